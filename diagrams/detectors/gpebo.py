@@ -1,0 +1,82 @@
+"""The GPEBO, on a regression that contains the measured current."""
+
+from numpy.typing import ArrayLike
+
+from interturn.blocks import (
+    FCTLS,
+    Correction,
+    FaultRegressor,
+    GPEBORegressor,
+    Label,
+    LearningWindow,
+    Motor,
+    Norm,
+    OpenLoopObserver,
+    Severity,
+    Sum,
+    Transition,
+)
+
+from ..diagram import Diagram
+
+
+def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = None) -> Diagram:
+    """Learn the observer's first error Θ in finite time, and take Φ Θ off its estimate.
+
+    One estimator fits î − i_dq = Φ Θ − Σ g_k c_k v_k within a short window and then holds Θ.
+    A second, which forgets, follows the conductances g_k in what is left.
+    """
+    diagram = Diagram(
+        blocks={
+            "observer": OpenLoopObserver(motor, initial),
+            "transition": Transition(motor),
+            "faults": FaultRegressor(),
+            "regressor": GPEBORegressor(),
+            "error": Sum("+-"),
+            "window": LearningWindow(),
+            "estimator": FCTLS(6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3),
+            "correction": Correction(),
+            "residual": Sum("+-"),
+            "magnitude": Norm(),
+            "fault_fit": FCTLS(3, forgetting=300.0, threshold=1e-3),
+            "conductance": Label(unit="S"),
+        },
+        wires=[
+            "observer -> error.in1",
+            "transition -> regressor.Phi",
+            "faults -> regressor.faults",
+            "error -> estimator.y",
+            "regressor -> estimator.Psi",
+            "transition -> window.Phi",
+            "estimator.excitation -> window.excitation",
+            "window -> estimator.weight",
+            "observer -> correction.i_hat",
+            "transition -> correction.Phi",
+            "estimator.Theta_fct -> correction.Theta",
+            "correction.i_flux -> residual.in1",
+            "residual -> magnitude",
+            "residual -> fault_fit.y",
+            "faults -> fault_fit.Psi",
+            "fault_fit.Theta_fct -> conductance",
+        ],
+        inputs={
+            "i_dq": ["error.in2", "residual.in2"],
+            "v_dq": ["observer.v_dq", "faults.v_dq", "regressor.v_dq"],
+            "omega": ["observer.omega", "transition.omega"],
+            "theta": "faults.theta",
+        },
+        outputs={
+            "fault_current": "magnitude",
+            "i_flux": "correction.i_flux",
+            "Theta": "correction.Theta",
+            "excitation": "estimator.excitation",
+            "converged": "estimator.converged",
+            "conductance": "conductance",
+        },
+    )
+    if resistance is None:
+        return diagram
+    with_severity = diagram.add(
+        {"severity": Severity(motor, resistance)}, "conductance -> severity"
+    )
+    return with_severity.rewire(outputs={"eta": "severity"})
