@@ -1,0 +1,7 @@
+"""Fixed-step simulation, compiled or interpreted, and its results."""
+
+from .errors import FallbackWarning, SimulationError, SimulationWarning
+from .result import Result
+from .simulation import simulate
+
+__all__ = ["FallbackWarning", "Result", "SimulationError", "SimulationWarning", "simulate"]

@@ -1,0 +1,33 @@
+"""What a run raises and warns of."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+class SimulationError(RuntimeError):
+    """A run that could not go on. `result` holds what was computed before `time`."""
+
+    def __init__(self, message: str, block: str, time: float, result: "Result") -> None:
+        super().__init__(message)
+        self.block, self.time, self.result = block, time, result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.block, self.time, self.result)
+
+
+class SimulationWarning(UserWarning):
+    """A run gave a result, and there is something that its reader must know."""
+
+
+class FallbackWarning(SimulationWarning):
+    """A part of the diagram runs in Python and not as native code. The numbers are the same."""
+
+
+class BlockFailure(Exception):
+    """A block's method raised an error, or gave a number that is not finite."""
+
+    def __init__(self, path: str, what: str) -> None:
+        super().__init__(what)
+        self.path = path

@@ -1,0 +1,54 @@
+"""The time grid. Everything that happens in a run happens on a whole tick."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from interturn.blocks.clock import GRID_TOLERANCE
+from interturn.blocks.parameters import checked, non_negative, positive, refusal
+
+# Beyond this a float cannot tell a moment on the grid from one just off it.
+MOST_STEPS = 10**12
+# A step's last stage lies this share of its time before the next tick, so that no stage sees
+# what begins there.
+JUST_BEFORE = 1 - 2.0**-52
+
+
+class Grid:
+    """Ticks 0 to `steps`, `dt` apart. The last is at t_end, or is the last one before it."""
+
+    def __init__(self, t_end: float, dt: float) -> None:
+        self.dt: float = checked("simulate", "dt", dt, positive)
+        t_end = checked("simulate", "t_end", t_end, non_negative)
+        if t_end / self.dt > MOST_STEPS:
+            remedy = f"That is more than {MOST_STEPS:.0e} steps. Raise dt, or shorten the run."
+            raise refusal("simulate", "dt", dt, remedy)
+        self.steps = self.split(t_end)[0]
+        if t_end > 0 and self.steps == 0:
+            raise refusal("simulate", "dt", dt, f"Give a step no longer than t_end, {t_end}.")
+        # 3 * 0.1 is not 0.3, but 3 / 10 is. So tick times equal the decimals that users type.
+        ratio = Fraction(self.dt).limit_denominator(10**12)
+        exact = float(ratio) == self.dt and ratio.numerator < 10**6
+        self.numerator = float(ratio.numerator) if exact else self.dt
+        self.denominator = float(ratio.denominator) if exact else 1.0
+
+    def time(self, tick: Any) -> Any:
+        """Return the time of a tick, or of an array of ticks."""
+        return tick * self.numerator / self.denominator
+
+    def split(self, duration: float) -> tuple[int, float]:
+        """Return a duration as whole steps and the share of one more."""
+        steps = duration / self.dt
+        if abs(steps - round(steps)) <= max(GRID_TOLERANCE, 4e-16 * steps):
+            return round(steps), 0.0
+        return math.floor(steps), steps - math.floor(steps)
+
+    def step_that_fits(self, periods: Iterable[float]) -> float:
+        """Return the longest step, no longer than dt, that divides every period."""
+        ratios = [Fraction(period).limit_denominator(10**12) for period in periods]
+        common = Fraction(
+            math.gcd(*(ratio.numerator for ratio in ratios)),
+            math.lcm(*(ratio.denominator for ratio in ratios)),
+        )
+        return float(common / math.ceil(common / self.dt - GRID_TOLERANCE))

@@ -1,0 +1,188 @@
+"""The reference engine: the blocks' own methods, called on numbers, one after another."""
+
+from collections.abc import Callable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from interturn.blocks.block import Signal, States
+from interturn.diagrams.equations import Equation, Moment, fitted
+from interturn.diagrams.terminals import Terminal, gather
+
+from .differences import probe_step, slope
+from .errors import BlockFailure
+from .grid import JUST_BEFORE
+from .methods import Method, Vector
+from .recording import Recording
+from .schedule import Schedule
+
+Values = dict[Terminal, Signal]
+
+
+class Interpreter:
+    """Runs ticks in Python. It is also the `System` that the method steps."""
+
+    name = "interpreter"
+
+    def __init__(self, schedule: Schedule, recording: Recording, method: Method) -> None:
+        self._schedule, self._recording, self._method = schedule, recording, method
+        self._model, self._grid = schedule.model, schedule.grid
+        self._derivatives, self._updates = (
+            [self._model.parts[path].equations[name] for path in schedule.state_slots[name]]
+            for name in ("derivative", "update")
+        )
+        self._delayed = [late._replace(side="input") for late in schedule.histories]
+        needed = [each for equation in self._derivatives for each in equation.inputs.values()]
+        self._stage_order = self._needed_between_ticks(needed + self._delayed)
+        self.tick = self.ticks_done = 0
+        self.first_bad: BlockFailure | None = None
+
+    def _needed_between_ticks(self, targets: list[Terminal]) -> list[Terminal]:
+        def changes(terminal: Terminal) -> bool:
+            return terminal.side != "output" or terminal.path not in self._schedule.periods
+
+        upstream = nx.subgraph_view(self._model.graph, filter_node=changes).reverse(copy=False)
+        layers = nx.bfs_layers(upstream, list(filter(changes, targets)))
+        needed = {terminal for layer in layers for terminal in layer}
+        return [terminal for terminal in self._model.order if terminal in needed]
+
+    def run(self, first: int, stop: int) -> bool:
+        """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
+        for tick in range(first, stop):
+            self.first_bad = None
+            if not self._run_tick(tick):
+                return False
+        return True
+
+    def _run_tick(self, tick: int) -> bool:
+        schedule, recording = self._schedule, self._recording
+        self.tick, self._time = tick, np.float64(self._grid.time(tick))
+        self._memory, following = schedule.memory[tick % 2], schedule.memory[1 - tick % 2]
+        states = schedule.states(self._memory)
+        self._values: Values = {}
+        self._evaluate(self._model.order, self._values, states, self._time, 0.0)
+
+        row = np.empty(recording.rows.shape[1])
+        for terminal, column in recording.columns.items():
+            column.write(row, self._values[terminal])
+        if not np.isfinite(row).all():
+            return False
+        if tick % recording.decimate == 0:
+            recording.rows[tick // recording.decimate] = row
+        self.ticks_done = tick + 1
+        if tick == self._grid.steps:
+            return True
+
+        following[:] = self._memory
+        for terminal, slot in schedule.held.items():
+            slot.write(following, self._values[terminal])
+        due = [equation for equation in self._updates if self._is_due(equation.path)]
+        self._move(due, following, self._values, states, self._time)
+        x = self._memory[: schedule.continuous_size]
+        if len(x):
+            self.first_rate = self._move(
+                self._derivatives, x.copy(), self._values, states, self._time
+            )
+            following[: len(x)] = self._method(self, x, self._grid.dt)
+        if not np.isfinite(following[: schedule.state_size]).all():
+            return False
+        if schedule.histories:
+            ending = self._stage(1.0, following[: len(x)])[0]
+            for source, history in zip(self._delayed, schedule.histories.values(), strict=True):
+                entry = history.ring[tick % len(history.ring)]
+                entry[0], entry[1] = self._values[source], ending[source]
+        return True
+
+    def _is_due(self, path: str) -> bool:
+        return self.tick % self._schedule.periods.get(path, 1) == 0
+
+    def _evaluate(
+        self,
+        order: list[Terminal],
+        values: Values,
+        states: dict[str, States],
+        t: Any,
+        progress: float,
+    ) -> None:
+        model = self._model
+        for terminal in order:
+            if terminal in model.feeds:
+                value = fitted(gather(model.feeds[terminal], values), model.shapes[terminal])
+            elif terminal.side == "late":
+                value = self._schedule.histories[terminal].read(self.tick, progress)
+            elif not self._is_due(terminal.path):
+                value = self._schedule.held[terminal].read(self._memory)
+            elif equation := model.parts[terminal.path].equations.get(terminal.port):
+                (value,) = self._call(equation, values, states, t)
+            else:
+                value = fitted(states[terminal.path][terminal.port], model.shapes[terminal])
+            values[terminal] = value
+
+    def _call(
+        self, equation: Equation, values: Values, states: dict[str, States], t: Any
+    ) -> list[Signal]:
+        moment = Moment(t, self._time, np.float64(self._grid.dt))
+        path = equation.path
+        arguments = equation.arguments(values, states[path], moment, self._model.input_shapes[path])
+        results = self._schedule.call(equation, arguments)
+        if self.first_bad is None and not all(np.isfinite(each).all() for each in results):
+            self.first_bad = BlockFailure(path, f"{equation.name}() gave {_worst(results)}.")
+        return results
+
+    def _move(
+        self,
+        equations: list[Equation],
+        into: Vector,
+        values: Values,
+        states: dict[str, States],
+        t: Any,
+    ) -> Vector:
+        for equation in equations:
+            slots = self._schedule.state_slots[equation.name][equation.path]
+            for slot, value in zip(slots, self._call(equation, values, states, t), strict=True):
+                slot.write(into, value)
+        return into
+
+    def _stage(self, progress: float, x: Vector) -> tuple[Values, dict[str, States], Any]:
+        t = self._time + progress * self._grid.dt
+        if progress == 1:
+            t = np.float64(self._grid.time(self.tick + 1) * JUST_BEFORE)
+        states = self._schedule.states(np.concatenate([x, self._memory[len(x) :]]))
+        values = self._values.copy()
+        self._evaluate(self._stage_order, values, states, t, progress)
+        return values, states, t
+
+    def rate(self, progress: float, x: Vector) -> Vector:
+        """Return dx/dt when a share `progress` of the step has passed."""
+        return self._move(self._derivatives, np.empty(len(x)), *self._stage(progress, x))
+
+    def linearised(self, shift: float) -> tuple[Callable[[Vector], Vector], Vector]:
+        """Return a solver for (shift · I − ∂f/∂x) k = b, and ∂f/∂t, by finite differences."""
+        from scipy.linalg import lu_solve
+        from scipy.linalg.lapack import dgetrf
+
+        x, first_bad = self._memory[: len(self.first_rate)], self.first_bad
+        steps = probe_step(x)
+        below, above = (
+            np.array([self._probe(0.0, x + e) for e in sign * np.diag(steps)]) for sign in (-1, 1)
+        )
+        jacobian = slope(below, self.first_rate, above, steps[:, None]).T
+        # Time is probed forwards only, since a source may have a corner on the tick.
+        share = 1e-4
+        drift = slope(
+            self.first_rate, self._probe(share, x), self._probe(2 * share, x), share * self._grid.dt
+        )
+        self.first_bad = first_bad
+        factors = dgetrf(shift * np.eye(len(x)) - jacobian)[:2]
+        return lambda b: lu_solve(factors, b, check_finite=False), drift
+
+    def _probe(self, progress: float, x: Vector) -> Vector:
+        try:
+            return self.rate(progress, x)
+        except BlockFailure:
+            return np.full(len(x), np.nan)
+
+
+def _worst(results: list[Signal]) -> str:
+    return "NaN" if any(np.isnan(each).any() for each in results) else "an infinite value"

@@ -1,0 +1,54 @@
+"""What the native and the Python kernel share: their buffers, and the way back to a block."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import BlockFailure
+from ..recording import Recording
+from ..schedule import Schedule
+from ..tracing.tick import Tick
+from .program import Program, Status
+
+
+class Kernel:
+    """An engine that runs a program."""
+
+    name: str
+
+    def __init__(self, schedule: Schedule, recording: Recording, tick: Tick) -> None:
+        self._schedule, self._recording = schedule, recording
+        self._program = Program(tick)
+        self._tables, self._callbacks = tick.graph.tables, tick.tracer.callbacks
+        self._scratch: Any = np.zeros(self._program.scratch_size)
+        self._raised: BaseException | None = None
+        self.tick = self.ticks_done = 0
+
+    def run(self, first: int, stop: int) -> bool:
+        """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
+        status = self._advance(first, stop)
+        self.ticks_done = self.tick + (status != Status.OUTPUT_FAILED)
+        if self._raised is not None:
+            raise self._raised
+        return status in (Status.DONE, Status.FINISHED)
+
+    def _advance(self, first: int, stop: int) -> int:
+        """Run ticks, leave the last one that ran in `tick`, and return how it ended."""
+        raise NotImplementedError
+
+    def _call_back(self, number: int) -> int:
+        """Run a block in Python, and return 1 if it worked. Nothing may unwind through C."""
+        try:
+            callback, probing, start, stop, end = self._program.spans[number]
+            try:
+                self._scratch[stop:end] = self._callbacks[callback](
+                    self._scratch[start:stop]
+                ).tolist()
+            except BlockFailure:
+                if not probing:
+                    raise
+                self._scratch[stop:end] = [np.nan] * (end - stop)
+        except BaseException as error:
+            self._raised = error
+            return 0
+        return 1

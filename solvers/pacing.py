@@ -1,0 +1,85 @@
+"""Running an engine in slices, between which progress shows and Ctrl-C is heard."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+SLICE_SECONDS = 0.05
+QUIET_SECONDS = 1.0
+
+
+class Engine(Protocol):
+    """Something that runs ticks and writes the recording."""
+
+    name: str
+    tick: int  # the one that it ran last
+    ticks_done: int  # how many have their outputs recorded
+
+    def run(self, first: int, stop: int) -> bool:
+        """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
+
+
+def run_paced(engine: Engine, ticks: int, progress: bool | None) -> bool:
+    """Run until the end or Ctrl-C. Return False if a value was not finite."""
+    length = 4
+    with _deferred_interrupt() as interrupted, _progress_bar(ticks, progress) as show:
+        while engine.ticks_done < ticks and not interrupted.is_set():
+            began = time.perf_counter()
+            if not engine.run(engine.ticks_done, min(engine.ticks_done + length, ticks)):
+                return False
+            speed = length / max(time.perf_counter() - began, 1e-6)
+            length = max(1, min(32 * length, int(speed * SLICE_SECONDS)))
+            show(engine.ticks_done)
+    return True
+
+
+@contextlib.contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C into a flag. A second one breaks out of a block that hangs."""
+    interrupted = threading.Event()
+
+    def note(number: int, frame: object) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            yield interrupted
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextlib.contextmanager
+def _progress_bar(ticks: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    show_from = time.perf_counter() + (0.0 if wanted else QUIET_SECONDS)
+    bar = None
+
+    def show(done: int) -> None:
+        nonlocal bar
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+        elif (watched if wanted is None else wanted) and time.perf_counter() >= show_from:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(
+                console=Console(stderr=True), transient=not wanted, redirect_stdout=False
+            )
+            bar.add_task("Simulating", total=ticks, completed=done)
+            stack.enter_context(bar)
+
+    with contextlib.ExitStack() as stack:
+        yield show

@@ -1,0 +1,156 @@
+"""A model laid out on a grid: where each state is kept, and when each block runs."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from interturn.blocks.block import Signal, States
+from interturn.blocks.ports import Shape
+from interturn.diagrams.equations import Equation, EquationError, as_numbers, by_state, fitted
+from interturn.diagrams.errors import DiagramError
+from interturn.diagrams.model import Model
+from interturn.diagrams.terminals import Terminal
+
+from .errors import BlockFailure
+from .grid import Grid
+from .history import History
+
+
+class Slot(NamedTuple):
+    """Where a state, or a held output, lies in a flat vector."""
+
+    path: str
+    name: str
+    shape: Shape
+    start: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + math.prod(self.shape)
+
+    def read(self, vector: Any) -> Signal:
+        """Return its value in its own shape."""
+        return (
+            vector[self.start : self.stop].reshape(self.shape) if self.shape else vector[self.start]
+        )
+
+    def write(self, vector: Any, value: Signal) -> None:
+        """Store its value."""
+        vector[self.start : self.stop] = np.ravel(value)
+
+
+class Schedule:
+    """A run's memory is one vector: continuous states, then discrete ones, then held outputs."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self.model, self.grid = model, grid
+        self.periods = _periods_in_ticks(model, grid)
+        self.size = 0
+        self.state_slots = {"derivative": self._place_states("derivative")}
+        self.continuous_size = self.size
+        self.state_slots["update"] = self._place_states("update")
+        self.state_size = self.size
+        self.held = {
+            terminal: self._place(terminal.path, terminal.port, model.shapes[terminal])
+            for terminal in model.order
+            if terminal.side == "output" and self.periods.get(terminal.path, 1) > 1
+        }
+        self.histories = {
+            late: History(
+                late.path, model.parts[late.path].lags[late.port], model.shapes[late], grid
+            )
+            for late in model.order
+            if late.side == "late"
+        }
+        # Tick k reads row k % 2 and writes the other, so a failed step spoils nothing.
+        self.memory = np.zeros((2, self.size))
+        for slot in self.all_state_slots():
+            slot.write(self.memory[0], model.initial_states[slot.path][slot.name])
+
+    def _place(self, path: str, name: str, shape: Shape) -> Slot:
+        slot = Slot(path, name, shape, self.size)
+        self.size = slot.stop
+        return slot
+
+    def _place_states(self, mover: str) -> dict[str, list[Slot]]:
+        return {
+            path: [
+                self._place(path, name, np.shape(value))
+                for name, value in self.model.initial_states[path].items()
+                if self.model.moved_by[path, name] == mover
+            ]
+            for path, part in self.model.parts.items()
+            if mover in part.equations
+        }
+
+    def all_state_slots(self) -> Iterable[Slot]:
+        """Yield the slot of every state."""
+        return (
+            slot for kind in self.state_slots.values() for slots in kind.values() for slot in slots
+        )
+
+    def states(self, memory: Any) -> dict[str, States]:
+        """Unpack the states of every block."""
+        states: dict[str, States] = {path: {} for path in self.model.parts}
+        for slot in self.all_state_slots():
+            states[slot.path][slot.name] = slot.read(memory)
+        return states
+
+    def result_shapes(self, equation: Equation) -> list[Shape]:
+        """Return the shapes of what an equation gives: one output, or some states."""
+        if equation.name in self.state_slots:
+            return [slot.shape for slot in self.state_slots[equation.name][equation.path]]
+        return [self.model.shapes[Terminal(equation.path, equation.name, "output")]]
+
+    def results(
+        self, equation: Equation, returned: Any, convert: Callable[[Any], Signal]
+    ) -> list[Signal]:
+        """Return what a method gave, converted and in the order of `result_shapes`."""
+        if equation.name not in self.state_slots:
+            return [fitted(convert(returned), self.result_shapes(equation)[0])]
+        slots = self.state_slots[equation.name][equation.path]
+        given = by_state(returned, self.model.initial_states[equation.path])
+        if given.keys() != {slot.name for slot in slots}:
+            raise EquationError("returned other states than it did at t = 0.")
+        return [fitted(convert(given[slot.name]), slot.shape, repeat=True) for slot in slots]
+
+    def call(self, equation: Equation, arguments: dict[str, Any]) -> list[Signal]:
+        """Run a method on numbers."""
+        try:
+            return self.results(equation, equation.method(**arguments), as_numbers)
+        except EquationError as error:
+            raise BlockFailure(equation.path, f"{equation.name}() {error}") from None
+        except Exception as error:
+            what = f"{equation.name}() raised {type(error).__name__}: {error}."
+            raise BlockFailure(equation.path, what) from error
+
+
+def _periods_in_ticks(model: Model, grid: Grid) -> dict[str, int]:
+    periods = {
+        path: part.block.sample_period
+        for path, part in model.parts.items()
+        if part.block.sample_period is not None
+    }
+    ticks, problems = {}, []
+    for path, period in periods.items():
+        ticks[path], rest = grid.split(period or grid.dt)
+        if rest or not ticks[path]:
+            step = grid.step_that_fits(filter(None, periods.values()))
+            problems.append(
+                f"{model.parts[path]} has the period {period} s, which is no multiple of "
+                f"dt = {grid.dt}. dt = {step} would do."
+            )
+    for part in model.parts.values():
+        if shortest := part.block._shortest_time():
+            name, time = shortest
+            if time < 2 * grid.dt and not grid.split(time)[0]:
+                step = grid.step_that_fits([time, *filter(None, periods.values())])
+                problems.append(
+                    f"{part} has {name} = {time} s, which is less than one step of "
+                    f"dt = {grid.dt}. dt = {step} would do."
+                )
+    if problems:
+        raise DiagramError(*problems)
+    return ticks

@@ -1,0 +1,1 @@
+"""Blocks called once on symbols, which gives one graph of scalar operations for a diagram."""

@@ -1,0 +1,158 @@
+"""The expression graph. A node is an index, and comes after the nodes that it uses."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from .operations import EVALUATE
+
+Node = int
+ZERO, ONE = 0, 1
+
+
+class Kind(IntEnum):
+    """What a node depends on. The first two are known before the run, and computed here."""
+
+    LITERAL = 0
+    PARAMETER = 1
+    SIGNAL = 2
+
+
+class Graph:
+    """Scalar operations, each stored once.
+
+    Besides those in `operations`, there are leaves ("literal", "parameter", "memory", "tick",
+    "zero"), and "call" and "result", which run a block in Python. "hold" marks a value
+    that stands still through a step: stages and derivatives do not look behind it.
+    """
+
+    def __init__(self) -> None:
+        self.ops: list[str] = []
+        self.args: list[tuple[Node, ...]] = []
+        self.details: list[Any] = []
+        self.kinds: list[Kind] = []
+        self.values: list[float] = []
+        self.tables: list[Any] = []
+        self.table_sizes: list[Node] = []
+        self.refusals: list[str] = []
+        # While true, signals also get their values at t = 0, to check a trace against.
+        self.evaluating = True
+        self._nodes: dict[Hashable, Node] = {}
+        self._table_numbers: dict[Hashable, int] = {}
+        self._originals: list[Any] = []
+        for value in (0.0, 1.0):
+            self.literal(value)
+
+    def _append(
+        self, op: str, args: tuple[Node, ...], detail: Any, kind: Kind, value: float
+    ) -> Node:
+        self.ops.append(op)
+        self.args.append(args)
+        self.details.append(detail)
+        self.kinds.append(kind)
+        self.values.append(value)
+        return len(self.ops) - 1
+
+    def literal(self, value: float) -> Node:
+        """Return the node of a number in a block's code."""
+        key = value.hex()
+        if key not in self._nodes:
+            self._nodes[key] = self._append("literal", (), None, Kind.LITERAL, value)
+        return self._nodes[key]
+
+    def parameter(self, value: float) -> Node:
+        """Return a new number whose value does not shape the graph, so it may change freely."""
+        return self._append("parameter", (), None, Kind.PARAMETER, float(value))
+
+    def leaf(self, op: str, value: float, detail: Any = None) -> Node:
+        """Return a new signal that the kernel supplies."""
+        return self._append(op, (), detail, Kind.SIGNAL, float(value))
+
+    def table(self, array: Any, shared: bool = False) -> int:
+        """Return the number of an array that the kernel reads. A shared one is not copied."""
+        if id(array) in self._table_numbers:
+            return self._table_numbers[id(array)]
+        frozen = not array.flags.writeable and array.flags.c_contiguous and array.dtype == float
+        if shared or frozen:
+            key: Hashable = id(array)
+        else:
+            array = np.array(array, dtype=float, order="C")
+            key = array.tobytes()
+        if key not in self._table_numbers:
+            self._table_numbers[key] = len(self.tables)
+            self.tables.append(array.reshape(-1))
+            self.table_sizes.append(self.parameter(array.size))
+            self._originals.append(array)  # its id stays its own only while it lives
+        return self._table_numbers[key]
+
+    def node(self, op: str, *args: Node, detail: Any = None) -> Node:
+        """Return the node of an operation, or a simpler one with the same value."""
+        if (simpler := self._simplified(op, args)) is not None:
+            return simpler
+        if op in ("add", "mul") and args[0] > args[1]:
+            args = args[::-1]
+        key = (op, args, detail)
+        if (known := self._nodes.get(key)) is not None:
+            return known
+        kind = Kind.SIGNAL if op == "call" else max([self.kinds[arg] for arg in args])
+        value = math.nan
+        if op in EVALUATE and (self.evaluating or kind < Kind.SIGNAL):
+            table = () if detail is None else (self.tables[detail],)
+            value = EVALUATE[op](*table, *[self.values[arg] for arg in args])
+        new = (
+            self.literal(value)
+            if kind == Kind.LITERAL
+            else self._append(op, args, detail, kind, value)
+        )
+        self._nodes[key] = new
+        return new
+
+    def _simplified(self, op: str, args: tuple[Node, ...]) -> Node | None:
+        first, last = args[0], args[-1]
+        if op == "mul":
+            if first == ZERO or last == ZERO:
+                return ZERO
+            return last if first == ONE else first if last == ONE else None
+        if op == "add":
+            return last if first == ZERO else first if last == ZERO else None
+        if op == "sub":
+            return first if last == ZERO else self.node("neg", last) if first == ZERO else None
+        if op == "div" and last == ONE:
+            return first
+        if op == "neg":
+            return (
+                ZERO if first == ZERO else self.args[first][0] if self.ops[first] == "neg" else None
+            )
+        if op == "select":
+            if self.kinds[first] == Kind.LITERAL:
+                return args[1] if self.values[first] else last
+            return last if args[1] == last else None
+        return first if op == "hold" and self.kinds[first] < Kind.SIGNAL else None
+
+    def upstream(
+        self, roots: Iterable[Node], uses: Callable[[Node], Iterable[Node]] | None = None
+    ) -> list[Node]:
+        """Return the signals that some nodes need, in order. `uses` may skip some arguments."""
+        found: set[Node] = set()
+        waiting = list(roots)
+        while waiting:
+            node = waiting.pop()
+            if node not in found and self.kinds[node] == Kind.SIGNAL:
+                found.add(node)
+                waiting += self.args[node] if uses is None else uses(node)
+        return sorted(found)
+
+    def substitute(self, roots: list[Node], changes: Mapping[Node, Node]) -> list[Node]:
+        """Return some nodes as they are at another stage, where the leaves in `changes` differ."""
+        new = dict(changes)
+        for node in self.upstream(
+            roots, lambda each: () if self.ops[each] == "hold" else self.args[each]
+        ):
+            args = self.args[node]
+            if node not in new and self.ops[node] != "hold" and any(arg in new for arg in args):
+                args = tuple(new.get(arg, arg) for arg in args)
+                new[node] = self.node(self.ops[node], *args, detail=self.details[node])
+        return [new.get(root, root) for root in roots]
