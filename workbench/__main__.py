@@ -1,0 +1,5 @@
+"""`python -m interturn`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""The `interturn` command. Each module in `commands` is one subcommand."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from . import commands
+
+BAD_INPUT = 2
+RUN_FAILED = 1
+
+app = typer.Typer(
+    help="Simulate motor drives, and detect inter-turn short circuits in them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _group() -> None:
+    """Without a callback, typer would run a lone command with no name."""
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    if not _module.name.startswith("_"):
+        app.command()(
+            getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
+        )
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends in a message and exit status 2, with no traceback."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="interturn")
+    except Exception as error:
+        from interturn import DiagramError, ParameterError, SimulationError
+
+        if not isinstance(error, DiagramError | ParameterError | SimulationError | OSError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(RUN_FAILED if isinstance(error, SimulationError) else BAD_INPUT)
