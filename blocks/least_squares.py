@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .block import EVERY_STEP, Block, Signal, States, spread
-from .parameters import Array, Count, NonNegative, Positive, Whole, number
+from .parameters import Array, Count, NonNegative, Positive, Whole, instance, number
 from .ports import ANY, SCALAR, Port, PortError, Ports
 
 # A regressor is taken for rounding error if what the others leave of its energy is below this
@@ -16,6 +16,10 @@ DEPENDENT = 1e-10
 NEGLIGIBLE = 1e-20
 # ... or so small that its reciprocal would overflow.
 UNDERFLOW = 1e-250
+# A fit is exact if the share of y's energy that it leaves is below this times the excitation, ...
+EXACT = 1e-7
+# ... and it counts once it has stayed so for this many steps: a few noisy samples fit anything.
+PROOF_STEPS = 20
 
 Level = Annotated[float, number("a number between 0 and 1", lambda x: 0 < x < 1)]
 
@@ -26,6 +30,7 @@ class Fit(NamedTuple):
     Theta: Signal
     excitation: Signal
     converged: Signal
+    exact: Signal
 
 
 class FCTLS(Block):
@@ -41,8 +46,11 @@ class FCTLS(Block):
     `excitation` runs from 0 (dependent regressors) to 1 (orthogonal ones), whatever their scale.
     While it is below `threshold`, `converged` is 0 and Θ_FCT keeps its last value, at first Θ₀.
     With a `noisy_threshold`, the excitation that is needed rises up to it, as 100 times the share
-    of y's energy that the fit leaves unexplained. The last `nuisance` parameters are fitted where
-    the data allow, and need not be excited. The outputs are held through each step.
+    of y's energy that the fit leaves unexplained. With `keep_exact`, a fit that has explained y
+    exactly gives way only to another that does, so a later break in the model cannot move Θ_FCT.
+
+    The last `nuisance` parameters are fitted where the data allow, and need not be excited. The
+    outputs are held through each step.
     """
 
     size: Count
@@ -55,6 +63,7 @@ class FCTLS(Block):
     nuisance: Whole = 0
     threshold: Level = 1e-6
     noisy_threshold: Level | None = None
+    keep_exact: Annotated[bool, instance(bool)] = False
 
     inputs = {"y": ANY, "Psi": ANY, "weight": SCALAR}
     optional_inputs = ("weight",)
@@ -111,6 +120,7 @@ class FCTLS(Block):
             "last": spread(self.initial, (self.size,)),
             "best": 0.0,
             "ever_converged": 0.0,
+            "proof": 0.0,
         }
 
     def derivative(
@@ -128,11 +138,12 @@ class FCTLS(Block):
         chi = self.forgetting if self.forgetting > 0 else 0.0
         if chi and self.bound < math.inf:
             chi = chi * (1 - np.linalg.norm(np.linalg.inv(self._information(S, z))) / self.bound)
+        judged = self.noisy_threshold or self.keep_exact
         return {
             "S": (weighted @ Psi.T)[self._triangle] - chi * S,
             "s": weighted @ y - chi * s,
             "z": -chi * z,
-            "energy": self.gain * weight * (y @ y) - chi * energy if self.noisy_threshold else 0.0,
+            "energy": self.gain * weight * (y @ y) - chi * energy if judged else 0.0,
         }
 
     def update(
@@ -143,27 +154,31 @@ class FCTLS(Block):
         last: Signal,
         best: Signal,
         ever_converged: Signal,
+        proof: Signal,
     ) -> States:
         fit = self._fit(S, s, energy)
         return {
-            "last": np.where(fit.converged, fit.Theta, last),
+            "last": _newest(fit, last, proof),
+            "proof": np.where(fit.exact | (proof >= PROOF_STEPS), proof + 1, 0.0),
             "best": np.maximum(best, fit.excitation),
             "ever_converged": np.where(fit.converged, 1.0, ever_converged),
         }
 
-    def Theta_hat(self, S: Signal, s: Signal, z: Signal) -> Signal:
-        step = np.linalg.solve(self._information(S, z), self._G @ self._misfit(S, s))
-        return self.initial + step
+    def Theta_hat(self, S: Signal, s: Signal, z: Signal, last: Signal) -> Signal:
+        # As a step from the last estimate, so that it stays there once all data are forgotten.
+        pull = self._G @ (s - S[self._unpack] @ last) + z * self._prior @ (self.initial - last)
+        return last + np.linalg.solve(self._information(S, z), pull)
 
-    def Theta_fct(self, S: Signal, s: Signal, energy: Signal, last: Signal) -> Signal:
-        fit = self._fit(S, s, energy)
-        return np.where(fit.converged, fit.Theta, last)
+    def Theta_fct(
+        self, S: Signal, s: Signal, energy: Signal, last: Signal, proof: Signal
+    ) -> Signal:
+        return _newest(self._fit(S, s, energy), last, proof)
 
     def excitation(self, S: Signal, s: Signal, energy: Signal) -> Signal:
         return self._fit(S, s, energy).excitation
 
-    def converged(self, S: Signal, s: Signal, energy: Signal) -> Signal:
-        return self._fit(S, s, energy).converged
+    def converged(self, S: Signal, s: Signal, energy: Signal, proof: Signal) -> Signal:
+        return self._fit(S, s, energy).converged | (proof >= PROOF_STEPS)
 
     def remark(
         self, S: Signal, s: Signal, energy: Signal, best: Signal, ever_converged: Signal
@@ -176,13 +191,10 @@ class FCTLS(Block):
             "its initial value."
         )
 
-    def _misfit(self, S: Signal, s: Signal) -> Signal:
-        return s - S[self._unpack] @ spread(self.initial, (self.size,))
-
     def _information(self, S: Signal, z: Signal) -> Signal:
         """F⁻¹. The ridge keeps it regular once z has been forgotten and S is singular."""
         full = S[self._unpack]
-        ridge = np.diag(1e-14 * np.diag(full) + UNDERFLOW)
+        ridge = np.diag(DEPENDENT * np.diag(full) + UNDERFLOW)
         return self._G @ (full + ridge) + z * self._prior
 
     def _fit(self, S: Signal, s: Signal, energy: Signal) -> Fit:
@@ -191,7 +203,8 @@ class FCTLS(Block):
         full = S[self._unpack]
         own = np.diag(full)
         floor = DEPENDENT * own + NEGLIGIBLE * np.max(own) + UNDERFLOW
-        table = np.column_stack([full, np.eye(size), self._misfit(S, s)])
+        misfit = s - full @ spread(self.initial, (size,))
+        table = np.column_stack([full, np.eye(size), misfit])
         regular: Signal = True
         for k in reversed(range(size)):
             usable = table[k, k] > floor[k]
@@ -204,8 +217,15 @@ class FCTLS(Block):
         inflation = np.mean((own * np.diag(table[:, size:-1]))[:wanted])
         excitation = np.where(regular, 1 / np.maximum(inflation, 1.0), 0.0)
         Theta, needed = self.initial + table[:, -1], self.threshold
+        # This form of the residual is flat in Θ at the optimum, so Θ's rounding drops out. A jump
+        # in y within a step can make it negative, which is no better.
+        unexplained = np.abs(energy - Theta @ (2 * s - full @ Theta)) / (np.abs(energy) + UNDERFLOW)
         if self.noisy_threshold:
-            # This form of the residual is flat in Θ at the optimum, so Θ's rounding drops out.
-            unexplained = (energy - Theta @ (2 * s - full @ Theta)) / (energy + UNDERFLOW)
             needed = np.maximum(np.minimum(100 * unexplained, self.noisy_threshold), needed)
-        return Fit(Theta, excitation, excitation >= needed)
+        converged = excitation >= needed
+        exact = converged & (unexplained < EXACT * excitation) if self.keep_exact else False
+        return Fit(Theta, excitation, converged, exact)
+
+
+def _newest(fit: Fit, last: Signal, proof: Signal) -> Signal:
+    return np.where(fit.converged & (fit.exact | (proof < PROOF_STEPS)), fit.Theta, last)

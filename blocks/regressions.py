@@ -7,7 +7,7 @@ from .clock import Clock
 from .motor import MotorParameter
 from .observers import TRANSITION
 from .parameters import NonNegative, Positive
-from .ports import ANGLE, ANY, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
+from .ports import ANGLE, ANY, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port, PortError, Ports
 from .transforms import PHASE_AXES, to_rotor
 
 
@@ -40,19 +40,24 @@ class LearningWindow(Block):
 
     It opens at `start`, once a fault loop that begins at rest has settled. It closes when the
     excitation is `enough` or ‖Φ‖ has `faded`, so that a later fault cannot drag Θ along.
+    `known` is 1 once Φ Θ is known: the estimator has `converged`, or ‖Φ‖ has faded.
     """
 
-    start: NonNegative = 2e-4
+    start: NonNegative = 4e-4
     enough: Positive = 0.05
     faded: NonNegative = 1e-3
 
-    inputs = {"Phi": TRANSITION, "excitation": SCALAR}
-    outputs = {"weight": SCALAR}
+    inputs = {"Phi": TRANSITION, "excitation": SCALAR, "converged": SCALAR}
+    outputs = {"weight": SCALAR, "known": SCALAR}
+    optional_inputs = ("converged",)
     sample_period = EVERY_STEP
 
     def weight(self, Phi: Signal, excitation: Signal, clock: Clock) -> Signal:
         alive = np.linalg.norm(Phi) > self.faded
         return clock.reached(self.start) & alive & (excitation < self.enough)
+
+    def known(self, Phi: Signal, converged: Signal = 0.0) -> Signal:
+        return (converged > 0) | (np.linalg.norm(Phi) <= self.faded)
 
 
 class Correction(Block):
@@ -60,6 +65,12 @@ class Correction(Block):
 
     inputs = {"i_hat": CURRENT_DQ, "Phi": TRANSITION, "Theta": ANY}
     outputs = {"i_flux": CURRENT_DQ, "Theta": Port(2, "A", "dq")}
+
+    def output_types(self, inputs: Ports) -> Ports:
+        shape = inputs["Theta"].shape
+        if shape is not None and (len(shape) != 1 or shape[0] < 2):
+            raise PortError("it needs a vector of two or more entries", "Theta")
+        return self.outputs
 
     def i_flux(self, i_hat: Signal, Phi: Signal, Theta: Signal) -> Signal:
         return i_hat - Phi @ self.Theta(Theta)

@@ -24,7 +24,7 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
     """Learn the observer's first error Θ in finite time, and take Φ Θ off its estimate.
 
     One estimator fits î − i_dq = Φ Θ − Σ g_k c_k v_k within a short window and then holds Θ.
-    A second, which forgets, follows the conductances g_k in what is left.
+    A second, which waits for Θ and forgets, follows the conductances g_k in what is left.
     """
     diagram = Diagram(
         blocks={
@@ -34,7 +34,9 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "regressor": GPEBORegressor(),
             "error": Sum("+-"),
             "window": LearningWindow(),
-            "estimator": FCTLS(6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3),
+            "estimator": FCTLS(
+                6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3, keep_exact=True
+            ),
             "correction": Correction(),
             "residual": Sum("+-"),
             "magnitude": Norm(),
@@ -49,7 +51,8 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "regressor -> estimator.Psi",
             "transition -> window.Phi",
             "estimator.excitation -> window.excitation",
-            "window -> estimator.weight",
+            "estimator.converged -> window.converged",
+            "window.weight -> estimator.weight",
             "observer -> correction.i_hat",
             "transition -> correction.Phi",
             "estimator.Theta_fct -> correction.Theta",
@@ -57,6 +60,7 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "residual -> magnitude",
             "residual -> fault_fit.y",
             "faults -> fault_fit.Psi",
+            "window.known -> fault_fit.weight",
             "fault_fit.Theta_fct -> conductance",
         ],
         inputs={
