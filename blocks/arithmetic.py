@@ -131,7 +131,11 @@ class Saturation(Block):
 
 
 def check_limits(block: Block, lower: Signal, upper: Signal) -> None:
-    """Refuse limits that cross."""
+    """Refuse limits that cross, or that leave no finite value."""
     joint_shape(block, "lower", "upper")
+    if np.any(lower == math.inf):
+        raise block._refuse("lower", "Give a number, or -inf for no limit.")
+    if np.any(upper == -math.inf):
+        raise block._refuse("upper", "Give a number, or inf for no limit.")
     if np.any(lower > upper):
         raise block._refuse("lower", f"Give a value no higher than upper, {upper}.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from .block import Labelled, Method, States
-from .parameters import Array, Remedy
+from .parameters import Array, Remedy, instance
 from .ports import ANY, Port, Ports
 
 
@@ -76,7 +76,7 @@ class ODE(FromFunction):
     """
 
     initial: Array = 0.0
-    stiff: bool = False
+    stiff: Annotated[bool, instance(bool)] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

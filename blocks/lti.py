@@ -6,7 +6,7 @@ import numpy as np
 
 from .block import Labelled, Method, Shapes, Signal, States
 from .parameters import Array, Positive, Remedy, checked
-from .ports import ANY, Port, Ports, Shape
+from .ports import ANY, Port, Ports, Shape, shape_with
 from .realisation import realise, state_for_output
 
 
@@ -70,7 +70,8 @@ class LTI(Labelled):
 
     def _natural_type(self, inputs: Ports) -> Port:
         if self._siso:
-            return Port(inputs["u"].shape, frame=inputs["u"].vector_frame)
+            shape = shape_with(inputs, "u", initial_output=self.initial_output)
+            return Port(shape, frame=inputs["u"].vector_frame)
         return Port(_signal_shape(len(self._D)))
 
     def equation(self, name: str) -> Method | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .arithmetic import check_limits
 from .block import Labelled, Method, Shapes, Signal, States, joint_shape, spread
+from .clock import Clock
 from .parameters import Array, Limit, Positive, one_of
 from .ports import ANY, Port, Ports, shape_with
 
@@ -22,7 +23,7 @@ class PI(Labelled):
     While y is at a limit, `anti_windup` decides what the integral term does:
 
     - "clamp" stops it, unless u would bring y back;
-    - "track" lets it approach the limit with the time constant kp / ki;
+    - "track" lets it approach the limit with the time constant kp / ki, or of one step if longer;
     - "none" lets it wind up.
 
     `initial` is the integral term at t = 0. With a `period`, the controller is sampled and
@@ -77,14 +78,16 @@ class PI(Labelled):
         wanted = self.kp * u + integral
         return np.clip(wanted, self.lower, self.upper) if self._limited else wanted
 
-    def derivative(self, integral: Signal, u: Signal) -> Signal:
+    def derivative(self, integral: Signal, u: Signal, clock: Clock) -> Signal:
         rate = self.ki * u
         if not self._limited or self.anti_windup == "none":
             return rate
         excess = self.kp * u + integral - self.y(integral, u)
         if self.anti_windup == "track":
-            return rate - self.ki / self.kp * excess
+            # Tracking faster than a step would overshoot, as far as the opposite limit.
+            step = clock.dt if self.period is None else self.period
+            return rate - np.minimum(self.ki / self.kp, 1 / step) * excess
         return np.where(excess * rate > 0, 0.0, rate)
 
-    def update(self, integral: Signal, u: Signal) -> Signal:
-        return integral + self.period * self.derivative(integral, u)
+    def update(self, integral: Signal, u: Signal, clock: Clock) -> Signal:
+        return integral + self.period * self.derivative(integral, u, clock)

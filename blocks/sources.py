@@ -2,12 +2,13 @@
 
 import hashlib
 import math
+from typing import Annotated
 
 import numpy as np
 
 from .block import EVERY_STEP, Labelled, Signal, joint_shape
 from .clock import Clock
-from .parameters import Array, Positive, Real, Whole
+from .parameters import Array, Positive, Real, Whole, instance
 from .ports import Port, Ports, ShapeLike
 from .primitives import row, uniform
 
@@ -139,7 +140,7 @@ class Table(Labelled):
 
     times: Array
     values: Array
-    hold: bool = False
+    hold: Annotated[bool, instance(bool)] = False
 
     def __post_init__(self) -> None:
         if np.ndim(self.times) != 1 or len(self.times) < 2:

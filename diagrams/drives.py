@@ -32,11 +32,9 @@ def drive(
         "drive", "current_limit", current_limit, number("a current above 0", lambda x: x > 0)
     )
     current_pi = current_controller(motor, current_bandwidth)
-    if not isinstance(speed, Block):
-        speed = Constant(speed, unit="rad/s", frame="electrical")
     return Diagram(
         blocks={
-            "speed_ref": speed,
+            "speed_ref": _source("speed", speed, "rad/s", "electrical"),
             "speed_error": Sum("+-"),
             "speed_pi": speed_controller(motor, current_pi, speed_bandwidth, limit),
             "i_d_ref": Constant(0.0, unit="A"),
@@ -44,7 +42,7 @@ def drive(
             "current_error": Sum("+-"),
             "current_pi": current_pi,
             "motor": machine,
-            "load": load if isinstance(load, Block) else Constant(load, unit="N*m"),
+            "load": _source("load", load, "N*m"),
             "mechanics": Mechanics(motor),
         },
         wires=[
@@ -70,3 +68,10 @@ def drive(
             "fault_current": "motor.fault_current",
         },
     )
+
+
+def _source(name: str, given: float | Block, unit: str, frame: str | None = None) -> Block:
+    if isinstance(given, Block):
+        return given
+    check = number("a finite number or a source block such as Step", math.isfinite)
+    return Constant(checked("drive", name, given, check), unit=unit, frame=frame)
