@@ -14,6 +14,7 @@ from .parameters import Array, Count, NonNegative, ParameterError, Positive, Rea
 from .pi import PI
 from .pmsm import PMSM
 from .ports import Port
+from .recording import Recording
 from .regressions import (
     Correction,
     FaultRegressor,
@@ -73,6 +74,7 @@ __all__ = [
     "Pulse",
     "Ramp",
     "Real",
+    "Recording",
     "SampleHold",
     "Saturation",
     "Severity",
@@ -86,3 +88,17 @@ __all__ = [
     "Transpose",
     "UnitDelay",
 ]
+
+
+def _export_families() -> None:
+    import importlib
+    import pkgutil
+
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        for name in getattr(module, "__all__", ()):
+            globals()[name] = getattr(module, name)
+            __all__.append(name)
+
+
+_export_families()

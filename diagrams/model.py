@@ -41,6 +41,7 @@ class Model:
 
         self.graph, self.parts, self.feeds = netlist.graph, netlist.parts, netlist.feeds
         self.order = [terminal for terminal in netlist.order if terminal.side != "state"]
+        self.outputs = netlist.outputs
         self.types = inference.types
         self.shapes = {terminal: np.shape(value) for terminal, value in start.values.items()}
         self.initial_states = start.states

@@ -49,6 +49,7 @@ class Netlist:
         self.graph: nx.DiGraph[Terminal] = nx.DiGraph()
         self.parts: dict[str, Part] = {}
         self.feeds: dict[Terminal, list[Feed]] = {}
+        self.outputs: dict[str, list[Terminal]] = {}
         self.open_inputs: list[Terminal] = []
         self.problems: list[str] = []
         self._add_level("", diagram)
@@ -72,6 +73,7 @@ class Netlist:
         prefix = f"In '{path}': " if path else ""
         self.problems += [prefix + problem for problem in level._wiring.problems]
         self.graph.add_nodes_from(Terminal(path, port, "input") for port in level.inputs)
+        self.outputs[path] = [Terminal(path, port, "output") for port in level.outputs]
 
         drivers: dict[Terminal, list[Feed | None]] = defaultdict(list)
         for source, target in level._wiring.links:
@@ -114,6 +116,7 @@ class Netlist:
     def _add_part(self, part: Part) -> None:
         self.parts[part.path] = part
         targets = {port: Terminal(part.path, port, "output") for port in part.outputs}
+        self.outputs[part.path] = list(targets.values())
         self.graph.add_node(part.state)
         self.graph.add_nodes_from(Terminal(part.path, port, "late") for port in part.lags)
         self.graph.add_edges_from((part.state, output) for output in targets.values())

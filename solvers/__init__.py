@@ -1,7 +1,15 @@
 """Fixed-step simulation, compiled or interpreted, and its results."""
 
 from .errors import FallbackWarning, SimulationError, SimulationWarning
+from .replay import replay
 from .result import Result
 from .simulation import simulate
 
-__all__ = ["FallbackWarning", "Result", "SimulationError", "SimulationWarning", "simulate"]
+__all__ = [
+    "FallbackWarning",
+    "Result",
+    "SimulationError",
+    "SimulationWarning",
+    "replay",
+    "simulate",
+]

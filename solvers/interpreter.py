@@ -14,7 +14,7 @@ from .differences import probe_step, slope
 from .errors import BlockFailure
 from .grid import JUST_BEFORE
 from .methods import Method, Vector
-from .recording import Recording
+from .recorder import Recorder
 from .schedule import Schedule
 
 Values = dict[Terminal, Signal]
@@ -25,8 +25,8 @@ class Interpreter:
 
     name = "interpreter"
 
-    def __init__(self, schedule: Schedule, recording: Recording, method: Method) -> None:
-        self._schedule, self._recording, self._method = schedule, recording, method
+    def __init__(self, schedule: Schedule, recorder: Recorder, method: Method) -> None:
+        self._schedule, self._recorder, self._method = schedule, recorder, method
         self._model, self._grid = schedule.model, schedule.grid
         self._derivatives, self._updates = (
             [self._model.parts[path].equations[name] for path in schedule.state_slots[name]]
@@ -56,20 +56,20 @@ class Interpreter:
         return True
 
     def _run_tick(self, tick: int) -> bool:
-        schedule, recording = self._schedule, self._recording
+        schedule, recorder = self._schedule, self._recorder
         self.tick, self._time = tick, np.float64(self._grid.time(tick))
         self._memory, following = schedule.memory[tick % 2], schedule.memory[1 - tick % 2]
         states = schedule.states(self._memory)
         self._values: Values = {}
         self._evaluate(self._model.order, self._values, states, self._time, 0.0)
 
-        row = np.empty(recording.rows.shape[1])
-        for terminal, column in recording.columns.items():
+        row = np.empty(recorder.rows.shape[1])
+        for terminal, column in recorder.columns.items():
             column.write(row, self._values[terminal])
         if not np.isfinite(row).all():
             return False
-        if tick % recording.decimate == 0:
-            recording.rows[tick // recording.decimate] = row
+        if tick % recorder.decimate == 0:
+            recorder.rows[tick // recorder.decimate] = row
         self.ticks_done = tick + 1
         if tick == self._grid.steps:
             return True

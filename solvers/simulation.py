@@ -17,7 +17,7 @@ from .interpreter import Interpreter
 from .kernel import compile_kernel
 from .methods import METHODS, STIFF_METHOD
 from .pacing import Engine, run_paced
-from .recording import Recording
+from .recorder import Recorder
 from .result import Result
 from .schedule import Schedule
 
@@ -55,21 +55,21 @@ def simulate(
     model = Model(diagram, grid.dt)
     schedule = Schedule(model, grid)
     method = _choose_method(model, grid.dt, method)
-    recording = Recording(model, grid, record, decimate)
+    recorder = Recorder(model, grid, record, decimate)
 
     with np.errstate(all="ignore"):
         runner: Engine
         if engine == "interpreter":
-            runner = Interpreter(schedule, recording, METHODS[method])
+            runner = Interpreter(schedule, recorder, METHODS[method])
         else:
-            runner, fallbacks = compile_kernel(schedule, recording, METHODS[method], engine)
+            runner, fallbacks = compile_kernel(schedule, recorder, METHODS[method], engine)
             for message in fallbacks:
                 warnings.warn(message, FallbackWarning, stacklevel=2)
-        _run(runner, schedule, recording, method, progress)
+        _run(runner, schedule, recorder, method, progress)
         notes = list(_notes(schedule, runner.ticks_done))
     for note in notes:
         warnings.warn(note, SimulationWarning, stacklevel=2)
-    return recording.result(runner.ticks_done, method, runner.name, notes)
+    return recorder.result(runner.ticks_done, method, runner.name, notes)
 
 
 def _choose_method(model: Model, dt: float, method: str | None) -> str:
@@ -93,12 +93,12 @@ def _choose_method(model: Model, dt: float, method: str | None) -> str:
 
 
 def _run(
-    engine: Engine, schedule: Schedule, recording: Recording, method: str, progress: bool | None
+    engine: Engine, schedule: Schedule, recorder: Recorder, method: str, progress: bool | None
 ) -> None:
     try:
         if run_paced(engine, schedule.grid.steps + 1, progress):
             return
-        failure = diagnose(schedule, recording, method, engine.tick)
+        failure = diagnose(schedule, recorder, method, engine.tick)
     except BlockFailure as raised:
         failure = raised
     time = schedule.grid.time(engine.tick)
@@ -107,7 +107,7 @@ def _run(
         "The error's `result` holds the run so far.",
         failure.path,
         time,
-        recording.result(engine.ticks_done, method, engine.name),
+        recorder.result(engine.ticks_done, method, engine.name),
     ) from failure.__cause__
 
 

@@ -4,44 +4,45 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from interturn.blocks import ParameterError
-    from interturn.diagrams import Diagram, DiagramError, detector, drive, experiment
-    from interturn.solvers import (
-        FallbackWarning,
-        Result,
-        SimulationError,
-        SimulationWarning,
-        simulate,
-    )
+    from interturn.blocks import ParameterError as ParameterError
+    from interturn.diagrams import Diagram as Diagram
+    from interturn.diagrams import DiagramError as DiagramError
+    from interturn.diagrams import detector as detector
+    from interturn.diagrams import drive as drive
+    from interturn.diagrams import experiment as experiment
+    from interturn.solvers import FallbackWarning as FallbackWarning
+    from interturn.solvers import Result as Result
+    from interturn.solvers import SimulationError as SimulationError
+    from interturn.solvers import SimulationWarning as SimulationWarning
+    from interturn.solvers import replay as replay
+    from interturn.solvers import simulate as simulate
 
-__all__ = [
-    "Diagram",
-    "DiagramError",
-    "FallbackWarning",
-    "ParameterError",
-    "Result",
-    "SimulationError",
-    "SimulationWarning",
-    "detector",
-    "drive",
-    "experiment",
-    "simulate",
-]
-
-_LAYERS = ("blocks", "diagrams", "solvers")
+# Names load on first use, so that `interturn --help` does not wait for NumPy.
+_HOMES = {
+    "blocks": "ParameterError",
+    "diagrams": "Diagram DiagramError detector drive experiment",
+    "diagrams.monitor": "monitor",
+    "diagrams.realistic": "realistic_drive",
+    "solvers": "FallbackWarning Result SimulationError SimulationWarning replay simulate",
+    "comparison": "Comparison Scenario compare",
+    "logs": "read_log recording_from",
+    "identification": "fit_motor motor_from_datasheet",
+    "detection": "Verdict detect",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
 
 
 def _load(name: str) -> Any:
-    # Names load on first use, so that `interturn --help` does not wait for NumPy.
-    if name in _LAYERS:
+    if name in _HOME_OF:
+        return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    if name in ("blocks", "diagrams", "solvers"):
         return import_module(f"{__name__}.{name}")
-    if name in __all__:
-        return next(getattr(layer, name) for layer in map(_load, _LAYERS) if name in layer.__all__)
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_LAYERS]
+    return __all__
 
 
 if not TYPE_CHECKING:  # a visible __getattr__ would hide misspelt names from mypy

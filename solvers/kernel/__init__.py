@@ -1,7 +1,7 @@
 """A diagram compiled into one kernel that runs whole ticks."""
 
 from ..methods import Method
-from ..recording import Recording
+from ..recorder import Recorder
 from ..schedule import Schedule
 from ..tracing.tick import Tick
 from .base import Kernel
@@ -9,10 +9,10 @@ from .python import PythonKernel
 
 
 def compile_kernel(
-    schedule: Schedule, recording: Recording, method: Method, engine: str
+    schedule: Schedule, recorder: Recorder, method: Method, engine: str
 ) -> tuple[Kernel, list[str]]:
     """Return a kernel, and a message for each part of it that is not native code."""
-    tick = Tick(schedule, recording.columns, method)
+    tick = Tick(schedule, recorder.columns, method)
     fallbacks = [
         f"{schedule.model.parts[path]} falls back to the interpreter, which is slow, "
         f"because {reason}."
@@ -26,5 +26,5 @@ def compile_kernel(
                 f"The diagram runs in Python, which is slow: llvmlite did not load ({error})."
             )
         else:
-            return NativeKernel(schedule, recording, tick), fallbacks
-    return PythonKernel(schedule, recording, tick), fallbacks
+            return NativeKernel(schedule, recorder, tick), fallbacks
+    return PythonKernel(schedule, recorder, tick), fallbacks

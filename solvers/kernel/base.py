@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BlockFailure
-from ..recording import Recording
+from ..recorder import Recorder
 from ..schedule import Schedule
 from ..tracing.tick import Tick
 from .program import Program, Status
@@ -16,8 +16,8 @@ class Kernel:
 
     name: str
 
-    def __init__(self, schedule: Schedule, recording: Recording, tick: Tick) -> None:
-        self._schedule, self._recording = schedule, recording
+    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
+        self._schedule, self._recorder = schedule, recorder
         self._program = Program(tick)
         self._tables, self._callbacks = tick.graph.tables, tick.tracer.callbacks
         self._scratch: Any = np.zeros(self._program.scratch_size)

@@ -10,7 +10,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..recording import Recording
+from ..recorder import Recorder
 from ..schedule import Schedule
 from ..tracing.tick import Tick
 from .base import Kernel
@@ -54,18 +54,18 @@ class NativeKernel(Kernel):
 
     name = "native"
 
-    def __init__(self, schedule: Schedule, recording: Recording, tick: Tick) -> None:
-        super().__init__(schedule, recording, tick)
+    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
+        super().__init__(schedule, recorder, tick)
         # Decaying states end as subnormal numbers, which are slow on x86. Python code that the
         # kernel calls must keep the usual arithmetic, though.
         flush = _ON_X86 and not self._program.spans
         self._run, self._owner = compiled(self._program.segments, flush)
         self._constants = np.array(self._program.constants, dtype=float)
         self._addresses = np.array([table.ctypes.data for table in self._tables], dtype=np.uintp)
-        self._spare_row = np.empty(recording.rows.shape[1])
+        self._spare_row = np.empty(recorder.rows.shape[1])
 
     def _advance(self, first: int, stop: int) -> int:
-        schedule, rows, at = self._schedule, self._recording.rows, c_int64(first)
+        schedule, rows, at = self._schedule, self._recorder.rows, c_int64(first)
         status = self._run(
             schedule.memory.ctypes.data,
             schedule.size,
@@ -76,7 +76,7 @@ class NativeKernel(Kernel):
             rows.ctypes.data,
             rows.shape[1],
             self._spare_row.ctypes.data,
-            min(self._recording.decimate, schedule.grid.steps + 1),
+            min(self._recorder.decimate, schedule.grid.steps + 1),
             schedule.grid.steps,
             ctypes.addressof(at),
             stop,

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..recording import Recording
+from ..recorder import Recorder
 from ..schedule import Schedule
 from ..tracing.operations import ARITHMETIC, COMPARISONS, EVALUATE
 from ..tracing.tick import Tick
@@ -61,13 +61,13 @@ class PythonKernel(Kernel):
 
     name = "python"
 
-    def __init__(self, schedule: Schedule, recording: Recording, tick: Tick) -> None:
-        super().__init__(schedule, recording, tick)
+    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
+        super().__init__(schedule, recorder, tick)
         self._functions = [_function(segment) for segment in self._program.segments]
         self._scratch = self._scratch.tolist()
 
     def _advance(self, first: int, stop: int) -> int:
-        rows, decimate = self._recording.rows, self._recording.decimate
+        rows, decimate = self._recorder.rows, self._recorder.decimate
         both, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
         shared = (self._program.constants, row, self._scratch, self._tables, self._call_back)
         status: int | None = None

@@ -20,12 +20,19 @@ from .ufuncs import select
 
 # These only move, add and multiply elements, which NumPy can do with any objects.
 _ON_OBJECTS = """
-    append array_split atleast_1d atleast_2d block broadcast_arrays broadcast_to column_stack
-    concatenate copy cross cumprod cumsum delete diag diagonal diff dot dstack einsum expand_dims
-    flip fliplr flipud hstack inner kron moveaxis ndim outer polyval ravel real repeat reshape
-    roll shape size split squeeze stack swapaxes take tensordot tile trace transpose tril triu
-    vdot vstack
+    append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to copy cross cumprod
+    cumsum delete diag diagonal diff dot einsum expand_dims flip fliplr flipud inner kron moveaxis
+    ndim outer polyval ravel real repeat reshape roll shape size split squeeze swapaxes take
+    tensordot tile trace transpose tril triu vdot
 """
+_JOINING: tuple[Any, ...] = (
+    np.concatenate,
+    np.stack,
+    np.hstack,
+    np.vstack,
+    np.dstack,
+    np.column_stack,
+)
 _REDUCING: dict[Any, np.ufunc] = {
     np.sum: np.add,
     np.prod: np.multiply,
@@ -39,15 +46,25 @@ _REDUCING: dict[Any, np.ufunc] = {
 
 
 def _unwrapped(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return type(value)(map(_unwrapped, value))
     return plain(value) if isinstance(value, Traced) else value
 
 
 def _on_objects(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **options: wrap(
-        function(*_unwrapped(args), **{name: _unwrapped(each) for name, each in options.items()})
+        function(
+            *map(_unwrapped, args), **{name: _unwrapped(each) for name, each in options.items()}
+        )
     )
+
+
+def _joining(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda arrays, *args, **options: wrap(
+        function(list(map(plain, arrays)), *args, **options)
+    )
+
+
+def _nested(rows: Any) -> Any:
+    return list(map(_nested, rows)) if isinstance(rows, list) else plain(rows)
 
 
 def _array(value: Any) -> Any:
@@ -175,7 +192,9 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
 
 FUNCTIONS |= {getattr(np, name): _on_objects(getattr(np, name)) for name in _ON_OBJECTS.split()}
 FUNCTIONS |= {function: _reducing(ufunc) for function, ufunc in _REDUCING.items()}
+FUNCTIONS |= {function: _joining(function) for function in _JOINING}
 FUNCTIONS |= {
+    np.block: lambda rows: wrap(np.block(_nested(rows))),
     np.mean: _mean,
     np.zeros_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),
     np.empty_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),

@@ -150,6 +150,9 @@ class SymbolArray(Traced, np.ndarray[Any, Any]):
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         return elementwise(lambda each: each.astype(dtype), dtype, self)
 
+    def mean(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
+        return np.mean(self, axis, **options)
+
     def dot(self, other: Any, out: None = None) -> Any:  # type: ignore[override]
         return np.dot(self, other)
 

@@ -1,6 +1,5 @@
 """Which signals a run keeps, under which names, and the array that they go into."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,16 +16,13 @@ from .result import Result
 from .schedule import Slot
 
 
-class Recording:
+class Recorder:
     """One row for each recorded tick. Ports that carry the same signal share their columns."""
 
     def __init__(self, model: Model, grid: Grid, record: Iterable[str] | None, decimate: int):
         self._model, self._grid = model, grid
         self.decimate: int = checked("simulate", "decimate", decimate, whole(1))
-        self._outputs: dict[str, list[Terminal]] = defaultdict(list)
-        for terminal in model.graph:
-            if terminal.side == "output":
-                self._outputs[terminal.path].append(terminal)
+        self._outputs = model.outputs
         # Where names coincide an output wins over an input, and a port over a block.
         self._terminals = {
             path: ports[0] for path, ports in self._outputs.items() if path and len(ports) == 1

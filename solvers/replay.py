@@ -1,0 +1,41 @@
+"""A detector run on a recording, at the recording's own rate."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from interturn.blocks import Block, Recording
+from interturn.blocks.parameters import checked, instance
+from interturn.diagrams.diagram import Diagram
+
+from .result import Result
+from .simulation import simulate
+
+
+def on_recording(detector: Block, recording: Recording) -> Diagram:
+    """Return the diagram in which a recording drives those of a detector's inputs that it has."""
+    checked("replay", "detector", detector, instance(Block))
+    checked("replay", "recording", recording, instance(Recording))
+    return Diagram(
+        {"recording": recording, "detector": detector},
+        [
+            f"recording.{port} -> detector.{port}"
+            for port in detector.inputs
+            if port in recording.outputs
+        ],
+        outputs={port: f"detector.{port}" for port in detector.outputs},
+    )
+
+
+def replay(
+    detector: Block, recording: Recording, *, record: Iterable[str] | None = None, **options: Any
+) -> Result:
+    """Run a detector sampled: one step for each row, as it would run on the drive's processor.
+
+    The result holds the detector's outputs by their own names, and its `t` is the log's time.
+    `record` may also name signals within "detector" and "recording". Options go to `simulate`.
+    """
+    diagram = on_recording(detector, recording)
+    record = list(diagram.outputs) if record is None else record
+    result = simulate(diagram, recording.duration, recording.period, record=record, **options)
+    return replace(result, t=result.t + recording.start)
