@@ -118,7 +118,7 @@ def test_gpebo_is_within_a_percent_by_5_ms_on_the_slow_motor(omega, resistance):
 def test_the_open_loop_observer_is_slow_on_the_slow_motor():
     result = simulate(mid_run(SLOW_SALIENT, Fault(0.1, 0.5, "b")), 0.2, DT, decimate=2)
     assert settling_time(result, flux_error(result)) < 1e-3
-    assert 0.14 < settling_time(result, flux_error(result, "d.observer")) < 0.16
+    assert_close(settling_time(result, flux_error(result, "d.observer")), 0.154, 5e-4)
 
 
 @pytest.mark.parametrize("rotor", ROTORS)
