@@ -1,7 +1,7 @@
 """Fixed-step simulation, compiled or interpreted, and its results."""
 
 from .errors import FallbackWarning, SimulationError, SimulationWarning
-from .replay import replay
+from .replaying import replay
 from .result import Result
 from .simulation import simulate
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "blocks": "ParameterError",
     "diagrams": "Diagram DiagramError detector drive experiment",
-    "diagrams.monitor": "monitor",
+    "diagrams.decision": "monitor",
     "diagrams.realistic": "realistic_drive",
     "solvers": "FallbackWarning Result SimulationError SimulationWarning replay simulate",
     "comparison": "Comparison Scenario compare",
