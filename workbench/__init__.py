@@ -24,6 +24,7 @@ _HOMES = {
     "diagrams.decision": "monitor",
     "diagrams.realistic": "realistic_drive",
     "solvers": "FallbackWarning Result SimulationError SimulationWarning replay simulate",
+    "solvers.linear": "linearize operating_point to_control",
     "comparison": "Comparison Scenario compare",
     "logs": "read_log recording_from",
     "identification": "fit_motor motor_from_datasheet",
