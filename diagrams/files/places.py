@@ -55,7 +55,7 @@ class Place(NamedTuple):
             raise self.error(*error.problems) from None
         except (ParameterError, OSError) as error:
             raise self.error(str(error)) from None
-        except (ValueError, TypeError, ArithmeticError) as error:
+        except (ValueError, TypeError, IndexError, ArithmeticError) as error:
             # Users' blocks and python-control refuse a value in their own ways.
             raise self.error(f"A value does not fit: {error}") from error
 

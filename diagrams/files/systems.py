@@ -30,7 +30,10 @@ def _polynomials(value: Any, place: Place) -> Any:
     """Read one polynomial, or rows of them whose degrees may differ."""
     if isinstance(value, list) and value and all(isinstance(each, list) for each in value):
         return [_polynomials(each, place) for each in value]
-    return numbers(value, place).tolist()
+    coefficients = numbers(value, place)
+    if not coefficients.size or not np.isfinite(coefficients).all():
+        raise place.error("Give each polynomial finite coefficients, highest power first.")
+    return coefficients.tolist()
 
 
 def system_table(system: Any) -> dict[str, Any] | None:

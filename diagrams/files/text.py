@@ -3,10 +3,9 @@
 import codecs
 import re
 import tomllib
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
-
-from interturn.blocks.spelling import suggest
 
 from .limits import MOST_BYTES, MOST_TOML_LEVELS
 from .places import Place, shown
@@ -36,8 +35,9 @@ _HINTS = {
 def read_bytes(path: Path) -> bytes:
     """Return a file's contents, stopping just past the size limit."""
     if not path.exists():
-        beside = sorted(each.name for each in path.parent.glob("*.toml"))
-        nearest = f" {suggest(path.name, beside)}" if beside else ""
+        beside = {each.stem: each.name for each in path.parent.glob("*.toml")}
+        near = get_close_matches(path.stem, beside, n=1)
+        nearest = f" Did you mean '{beside[near[0]]}'?" if near else ""
         raise FileNotFoundError(f"There is no file '{path}'.{nearest}")
     if not path.is_file():
         raise OSError(f"'{path}' is not an ordinary file. Name a TOML file.")

@@ -99,6 +99,7 @@ def test_an_added_block_takes_the_motor_of_the_base(load):
         ("blocks.a = {type='Step', time=nan}", "blocks.a: Step: time = nan is not allowed."),
         ("blocks.a = {type='Step', time=12:00:00}", "blocks.a.time: 12:00:00 is a date or a time"),
         ("blocks.a = {type='Step', time=1" + "0" * 400 + "}", "blocks.a: A value does not fit"),
+        ("blocks.a = {type='LTI', system={type='tf', num=[[]], den=1}}", "blocks.a.system.num: G"),
         ("extends = ''", "extends: '' is no file and no built-in diagram."),
         ("blocks.a = {type='LTI', system={type='tf', num='s', den=1}}", "blocks.a.system.num: G"),
         ("blocks.a = {type='LTI', system={type='tf', num=1, den=0}}", "blocks.a.system: A value"),
