@@ -38,9 +38,6 @@ class FromFunction(Labelled):
         self._names = [each.name for each in arguments]
         self._by_position = [each.name for each in arguments if each.kind is each.POSITIONAL_ONLY]
         self._optional = [each.name for each in arguments if each.default is not each.empty]
-        self._signature = inspect.Signature(
-            [each.replace(kind=each.KEYWORD_ONLY) for each in arguments]
-        )
 
     @property
     def optional_inputs(self) -> Collection[str]:
@@ -51,7 +48,8 @@ class FromFunction(Labelled):
             leading = [named.pop(name) for name in self._by_position if name in named]
             return self.function(*leading, **named)
 
-        call.__signature__ = self._signature  # type: ignore[attr-defined]
+        by_name = [each.replace(kind=each.KEYWORD_ONLY) for each in _arguments(self.function)]
+        call.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
         return call
 
 

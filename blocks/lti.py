@@ -23,6 +23,8 @@ class LTI(Labelled):
     initial_output: Array | None = None
     period: Positive | None = None
 
+    _read_only_when_made = ("system",)
+
     def __post_init__(self) -> None:
         matrices = checked("LTI", "system", self.system, realise)
         self._A, self._B, self._C, self._D = matrices

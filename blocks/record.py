@@ -21,6 +21,8 @@ class Record:
 
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
     _checks: ClassVar[dict[str, Check]] = {}
+    # Attributes that no equation reads, because the constructor has turned them into numbers.
+    _read_only_when_made: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         own = inspect.get_annotations(cls)
@@ -126,9 +128,21 @@ def _any_value(value: Any) -> Any:
     return value
 
 
+def _coefficients(system: Any) -> dict[str, Any]:
+    """python-control's systems compare by identity, so compare what they are made of."""
+    if hasattr(system, "A"):
+        return {name: getattr(system, name) for name in ("A", "B", "C", "D", "dt")}
+    if not hasattr(system, "den"):
+        return {"identity": id(system)}
+    rows = [[entry.tolist() for entry in row] for row in (*system.num, *system.den)]
+    return {"polynomials": rows, "dt": system.dt}
+
+
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
+    if type(first) is type(second) and type(first).__module__.startswith("control."):
+        return first is second or _same(_coefficients(first), _coefficients(second))
     return first is second or bool(first == second)

@@ -9,7 +9,7 @@ import numpy as np
 from .block import EVERY_STEP, Labelled, Signal, joint_shape
 from .clock import Clock
 from .parameters import Array, Positive, Real, Whole, instance
-from .ports import Port, Ports, ShapeLike
+from .ports import Port, Ports, Shape, ShapeLike
 from .primitives import row, uniform
 
 
@@ -103,6 +103,8 @@ class Noise(Labelled):
     period: Positive | None = None
     shape: ShapeLike = ()
 
+    _read_only_when_made = ("seed",)
+
     def __post_init__(self) -> None:
         if np.any(self.std < 0):
             raise self._refuse("std", "Give a standard deviation of 0 or more.")
@@ -110,6 +112,7 @@ class Noise(Labelled):
         if own and self.shape and own != self.shape:
             raise self._refuse("shape", f"Give {own}, the shape of std and mean.")
         self._shape = own or self.shape
+        self._keys = None if self.seed is None else _stream_keys(self.seed, self._shape)
 
     @property
     def sample_period(self) -> float:
@@ -120,14 +123,18 @@ class Noise(Labelled):
 
     def y(self, clock: Clock) -> Signal:
         count = np.rint(clock.time / (clock.dt if self.period is None else self.period))
-        seed = repr(clock.block if self.seed is None else self.seed)
-        draws = [_normal(count, f"{seed}/{index}") for index in range(math.prod(self._shape))]
+        keys = _stream_keys(clock.block, self._shape) if self._keys is None else self._keys
+        draws = [_normal(count, key) for key in keys]
         return self.mean + self.std * np.reshape(np.stack(draws), self._shape)
 
 
-def _normal(count: Signal, stream: str) -> Signal:
-    # 48 bits, so that the key is exact as a float.
-    key = float(int.from_bytes(hashlib.sha256(stream.encode()).digest()[:6]))
+def _stream_keys(seed: int | str, shape: Shape) -> Signal:
+    """Return a key for each element, of 48 bits so that it is exact as a float."""
+    digests = (hashlib.sha256(f"{seed!r}/{k}".encode()).digest() for k in range(math.prod(shape)))
+    return np.array([int.from_bytes(digest[:6]) for digest in digests], dtype=float)
+
+
+def _normal(count: Signal, key: Signal) -> Signal:
     radius = np.sqrt(-2 * np.log(uniform(2 * count, key)))
     return radius * np.cos(2 * np.pi * uniform(2 * count + 1, key))
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from typing import Annotated, Any
 
 from .parameters import Remedy
@@ -9,6 +10,9 @@ from .parameters import Remedy
 # The library's own units, all different from each other: these need no registry, which is slow
 # to load.
 _BUILT_IN = frozenset({"1", "A", "V", "S", "s", "rad", "rad/s", "N*m"})
+# pint evaluates arithmetic, and would never finish m**9**9**9. So a number is 1 or a small power.
+_POWER = r"(?:\*\*|\^) ?(?:-?\d\d?(?:\.\d+)?|\(-?\d\d?(?:[./]\d+)?\))(?![ )]*(?:\*\*|\^|\d))"
+_PLAIN = re.compile(rf"(?=.{{1,80}}$)(?:{_POWER}|\*(?!\*)|1(?!\d)|[^\d*^])+")
 
 
 @functools.cache
@@ -28,6 +32,8 @@ def _valid_unit(unit: Any) -> str:
     if not isinstance(unit, str) or not unit.strip():
         raise Remedy(remedy)
     if unit not in _BUILT_IN:
+        if not _PLAIN.fullmatch(unit):
+            raise Remedy(remedy)
         try:
             _parse(unit)
         except Exception:  # pint's parser raises errors of many unrelated types

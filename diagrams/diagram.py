@@ -1,10 +1,11 @@
 """The diagram: named blocks, the wires between them, and edits that return a new diagram."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
@@ -16,6 +17,9 @@ from interturn.blocks.spelling import suggest
 
 from .errors import DiagramError
 from .wires import Pin, Wiring, block_named, check_name, split_chain
+
+if TYPE_CHECKING:
+    from .drawing import Drawing
 
 Ends = str | Iterable[str]
 
@@ -89,6 +93,39 @@ class Diagram(Block):
         from .model import Model
 
         Model(self, allow_inputs=True)
+
+    def draw(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        depth: int = 0,
+        types: bool = False,
+        against: "Diagram | None" = None,
+    ) -> "Drawing":
+        """Draw the diagram, and write it in the format that the path's ending names.
+
+        Subsystems are opened `depth` levels down. `types` writes each wire's type beside it,
+        and `against` highlights what differs from another diagram.
+        """
+        from .drawing import draw
+
+        return draw(self, path, depth=depth, types=types, against=against)
+
+    def _repr_svg_(self) -> str:
+        return self.draw()._repr_svg_()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the diagram as a TOML file."""
+        from .files import save
+
+        save(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Diagram":
+        """Read a diagram from a TOML file. Nothing in the file is evaluated or imported."""
+        from .files import load
+
+        return load(path)
 
     def __getitem__(self, path: str) -> Block:
         """Return the block at a path such as "drive.motor"."""

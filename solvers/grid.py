@@ -1,9 +1,12 @@
 """The time grid. Everything that happens in a run happens on a whole tick."""
 
+import functools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from interturn.blocks.clock import GRID_TOLERANCE
 from interturn.blocks.parameters import checked, non_negative, positive, refusal
@@ -13,6 +16,13 @@ MOST_STEPS = 10**12
 # A step's last stage lies this share of its time before the next tick, so that no stage sees
 # what begins there.
 JUST_BEFORE = 1 - 2.0**-52
+
+
+@functools.lru_cache
+def _as_ratio(dt: float) -> tuple[float, float]:
+    ratio = Fraction(dt).limit_denominator(10**12)
+    exact = float(ratio) == dt and ratio.numerator < 10**6
+    return (float(ratio.numerator), float(ratio.denominator)) if exact else (dt, 1.0)
 
 
 class Grid:
@@ -28,14 +38,19 @@ class Grid:
         if t_end > 0 and self.steps == 0:
             raise refusal("simulate", "dt", dt, f"Give a step no longer than t_end, {t_end}.")
         # 3 * 0.1 is not 0.3, but 3 / 10 is. So tick times equal the decimals that users type.
-        ratio = Fraction(self.dt).limit_denominator(10**12)
-        exact = float(ratio) == self.dt and ratio.numerator < 10**6
-        self.numerator = float(ratio.numerator) if exact else self.dt
-        self.denominator = float(ratio.denominator) if exact else 1.0
+        self.numerator, self.denominator = _as_ratio(self.dt)
 
     def time(self, tick: Any) -> Any:
-        """Return the time of a tick, or of an array of ticks."""
+        """Return the time of a tick."""
         return tick * self.numerator / self.denominator
+
+    def times(self, count: int, every: int) -> Any:
+        """Return the times of ticks 0, every, 2 · every and so on, with no copy on the way."""
+        times = np.arange(0, count * every, every, dtype=float)
+        if self.numerator != 1:
+            times *= self.numerator
+        times /= self.denominator
+        return times
 
     def split(self, duration: float) -> tuple[int, float]:
         """Return a duration as whole steps and the share of one more."""

@@ -23,7 +23,7 @@ class Engine(Protocol):
         """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
 
 
-def run_paced(engine: Engine, ticks: int, progress: bool | None) -> bool:
+def run_paced(engine: Engine, ticks: int, progress: bool | None = False) -> bool:
     """Run until the end or Ctrl-C. Return False if a value was not finite."""
     length = 4
     with _deferred_interrupt() as interrupted, _progress_bar(ticks, progress) as show:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from interturn.blocks.parameters import checked, refusal, whole
+from interturn.blocks.parameters import refusal
 from interturn.blocks.spelling import suggest
 from interturn.diagrams.model import Model
 from interturn.diagrams.terminals import Terminal
@@ -16,12 +16,11 @@ from .result import Result
 from .schedule import Slot
 
 
-class Recorder:
-    """One row for each recorded tick. Ports that carry the same signal share their columns."""
+class Selection:
+    """The columns of a row, and their names. Ports that carry the same signal share columns."""
 
-    def __init__(self, model: Model, grid: Grid, record: Iterable[str] | None, decimate: int):
-        self._model, self._grid = model, grid
-        self.decimate: int = checked("simulate", "decimate", decimate, whole(1))
+    def __init__(self, model: Model, record: Iterable[str] | None) -> None:
+        self._model = model
         self._outputs = model.outputs
         # Where names coincide an output wins over an input, and a port over a block.
         self._terminals = {
@@ -30,28 +29,38 @@ class Recorder:
         for side in ("input", "output"):
             self._terminals |= {str(each): each for each in model.graph if each.side == side}
 
-        self._chosen = self._choose(record)
+        chosen = self._choose(record)
         self.columns: dict[Terminal, Slot] = {}
-        width = 0
-        for source in sorted(set(map(self._source, self._chosen))):
-            self.columns[source] = Slot(source.path, source.port, model.shapes[source], width)
-            width = self.columns[source].stop
-        count = grid.steps // self.decimate + 1
-        require_memory(
-            count * (width + 2),
-            f"Recording {count:,} samples of {width} values",
-            "Keep fewer signals with record=[...] or fewer samples with decimate=, or raise dt.",
-        )
-        self.rows = np.empty((count, width))
+        self.width = 0
+        for source in sorted(set(map(self._source, chosen))):
+            self.columns[source] = Slot(source.path, source.port, model.shapes[source], self.width)
+            self.width = self.columns[source].stop
+        self._name(chosen)
+
+    def _name(self, chosen: list[Terminal]) -> None:
+        self.slots: dict[str, Slot] = {}
+        self.units: dict[str, str | None] = {}
+        listed = {}
+        for terminal in chosen:
+            is_only_output = self._terminals.get(terminal.path) == terminal
+            name = terminal.path if is_only_output else str(terminal)
+            self.slots[name] = self.columns[self._source(terminal)]
+            self.units[name] = self._model.types[terminal].unit
+            listed[terminal] = name
+            listed.setdefault(self._source(terminal), name)
+        self.aliases = {
+            name: target
+            for name, terminal in self._terminals.items()
+            if name not in self.slots
+            and (target := listed.get(terminal) or listed.get(self._source(terminal)))
+        }
 
     def _choose(self, record: Iterable[str] | None) -> list[Terminal]:
         if record is None:
             return [terminal for ports in self._outputs.values() for terminal in ports]
         chosen: list[Terminal] = []
-        for given in (
-            [record] if isinstance(record, str) or not isinstance(record, Iterable) else record
-        ):
-            name = split_element(str(given))[0]
+        for given in record:
+            name = split_element(given)[0]
             if name in self._terminals:
                 chosen.append(self._terminals[name])
             elif name in self._outputs:
@@ -71,27 +80,33 @@ class Recorder:
             terminal = feeds[0].source
         return terminal
 
+
+class Recorder:
+    """One row for each recorded tick."""
+
+    def __init__(self, selection: Selection, grid: Grid, decimate: int) -> None:
+        self._selection, self._grid = selection, grid
+        self.columns = selection.columns
+        self.decimate = min(decimate, grid.steps + 1)
+        count = grid.steps // decimate + 1
+        require_memory(
+            count * (selection.width + 1),
+            f"Recording {count:,} samples of {selection.width} values",
+            "Keep fewer signals with record=[...] or fewer samples with decimate=, or raise dt.",
+        )
+        self.rows = np.empty((count, selection.width))
+
     def result(self, ticks: int, method: str, engine: str, notes: Iterable[str] = ()) -> Result:
         """Return the rows of the first `ticks` ticks."""
+        selection = self._selection
         rows = self.rows[: -(-ticks // self.decimate)]
         rows.flags.writeable = False  # ports share columns, so a write would alter several
-        signals, units, listed = {}, {}, {}
-        for terminal in self._chosen:
-            name = (
-                terminal.path if self._terminals.get(terminal.path) == terminal else str(terminal)
-            )
-            source = self._source(terminal)
-            slot = self.columns[source]
-            signals[name] = rows[:, slot.start : slot.stop].reshape(len(rows), *slot.shape)
-            units[name] = self._model.types[terminal].unit
-            listed[terminal] = name
-            listed.setdefault(source, name)
-        aliases = {
-            name: target
-            for name, terminal in self._terminals.items()
-            if name not in signals
-            and (target := listed.get(terminal) or listed.get(self._source(terminal)))
+        signals = {
+            name: rows[:, slot.start : slot.stop].reshape(len(rows), *slot.shape)
+            for name, slot in selection.slots.items()
         }
-        t = self._grid.time(np.arange(len(rows), dtype=float) * self.decimate)
+        t = self._grid.times(len(rows), self.decimate)
         complete = ticks > self._grid.steps
-        return Result(t, signals, units, aliases, method, engine, complete, tuple(notes))
+        return Result(
+            t, signals, selection.units, selection.aliases, method, engine, complete, tuple(notes)
+        )

@@ -1,5 +1,6 @@
 """A model laid out on a grid: where each state is kept, and when each block runs."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -69,6 +70,13 @@ class Schedule:
         for slot in self.all_state_slots():
             slot.write(self.memory[0], model.initial_states[slot.path][slot.name])
 
+    def restarted(self, grid: Grid) -> "Schedule":
+        """Return the same layout for another run with the same dt, with its own memory."""
+        other = copy.copy(self)
+        other.grid, other.memory = grid, self.memory.copy()
+        other.histories = copy.deepcopy(self.histories) if self.histories else {}
+        return other
+
     def _place(self, path: str, name: str, shape: Shape) -> Slot:
         slot = Slot(path, name, shape, self.size)
         self.size = slot.stop
@@ -98,19 +106,27 @@ class Schedule:
             states[slot.path][slot.name] = slot.read(memory)
         return states
 
+    def slots_of(self, equation: Equation) -> list[Slot] | None:
+        """Return the states that an equation gives values for, or None if it gives an output."""
+        if equation.name == "initial_state":
+            return [
+                slot for kind in self.state_slots.values() for slot in kind.get(equation.path, ())
+            ]
+        kind = self.state_slots.get(equation.name)
+        return None if kind is None else kind[equation.path]
+
     def result_shapes(self, equation: Equation) -> list[Shape]:
         """Return the shapes of what an equation gives: one output, or some states."""
-        if equation.name in self.state_slots:
-            return [slot.shape for slot in self.state_slots[equation.name][equation.path]]
+        if (slots := self.slots_of(equation)) is not None:
+            return [slot.shape for slot in slots]
         return [self.model.shapes[Terminal(equation.path, equation.name, "output")]]
 
     def results(
         self, equation: Equation, returned: Any, convert: Callable[[Any], Signal]
     ) -> list[Signal]:
         """Return what a method gave, converted and in the order of `result_shapes`."""
-        if equation.name not in self.state_slots:
+        if (slots := self.slots_of(equation)) is None:
             return [fitted(convert(returned), self.result_shapes(equation)[0])]
-        slots = self.state_slots[equation.name][equation.path]
         given = by_state(returned, self.model.initial_states[equation.path])
         if given.keys() != {slot.name for slot in slots}:
             raise EquationError("returned other states than it did at t = 0.")

@@ -1,11 +1,10 @@
 """The format's version, and the limits that keep a small file from causing endless work."""
 
-import re
 from dataclasses import dataclass
 
 from interturn.blocks import FCTLS, Demux, Mux
 
-from .places import Place, shown
+from .places import Place
 
 FORMAT = 1
 MOST_BYTES = 8_000_000
@@ -17,17 +16,12 @@ MOST_TOML_LEVELS = 100
 MOST_WIDTH = 10_000
 
 _WIDTHS = {(Mux, "count"), (Demux, "count"), (FCTLS, "size")}
-_POWER = re.compile(r"(\*\*|\^) *(-?\d\d?(\.\d+)?|\(-?\d\d?(/\d\d?)?\))(?!\w| *(\*\*|\^))")
-_PRODUCT = re.compile(r"([^\W\d]\w*+|1\b|\*(?!\*)|[/() %°·⁻])*+")
 
 
 def check_parameter(kind: type, name: str, value: object, place: Place) -> None:
     """Refuse a value that would take a block without end to look at."""
     if (kind, name) in _WIDTHS and isinstance(value, int | float) and value > MOST_WIDTH:
         raise place.error(f"{value} passes the limit of {MOST_WIDTH:,}.")
-    # pint works out any arithmetic in a unit, even m**9**9**9.
-    if name == "unit" and isinstance(value, str) and not _PRODUCT.fullmatch(_POWER.sub(" ", value)):
-        raise place.error(f"{shown(value)} is no unit. Write names and powers, like 'kg*m^2/s'.")
 
 
 @dataclass

@@ -6,9 +6,8 @@ import numpy as np
 
 from ..errors import BlockFailure
 from ..recorder import Recorder
-from ..schedule import Schedule
-from ..tracing.tick import Tick
-from .program import Program, Status
+from .plan import Binding
+from .program import Status
 
 
 class Kernel:
@@ -16,10 +15,10 @@ class Kernel:
 
     name: str
 
-    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
-        self._schedule, self._recorder = schedule, recorder
-        self._program = Program(tick)
-        self._tables, self._callbacks = tick.graph.tables, tick.tracer.callbacks
+    def __init__(self, binding: Binding, recorder: Recorder) -> None:
+        self._schedule, self._recorder = binding.schedule, recorder
+        self._program, self._callbacks = binding.plan.program, binding.plan.callbacks
+        self._constants, self._tables = binding.constants, binding.tables
         self._scratch: Any = np.zeros(self._program.scratch_size)
         self._raised: BaseException | None = None
         self.tick = self.ticks_done = 0

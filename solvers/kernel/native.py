@@ -3,7 +3,8 @@
 import ctypes
 import functools
 import platform
-import threading
+import weakref
+from collections.abc import Sequence
 from ctypes import c_int32, c_int64, c_void_p
 from typing import Any
 
@@ -11,11 +12,10 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from ..recorder import Recorder
-from ..schedule import Schedule
-from ..tracing.tick import Tick
 from .base import Kernel
 from .llvm_ir import module_text
-from .program import Segment
+from .plan import PLANNING, Binding
+from .program import Program, Segment
 
 KEPT_KERNELS = 64
 
@@ -26,27 +26,81 @@ _RUN = ctypes.CFUNCTYPE(
     *(c_void_p, c_int64, c_void_p, c_int64, c_int64, c_void_p, c_int64),
 )
 _ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_COMPILING = threading.Lock()
+
+
+@functools.cache
+def host_features() -> str:
+    """Return this processor's features, as LLVM writes them."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        return ""
 
 
 @functools.lru_cache(maxsize=KEPT_KERNELS)
-def compiled(segments: tuple[Segment, ...], flush_subnormals: bool) -> tuple[Any, Any]:
+def compiled(segments: tuple[Segment, ...], flush_subnormals: bool, lanes: int) -> tuple[Any, Any]:
     """Return the function `run`, and the LLVM engine that owns its code."""
-    with _COMPILING:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        try:
-            features = llvm.get_host_cpu_features().flatten()
-        except RuntimeError:  # LLVM cannot list them on every system
-            features = ""
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=1, jit=True)
-        # The graph has no repeated or dead work left, so LLVM's optimiser would only cost time.
-        module = llvm.parse_assembly(module_text(segments, flush_subnormals))
-        module.triple = llvm.get_process_triple()
-        engine = llvm.create_mcjit_compiler(module, machine)
-        engine.finalize_object()
-        return _RUN(engine.get_function_address("run")), engine
+    features = host_features()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=1, jit=True)
+    # The graph has no repeated or dead work left, so LLVM's optimiser would only cost time.
+    module = llvm.parse_assembly(module_text(segments, flush_subnormals, lanes))
+    module.triple = llvm.get_process_triple()
+    engine = llvm.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    return _RUN(engine.get_function_address("run")), engine
+
+
+class Launch:
+    """The buffers of one or more runs of a program, as the compiled function takes them.
+
+    With several runs, every buffer but the recorded rows has the run as its last axis.
+    """
+
+    def __init__(
+        self,
+        bindings: Sequence[Binding],
+        recorders: Sequence[Recorder],
+        memory: Any,
+        scratch: Any,
+        callback: Any = None,
+    ) -> None:
+        lanes, schedule = len(bindings), bindings[0].schedule
+        self._run = _function(bindings[0].plan.program, lanes)
+        width = recorders[0].rows.shape[1]
+        self._constants = np.array([each.constants for each in bindings], dtype=float).T.copy()
+        self._tables = _addresses(
+            [t for same in zip(*(each.tables for each in bindings), strict=True) for t in same]
+        )
+        self._rows = _addresses([recorder.rows for recorder in recorders])
+        self._spare_row = np.empty((width, lanes))
+        self._at = c_int64()
+        self._arguments = (
+            *(memory.ctypes.data, schedule.size, self._constants.ctypes.data, self._tables),
+            *(scratch.ctypes.data, _CALLBACK(callback) if callback else _CALLBACK()),
+            *(self._rows, width, self._spare_row.ctypes.data, recorders[0].decimate),
+            *(schedule.grid.steps, ctypes.addressof(self._at)),
+        )
+
+    def __call__(self, first: int, stop: int) -> tuple[int, int]:
+        """Run ticks. Return how the last one ended, and which it was."""
+        self._at.value = first
+        return self._run(*self._arguments, stop), self._at.value
+
+
+def _addresses(arrays: Sequence[Any]) -> Any:
+    return (c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+
+
+def _function(program: Program, lanes: int) -> Any:
+    with PLANNING:
+        if lanes not in program.code:
+            # Decaying states end as subnormal numbers, which are slow on x86. Python code that
+            # the kernel calls must keep the usual arithmetic, though.
+            program.code[lanes] = compiled(program.segments, _ON_X86 and not program.spans, lanes)
+    return program.code[lanes][0]
 
 
 class NativeKernel(Kernel):
@@ -54,32 +108,20 @@ class NativeKernel(Kernel):
 
     name = "native"
 
-    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
-        super().__init__(schedule, recorder, tick)
-        # Decaying states end as subnormal numbers, which are slow on x86. Python code that the
-        # kernel calls must keep the usual arithmetic, though.
-        flush = _ON_X86 and not self._program.spans
-        self._run, self._owner = compiled(self._program.segments, flush)
-        self._constants = np.array(self._program.constants, dtype=float)
-        self._addresses = np.array([table.ctypes.data for table in self._tables], dtype=np.uintp)
-        self._spare_row = np.empty(recorder.rows.shape[1])
+    def __init__(self, binding: Binding, recorder: Recorder) -> None:
+        super().__init__(binding, recorder)
+        self._binding = binding
+        self._launch: Launch | None = None
 
     def _advance(self, first: int, stop: int) -> int:
-        schedule, rows, at = self._schedule, self._recorder.rows, c_int64(first)
-        status = self._run(
-            schedule.memory.ctypes.data,
-            schedule.size,
-            self._constants.ctypes.data,
-            self._addresses.ctypes.data,
-            self._scratch.ctypes.data,
-            _CALLBACK(self._call_back),
-            rows.ctypes.data,
-            rows.shape[1],
-            self._spare_row.ctypes.data,
-            min(self._recorder.decimate, schedule.grid.steps + 1),
-            schedule.grid.steps,
-            ctypes.addressof(at),
-            stop,
-        )
-        self.tick = at.value
+        if self._launch is None:  # not before, since a sweep may run it in a lane instead
+            callback = weakref.WeakMethod(self._call_back)  # a cycle would keep the rows alive
+            self._launch = Launch(
+                [self._binding],
+                [self._recorder],
+                self._schedule.memory,
+                self._scratch,
+                (lambda number: callback()(number)) if self._callbacks else None,  # type: ignore[misc]
+            )
+        status, self.tick = self._launch(first, stop)
         return status

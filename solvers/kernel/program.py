@@ -3,6 +3,7 @@
 Two diagrams that differ only in such numbers give equal programs, and so share their code.
 """
 
+from collections.abc import Hashable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from ..tracing.tick import Tick
 
 # Compile time grows faster than the length of a function, so long programs are cut.
 SEGMENT_LENGTH = 1000
+# The place in the scratch where runs in lanes note a value that is not finite.
+HEALTH = 0
 
 
 class Status(IntEnum):
@@ -52,13 +55,14 @@ class Span(NamedTuple):
 
 
 class Program:
-    """`segments` run in order once a tick. `constants` are the numbers that they read."""
+    """`segments` run in order once a tick. `constants` are the nodes whose values they read."""
 
     def __init__(self, tick: Tick) -> None:
         self._graph: Graph = tick.graph
-        self.constants: list[float] = []
+        self.constants: list[Node] = []
+        self.code: dict[Hashable, Any] = {}  # what each engine has made of the segments
         self.spans: list[Span] = []
-        self.scratch_size = 0
+        self.scratch_size = HEALTH + 1
         self._segments: list[list[Instruction]] = [[]]
         self._local: dict[Node, int] = {}
         self._home: dict[Node, tuple[int, int]] = {}
@@ -144,7 +148,7 @@ class Program:
         if node not in self._readers:
             if graph.kinds[node] < Kind.SIGNAL:
                 self._readers[node] = Instruction("constant", (), len(self.constants))
-                self.constants.append(graph.values[node])
+                self.constants.append(node)
             else:
                 self._readers[node] = Instruction("scratch", (), self.scratch_size)
                 self._keeps[self._home[node]] = self.scratch_size

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..recorder import Recorder
-from ..schedule import Schedule
 from ..tracing.operations import ARITHMETIC, COMPARISONS, EVALUATE
-from ..tracing.tick import Tick
 from .base import Kernel
+from .plan import Binding
 from .program import Instruction, Segment, Status
 
 _TEMPLATES = {
@@ -61,15 +60,15 @@ class PythonKernel(Kernel):
 
     name = "python"
 
-    def __init__(self, schedule: Schedule, recorder: Recorder, tick: Tick) -> None:
-        super().__init__(schedule, recorder, tick)
+    def __init__(self, binding: Binding, recorder: Recorder) -> None:
+        super().__init__(binding, recorder)
         self._functions = [_function(segment) for segment in self._program.segments]
         self._scratch = self._scratch.tolist()
 
     def _advance(self, first: int, stop: int) -> int:
         rows, decimate = self._recorder.rows, self._recorder.decimate
         both, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
-        shared = (self._program.constants, row, self._scratch, self._tables, self._call_back)
+        shared = (self._constants, row, self._scratch, self._tables, self._call_back)
         status: int | None = None
         for tick in range(first, stop):
             self.tick, final = tick, tick == self._schedule.grid.steps

@@ -160,18 +160,20 @@ def _det(a: Any) -> Any:
 
 
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
-    table = np.asarray(known(a), dtype=float)
+    if first_signal(v) is None:
+        return np.searchsorted(known(a), known(v), side)  # type: ignore[call-overload]
+    if side == "left":  # the kernel counts entries that are not above a value, so mirror it
+        return len(a) - _searchsorted(
+            -np.asarray(known(a), dtype=float)[::-1], np.negative(v), "right"
+        )
 
     def search(value: Any) -> Any:
-        # The kernel counts entries that are not above a value, so mirror it for those below.
-        entries, key = (table, value) if side == "right" else (-table[::-1], -value)
-        number = value.graph.table(entries)
-        count = key.apply(
+        number = value.table_of(a)[0]
+        return value.apply(
             "search", Symbol(value.graph, value.graph.table_sizes[number]), detail=number
         )
-        return count if side == "right" else len(table) - count
 
-    return elementwise(search, lambda value: np.searchsorted(table, value, side), v)  # type: ignore[call-overload]
+    return elementwise(search, lambda value: np.searchsorted(known(a), value, "right"), v)
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:

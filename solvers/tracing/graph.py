@@ -38,6 +38,9 @@ class Graph:
         self.tables: list[Any] = []
         self.table_sizes: list[Node] = []
         self.refusals: list[str] = []
+        # Parameters that a block's own code looked at: the graph holds only while they agree.
+        self.truths_used: set[Node] = set()
+        self.values_used: set[Node] = set()
         # While true, signals also get their values at t = 0, to check a trace against.
         self.evaluating = True
         self._nodes: dict[Hashable, Node] = {}
@@ -45,6 +48,11 @@ class Graph:
         self._originals: list[Any] = []
         for value in (0.0, 1.0):
             self.literal(value)
+
+    @property
+    def looked_at(self) -> int:
+        """How often blocks' code has depended on a parameter's truth or value."""
+        return len(self.truths_used) + len(self.values_used)
 
     def _append(
         self, op: str, args: tuple[Node, ...], detail: Any, kind: Kind, value: float
@@ -63,9 +71,9 @@ class Graph:
             self._nodes[key] = self._append("literal", (), None, Kind.LITERAL, value)
         return self._nodes[key]
 
-    def parameter(self, value: float) -> Node:
+    def parameter(self, value: float, name: str | None = None) -> Node:
         """Return a new number whose value does not shape the graph, so it may change freely."""
-        return self._append("parameter", (), None, Kind.PARAMETER, float(value))
+        return self._append("parameter", (), name, Kind.PARAMETER, float(value))
 
     def leaf(self, op: str, value: float, detail: Any = None) -> Node:
         """Return a new signal that the kernel supplies."""
@@ -82,11 +90,15 @@ class Graph:
             array = np.array(array, dtype=float, order="C")
             key = array.tobytes()
         if key not in self._table_numbers:
-            self._table_numbers[key] = len(self.tables)
-            self.tables.append(array.reshape(-1))
-            self.table_sizes.append(self.parameter(array.size))
+            self._table_numbers[key] = self.new_table(array)
             self._originals.append(array)  # its id stays its own only while it lives
         return self._table_numbers[key]
+
+    def new_table(self, array: Any) -> int:
+        """Return the number of a table that is distinct from all others."""
+        self.tables.append(array.reshape(-1))
+        self.table_sizes.append(self.parameter(array.size))
+        return len(self.tables) - 1
 
     def node(self, op: str, *args: Node, detail: Any = None) -> Node:
         """Return the node of an operation, or a simpler one with the same value."""
@@ -145,14 +157,19 @@ class Graph:
                 waiting += self.args[node] if uses is None else uses(node)
         return sorted(found)
 
-    def substitute(self, roots: list[Node], changes: Mapping[Node, Node]) -> list[Node]:
-        """Return some nodes as they are at another stage, where the leaves in `changes` differ."""
-        new = dict(changes)
-        for node in self.upstream(
-            roots, lambda each: () if self.ops[each] == "hold" else self.args[each]
-        ):
-            args = self.args[node]
-            if node not in new and self.ops[node] != "hold" and any(arg in new for arg in args):
-                args = tuple(new.get(arg, arg) for arg in args)
+    def substitute(
+        self, roots: list[Node], changes: Mapping[Node, Node], through_holds: bool = False
+    ) -> list[Node]:
+        """Return some nodes as they are where the leaves in `changes` differ."""
+
+        def uses(node: Node) -> tuple[Node, ...]:
+            return () if self.ops[node] == "hold" and not through_holds else self.args[node]
+
+        new: dict[Node, Node] = {}
+        for node in self.upstream(roots, uses):
+            if node in changes:
+                new[node] = changes[node]
+            elif any(arg in new for arg in uses(node)):
+                args = [new.get(arg, arg) for arg in self.args[node]]
                 new[node] = self.node(self.ops[node], *args, detail=self.details[node])
         return [new.get(root, root) for root in roots]

@@ -81,13 +81,15 @@ class Symbol(Traced):
         args = [self.lift(other).node for other in others]
         return Symbol(self.graph, self.graph.node(op, self.node, *args, detail=detail), boolean)
 
-    def _value(self, use: str) -> float:
+    def _value(self, use: str, truth_only: bool = False) -> float:
         if self.is_signal:
             self.refuse(use)
+        (self.graph.truths_used if truth_only else self.graph.values_used).add(self.node)
         return self.graph.values[self.node]
 
     def __bool__(self) -> bool:
-        return bool(self._value("it branches on a signal (if, and, or, min, max): use np.where"))
+        use = "it branches on a signal (if, and, or, min, max): use np.where"
+        return bool(self._value(use, truth_only=True))
 
     def __float__(self) -> float:
         return self._value("it turns a signal into a float (float(), math, a float array)")
@@ -133,9 +135,15 @@ class Symbol(Traced):
     def traced_uniform(self, key: float) -> "Symbol":
         return self.apply("uniform", key)
 
+    def table_of(self, table: Any) -> tuple[int, Any]:
+        """Return the number by which the kernel knows a table, and its entries."""
+        if type(table) is Data:
+            return table.number, table.array
+        entries = np.asarray(known(table), dtype=float)
+        return self.graph.table(entries), entries
+
     def traced_row(self, table: Any) -> Any:
-        numbers = known(table)
-        number = self.graph.table(numbers)
+        number, numbers = self.table_of(table)
         size = Symbol(self.graph, self.graph.table_sizes[number])
         start = self.apply("mul", numbers.size // len(numbers))
         cells = [
@@ -155,6 +163,22 @@ class SymbolArray(Traced, np.ndarray[Any, Any]):
 
     def dot(self, other: Any, out: None = None) -> Any:  # type: ignore[override]
         return np.dot(self, other)
+
+
+class Data:
+    """A large parameter. Only a look-up may read it, so that other data can take its place."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, array: Any, number: int) -> None:
+        self.array, self.number = array, number
+        self.shape, self.ndim, self.size = array.shape, array.ndim, array.size
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __array__(self, *args: Any, **options: Any) -> NoReturn:
+        raise TraceError("it computes with a whole table")
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Symbol, Any], Any]:

@@ -15,7 +15,7 @@ from ..schedule import Schedule
 from .derivatives import jacobian
 from .graph import ONE, ZERO, Graph, Node
 from .sparse_lu import SparseLU
-from .symbols import Symbol
+from .symbols import Symbol, TraceError
 from .tracer import Tracer, nodes_of, symbols_of
 
 
@@ -51,6 +51,32 @@ class Tick:
         self.following = stepped + discrete + held
         self.states = stepped + discrete
         self.writes = self._history_writes(stepped)
+
+    def first_state(self) -> list[Node] | None:
+        """Return the states at t = 0 in terms of the parameters, or None if that cannot be done."""
+        graph, model, schedule = self.graph, self._model, self._schedule
+        leaves = nodes_of(graph, self._memory)
+        at_start = dict.fromkeys([self._tick.node, self._progress.node, *leaves], ZERO)
+        graph.evaluating = True
+        # These are in the order of evaluation, so a start that reads an input finds it settled.
+        for path in model.initial_states:
+            if equation := model.parts[path].equations.get("initial_state"):
+                arguments = equation.arguments(
+                    self._values, {}, self._moment, model.input_shapes[path]
+                )
+                try:
+                    nodes = self.tracer.nodes(equation, arguments)
+                except TraceError:
+                    return None
+                own = [
+                    leaf
+                    for slot in schedule.slots_of(equation) or ()
+                    for leaf in leaves[slot.start : slot.stop]
+                ]
+                at_start |= zip(
+                    own, graph.substitute(nodes, at_start, through_holds=True), strict=True
+                )
+        return [at_start[leaf] for leaf in leaves[: schedule.state_size]]
 
     def _parameter(self, value: float) -> Any:
         return Symbol(self.graph, self.graph.parameter(value))

@@ -1,6 +1,7 @@
 """Tracing one method of a block, and leaving it to Python where that cannot be trusted."""
 
-import copy
+import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,18 +10,15 @@ import numpy as np
 
 from interturn.blocks.block import Block, Signal
 from interturn.blocks.clock import Clock
-from interturn.blocks.custom import FromFunction
-from interturn.blocks.record import Record
 from interturn.diagrams.equations import Equation, own_copy
+from interturn.diagrams.terminals import index_text
 
 from ..errors import BlockFailure
+from ..fingerprint import BlockPrint, is_data, map_parameters, variable_entries
 from ..schedule import Schedule
 from . import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .graph import ONE, ZERO, Graph, Node
-from .symbols import Symbol, Traced, TraceError, plain, wrap
-
-# A larger array is data: it is read as a table, or its entries count as literals.
-MOST_PARAMETERS = 400
+from .symbols import Data, Symbol, Traced, TraceError, plain, wrap
 
 
 class Call(NamedTuple):
@@ -52,37 +50,21 @@ class Tracer:
 
     def __init__(self, graph: Graph, schedule: Schedule) -> None:
         self._graph, self._schedule = graph, schedule
-        self._symbolic: dict[str, Block] = {}
+        self._twins: dict[str, Block] = {}
         self.callbacks: list[Callback] = []
         self.fallbacks: dict[str, str] = {}
+        # What it takes to use the graph again with other numbers: see `kernel.plan`.
+        self.parameters: dict[str, list[Node]] = {}
+        self.data_tables: dict[int, tuple[str, int]] = {}
+        self.reads_data_directly = False
+        self.users_calls: list[tuple[Callable[[], list[Node]], list[Node]]] = []
 
     def trace(self, equation: Equation, arguments: dict[str, Any], due: Node = ONE) -> list[Signal]:
         """Return what a method gives. If it runs in Python, it runs only when it is `due`."""
-        block = self._schedule.model.parts[equation.path].block
-        if equation.path not in self._symbolic:
-            self._symbolic[equation.path] = self._with_symbols(block)
-        ours = type(block).__module__.startswith("interturn.") and not isinstance(
-            block, FromFunction
-        )
-        # Code that fails on symbolic parameters may still work on plain ones.
-        methods = [self._symbolic[equation.path].equation(equation.name), equation.method]
-        for method in methods[isinstance(block, FromFunction) :]:
-            try:
-                nodes = self._record(equation, method, arguments)
-                if not ours:
-                    self._verify(equation, method, arguments, nodes)
-                break
-            except Exception as error:
-                refusals = self._graph.refusals
-                reason = (
-                    refusals[0]
-                    if refusals
-                    else str(error)
-                    if isinstance(error, TraceError)
-                    else f"on symbols it raises {type(error).__name__}: {error}"
-                )
-        else:
-            self.fallbacks.setdefault(equation.path, reason)
+        try:
+            nodes = self.nodes(equation, arguments)
+        except TraceError as error:
+            self.fallbacks.setdefault(equation.path, str(error))
             nodes = self._call_back(equation, arguments, due)
         taken = iter(nodes)
         return [
@@ -90,27 +72,72 @@ class Tracer:
             for shape in self._schedule.result_shapes(equation)
         ]
 
-    def _with_symbols(self, value: Any) -> Any:
-        """Return a copy whose floats are parameters, so that changing them compiles nothing."""
-        graph = self._graph
-        if isinstance(value, Record):
-            twin = copy.copy(value)
-            vars(twin).update(
-                {name: self._with_symbols(each) for name, each in vars(value).items()}
-            )
-            return twin
-        if isinstance(value, float):
-            return Symbol(graph, graph.parameter(value))
-        if type(value) is np.ndarray and value.dtype == float and 0 < value.size <= MOST_PARAMETERS:
-            # The zeros of a matrix are its structure, which keeps the Jacobian sparse.
-            nodes = [
-                graph.parameter(each) if each or value.ndim < 2 else ZERO for each in value.flat
-            ]
-            return symbols_of(graph, nodes, value.shape)
-        return value
+    def nodes(self, equation: Equation, arguments: dict[str, Any]) -> list[Node]:
+        """Return the nodes of a method's results, or raise a TraceError that says why not."""
+        block = self._schedule.model.parts[equation.path].block
+        own = BlockPrint.of(block)
+        twin = self._twin(equation.path, block)
+        # Code that fails on symbolic parameters may still work on plain ones.
+        for source in (twin, block):
+            record = functools.partial(self._record, equation, source, arguments)
+            try:
+                nodes = record()
+                if own.has_users_code:
+                    self._verify(equation, arguments, nodes, again=record())
+                    self.users_calls.append((record, nodes))
+            except Exception as error:
+                reason = self._reason(error)
+                continue
+            if source is block:
+                self._graph.values_used.update(self.parameters[equation.path])
+                self.reads_data_directly |= bool(own.tables)
+            return nodes
+        raise TraceError(reason)
 
-    def _record(self, equation: Equation, method: Any, arguments: dict[str, Any]) -> list[Node]:
+    def _reason(self, error: Exception) -> str:
+        if self._graph.refusals:  # NumPy may have turned the refusal into an error of its own
+            return self._graph.refusals[0]
+        if isinstance(error, TraceError):
+            return str(error)
+        return f"on symbols it raises {type(error).__name__}: {error}"
+
+    def repeats(self, looked_at: int) -> bool:
+        """Whether users' code, which may read variables of its own, still gives the same graph.
+
+        `looked_at` is the graph's count of such parameters when its formula was taken.
+        """
+        try:
+            same = all(record() == nodes for record, nodes in self.users_calls)
+        except Exception:
+            return False
+        return same and looked_at == self._graph.looked_at
+
+    def _twin(self, path: str, block: Block) -> Block:
+        """Return a copy whose floats are parameters, so that changing them compiles nothing."""
+        if path in self._twins:
+            return self._twins[path]
+        graph, tables = self._graph, itertools.count()
+        parameters = self.parameters[path] = []
+
+        def symbolic(name: str, value: Any) -> Any:
+            if is_data(value):
+                data = Data(value, graph.new_table(np.ascontiguousarray(value)))
+                self.data_tables[data.number] = (path, next(tables))
+                return data
+            array = np.asarray(value)
+            nodes = np.full(array.shape, ZERO)
+            for index in map(tuple, np.argwhere(variable_entries(array)).tolist()):
+                parameters.append(
+                    graph.parameter(array[index], f"{path}.{name}{index_text(index)}")
+                )
+                nodes[index] = parameters[-1]
+            return symbols_of(graph, nodes.ravel().tolist(), array.shape)
+
+        return self._twins.setdefault(path, map_parameters(block, symbolic))
+
+    def _record(self, equation: Equation, block: Any, arguments: dict[str, Any]) -> list[Node]:
         self._graph.refusals.clear()
+        method = block.equation(equation.name)
         returned = method(**{name: own_copy(value) for name, value in arguments.items()})
         results = self._schedule.results(equation, returned, lambda value: wrap(plain(value)))
         nodes = [node for result in results for node in nodes_of(self._graph, result)]
@@ -119,9 +146,9 @@ class Tracer:
         return nodes
 
     def _verify(
-        self, equation: Equation, method: Any, arguments: dict[str, Any], nodes: list[Node]
+        self, equation: Equation, arguments: dict[str, Any], nodes: list[Node], again: list[Node]
     ) -> None:
-        if self._record(equation, method, arguments) != nodes:
+        if again != nodes:
             raise TraceError("it gives another result each time: use Noise, or a state")
         traced = np.array([self._graph.values[node] for node in nodes])
         flat, callback = self._packed(equation, arguments)

@@ -204,3 +204,14 @@ def test_a_subclass_may_change_a_default_or_bring_its_own_constructor(run):
 
     assert Wide().area == 5
     assert run(Diagram({"p": Plain(2.5)}), 1, 1)["p"][1] == 2.5
+
+
+@pytest.mark.parametrize("unit", ["volts please", "", 5, "m**9**9**9", "(9**99)**99*m", "1000*A"])
+def test_what_is_no_unit_is_refused(unit):
+    with pytest.raises(ParameterError, match="Constant: unit = "):
+        Constant(1, unit=unit)
+
+
+@pytest.mark.parametrize("unit", ["m/s**2", "kg*m^2", "1/s", "V/Hz**0.5", "A**(-1)", "Ω", "µH"])
+def test_ordinary_units_are_taken(unit):
+    assert Constant(1, unit=unit).unit == unit

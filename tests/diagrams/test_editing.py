@@ -6,7 +6,7 @@ import control as ct
 import pytest
 
 from interturn import Diagram, DiagramError, ParameterError, experiment, simulate
-from interturn.blocks import Constant, Gain, Saturation, Sum
+from interturn.blocks import LTI, Constant, Gain, Saturation, Sum
 
 INNER = Diagram({"a": Gain(2), "b": Gain(3)}, ["a -> b"], {"u": "a"}, {"y": "b"})
 MIDDLE = Diagram({"inner": INNER}, inputs={"u": "inner"}, outputs={"y": "inner"})
@@ -91,6 +91,8 @@ def test_the_graph_has_blocks_as_nodes_and_ports_on_edges():
 
 def test_diagrams_compare_and_pickle_by_value():
     OUTER.check()
+    assert LTI(ct.tf(1, [1, 2])) == LTI(ct.tf(1, [1, 2])) != LTI(ct.tf(1, [1, 2], 0.1))
+    assert LTI(ct.ss(1, 2, 3, 4)) == LTI(ct.ss(1, 2, 3, 4)) != LTI(ct.ss(1, 2, 3, 5))
     assert pickle.loads(pickle.dumps(OUTER)) == OUTER != OUTER.replace("end", Gain(2))
 
 

@@ -1,0 +1,96 @@
+"""A diagram's compiled form, kept for the next diagram that differs from it only in numbers."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+from ..fingerprint import Fingerprint
+from ..grid import Grid
+from ..methods import Method
+from ..recorder import Selection
+from ..schedule import Schedule
+from ..tracing.formula import Formula
+from ..tracing.tick import Tick
+from .program import Program
+
+KEPT_PLANS = 48
+# A plan refers to the blocks that it was made from, so one with a long log is not kept.
+MOST_KEPT_DATA = 2_000_000
+
+
+class Binding(NamedTuple):
+    """A plan with one diagram's numbers, ready for one run."""
+
+    plan: "Plan"
+    schedule: Schedule
+    constants: list[float]
+    tables: list[Any]
+
+
+class Plan:
+    """A program, and how to get its constants, tables and first state from a diagram's numbers."""
+
+    def __init__(self, schedule: Schedule, selection: Selection, method: Method) -> None:
+        tick = Tick(schedule, selection.columns, method)
+        graph, tracer = tick.graph, tick.tracer
+        self.program, self.selection = Program(tick), selection
+        self.callbacks, self.fallbacks = tracer.callbacks, tracer.fallbacks
+        self._schedule, self._tables = schedule, graph.tables
+        self._rings = {
+            graph.table(history.ring, shared=True): late
+            for late, history in schedule.histories.items()
+        }
+        self._data, self._paths = tracer.data_tables, list(tracer.parameters)
+
+        first_state = None if self.fallbacks else tick.first_state()
+        self.reusable = first_state is not None and not tracer.reads_data_directly
+        parameters = [node for nodes in tracer.parameters.values() for node in nodes]
+        self._formula = Formula(graph, parameters, self.program.constants + (first_state or []))
+        # Only users' code needs the graph again, so otherwise it is let go.
+        self._repeats = partial(tracer.repeats, graph.looked_at) if tracer.users_calls else None
+
+    def bind(self, diagram: Fingerprint, grid: Grid, fresh: bool = False) -> Binding | None:
+        """Return None if the plan does not hold for a diagram. It holds for the `fresh` one."""
+        if not fresh and self._repeats and not self._repeats():
+            return None
+        schedule = self._schedule if fresh and not self.reusable else self._schedule.restarted(grid)
+        tables = list(self._tables)
+        for number, late in self._rings.items():
+            tables[number] = schedule.histories[late].ring.reshape(-1)
+        for number, (path, index) in self._data.items():
+            tables[number] = diagram.prints[path].tables[index].reshape(-1)
+        values = self._formula(
+            [n for path in self._paths for n in diagram.prints[path].numbers], tables
+        )
+        if values is None:
+            return None
+        count = len(self.program.constants)
+        if self.reusable:
+            schedule.memory[0, : schedule.state_size] = values[count:]
+        return Binding(self, schedule, values[:count], tables)
+
+
+_kept: OrderedDict[Plan, tuple[int, Hashable]] = OrderedDict()
+# Held while a plan is looked for or made, so that threads of a sweep compile it once.
+PLANNING = threading.RLock()
+
+
+def find_binding(key: Hashable, diagram: Fingerprint, grid: Grid) -> Binding | None:
+    """Bind the most recent kept plan that holds for a diagram."""
+    wanted = (hash(key), key)
+    for plan, own in reversed(_kept.items()):
+        if own == wanted and (binding := plan.bind(diagram, grid)):
+            _kept.move_to_end(plan)
+            return binding
+    return None
+
+
+def keep(plan: Plan, key: Hashable, diagram: Fingerprint) -> None:
+    """Keep a plan for later, in place of the one that has gone unused for longest."""
+    data = sum(table.size for each in diagram.prints.values() for table in each.tables)
+    if plan.reusable and data + sum(table.size for table in plan._tables) <= MOST_KEPT_DATA:
+        _kept[plan] = (hash(key), key)
+        if len(_kept) > KEPT_PLANS:
+            _kept.popitem(last=False)

@@ -1,0 +1,146 @@
+"""A kept plan gives exactly what a new one would, or is not used."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support.random_diagrams import DT, random_diagram
+
+from interturn import Diagram, DiagramError, SimulationError, drive, simulate
+from interturn.blocks import (
+    ODE,
+    Block,
+    Constant,
+    Filter,
+    Function,
+    Gain,
+    Noise,
+    Port,
+    Ramp,
+    Sine,
+    Table,
+)
+from interturn.diagrams.paper import FAULT, MOTOR
+from interturn.solvers.kernel import plan
+
+SETTINGS = {"gain": 2.0}
+
+
+@pytest.fixture
+def plans_made(monkeypatch):
+    made, make = [], plan.Plan.__init__
+    monkeypatch.setattr(plan, "_kept", type(plan._kept)())
+    monkeypatch.setattr(plan.Plan, "__init__", lambda *args: made.append(make(*args)))
+    return made
+
+
+def assert_as_if_new(diagram, t_end=0.25, dt=DT):
+    reused = simulate(diagram, t_end, dt)
+    plan._kept.clear()
+    for name, samples in simulate(diagram, t_end, dt).items():
+        assert_array_equal(reused[name], samples)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_diagrams_with_other_numbers(seed, plans_made):
+    diagram = random_diagram(seed)
+    simulate(diagram, 0.25, DT)
+    scalable = {
+        "k",
+        "kp",
+        "ki",
+        "initial",
+        "bandwidth",
+        "slope",
+        "amplitude",
+        "after",
+        "std",
+        "upper",
+    }
+    changes = {
+        f"{path}.{name}": 1.25 * value
+        for path, block in diagram.blocks.items()
+        for name, value in block.parameters.items()
+        if name in scalable and value is not None and not block._lags()
+    }
+    assert_as_if_new(diagram.with_parameters(changes))
+    assert len(plans_made) == 2
+
+
+def test_seeds_data_and_starts_that_read_an_input(plans_made):
+    def diagram(seed):
+        data = Table(np.arange(500) / 1000, np.random.default_rng(seed).normal(size=500))
+        blocks = {
+            "data": data,
+            "same": data if seed == 0 else data.with_parameters(values=-data.values),
+        }
+        blocks |= {
+            "noise": Noise(seed=seed),
+            "f": Filter(3, None),
+            "g": Filter(3, None),
+            "h": Filter(3, None),
+        }
+        return Diagram(blocks, ["data -> f -> g", "noise -> h"])
+
+    simulate(diagram(0), 0.25, DT)
+    result = simulate(diagram(1), 0.25, DT)
+    assert (result["g"][0], result["h"][0]) == (result["data"][0], result["noise"][0])
+    assert_as_if_new(diagram(1))
+    assert len(plans_made) == 2
+
+
+def test_a_number_that_changes_a_blocks_branch_gets_its_own_plan(plans_made):
+    faulty = drive(MOTOR, FAULT.with_parameters(time=0, phase="b"), speed=300)
+    for eta in (0.4, 0, 0.2, 0):
+        result = simulate(
+            faulty.with_parameters({"motor.fault.eta": eta}), 1e-3, 1e-5, method="stiff"
+        )
+        assert result["i_f"].any() == bool(eta)
+    assert len(plans_made) == 2
+
+
+def test_users_code_is_looked_at_again(plans_made, monkeypatch):
+    class Mine(Block):
+        k: float
+        offset = 0.0
+        inputs, outputs = {"u": Port()}, {"y": Port()}
+
+        def y(self, u):
+            return int(self.k) * u + self.offset
+
+    blocks = {"u": Constant(1), "f": Function(lambda u: SETTINGS["gain"] * u), "mine": Mine(1.5)}
+    diagram = Diagram(blocks, ["u -> f -> mine"])
+
+    def value(changes=None):
+        return simulate(diagram.with_parameters(changes), 1, 1)["mine"][0]
+
+    assert (value(), value({"u.value": 2}), len(plans_made)) == (2, 4, 1)
+    assert value({"mine.k": 3.5}) == 6
+    monkeypatch.setitem(SETTINGS, "gain", 5.0)
+    assert value() == 5
+    Mine.offset = 10.0
+    assert value() == 15
+
+
+def test_a_matrix_that_loses_a_zero_is_traced_again():
+    for corner in (0, 3):
+        diagram = Diagram({"u": Constant([1, 1]), "k": Gain([[1, corner], [0, 1]])}, ["u -> k"])
+        assert simulate(diagram, 1, 1)["k"][0, 0] == 1 + corner
+
+
+def test_errors_speak_of_the_new_numbers():
+    diagram = Diagram(
+        {"u": Ramp(initial=1), "root": Function(np.sqrt), "f": Filter(1, None)}, ["u -> root -> f"]
+    )
+    simulate(diagram, 2, 0.25)
+    with pytest.raises(SimulationError, match=r"'root'.*t = 1 s.*NaN"):
+        simulate(diagram.with_parameters({"u.slope": -1}), 2, 0.25)
+    with pytest.raises(DiagramError, match=r"'f'.*finite"):
+        simulate(diagram.with_parameters({"u.initial": -1}), 2, 0.25)
+
+
+def test_a_later_run_leaves_an_earlier_result_alone():
+    diagram = Diagram({"u": Sine(), "x": ODE(lambda t, x, u: u - x)}, ["u -> x"])
+    first = simulate(diagram, 1, 0.01)
+    before = first["x"].copy()
+    simulate(diagram.with_parameters({"u.amplitude": 5}), 1, 0.01)
+    assert_array_equal(first["x"], before)
