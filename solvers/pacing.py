@@ -23,11 +23,20 @@ class Engine(Protocol):
         """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
 
 
-def run_paced(engine: Engine, ticks: int, progress: bool | None = False) -> bool:
-    """Run until the end or Ctrl-C. Return False if a value was not finite."""
+def run_paced(
+    engine: Engine,
+    ticks: int,
+    progress: bool | None = False,
+    cancelled: threading.Event | None = None,
+) -> bool:
+    """Run until the end, Ctrl-C or `cancelled`. Return False if a value was not finite."""
+    if engine.ticks_done == ticks:
+        return True
     length = 4
-    with _deferred_interrupt() as interrupted, _progress_bar(ticks, progress) as show:
-        while engine.ticks_done < ticks and not interrupted.is_set():
+    with _deferred_interrupt() as interrupted, progress_bar("Simulating", ticks, progress) as show:
+        while engine.ticks_done < ticks:
+            if interrupted.is_set() or (cancelled and cancelled.is_set()):
+                break
             began = time.perf_counter()
             if not engine.run(engine.ticks_done, min(engine.ticks_done + length, ticks)):
                 return False
@@ -62,7 +71,8 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 
 
 @contextlib.contextmanager
-def _progress_bar(ticks: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(title: str, total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function to tell how much is done. Unasked, the bar shows only if someone waits."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     show_from = time.perf_counter() + (0.0 if wanted else QUIET_SECONDS)
     bar = None
@@ -78,7 +88,7 @@ def _progress_bar(ticks: int, wanted: bool | None) -> Iterator[Callable[[int], N
             bar = Progress(
                 console=Console(stderr=True), transient=not wanted, redirect_stdout=False
             )
-            bar.add_task("Simulating", total=ticks, completed=done)
+            bar.add_task(title, total=total, completed=done)
             stack.enter_context(bar)
 
     with contextlib.ExitStack() as stack:

@@ -28,6 +28,14 @@ ENGINES = ("native", "python", "interpreter")
 EXPLICIT_LIMIT = 2.0
 
 
+def signal_names(record: Any) -> tuple[str, ...] | None:
+    """Return `record` as a tuple. One name may stand alone."""
+    if record is None:
+        return None
+    several = isinstance(record, Iterable) and not isinstance(record, str)
+    return tuple(map(str, record if several else [record]))
+
+
 class Run:
     """`cautions` holds what the user should be warned of before it starts."""
 
@@ -43,9 +51,7 @@ class Run:
         self._diagram = checked("simulate", "diagram", diagram, instance(Diagram))
         checked("simulate", "engine", engine, one_of(*ENGINES))
         decimate = checked("simulate", "decimate", decimate, whole(1))
-        if record is not None:
-            several = isinstance(record, Iterable) and not isinstance(record, str)
-            record = tuple(map(str, record if several else [record]))
+        record = signal_names(record)
         self.grid, self._print = grid, Fingerprint(diagram)
         self.cautions: list[SimulationWarning] = []
         self.method = self._choose_method(method)

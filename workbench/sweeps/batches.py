@@ -1,0 +1,129 @@
+"""Running a few cases of a sweep, side by side in vector lanes where they share a plan."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from interturn.diagrams import Diagram
+from interturn.solvers import Result, SimulationError
+from interturn.solvers.grid import Grid
+from interturn.solvers.pacing import run_paced
+from interturn.solvers.run import Run
+
+from .cases import Case
+from .outcomes import Outcome
+
+FEWEST_IN_LANES = 3
+
+# Threads cannot be interrupted, so each sweep has a flag here. Other processes see none.
+CANCELLED: dict[str, threading.Event] = {}
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, apart from the cases."""
+
+    name: str
+    diagram: Diagram | Callable[..., Diagram]
+    grid: Grid
+    method: str | None
+    record: tuple[str, ...] | None
+    decimate: int
+    measure: Callable[[Result], Any] | None
+    keep: bool
+
+    def prepare(self, case: Case) -> Run:
+        """Return the run of one case, compiled and not yet started."""
+        given = self.diagram
+        diagram = given.with_parameters(case) if isinstance(given, Diagram) else given(**case)
+        return Run(diagram, self.grid, self.method, self.record, self.decimate)
+
+
+def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Outcome]:
+    """Return each case's outcome by its number. A case that fails loses no other."""
+    outcomes: dict[int, Outcome] = {}
+    groups: dict[object, dict[int, Run]] = defaultdict(dict)
+    for number, case in cases.items():
+        try:
+            run = job.prepare(case)
+        except Exception as error:
+            outcomes[number] = _error(case, error)
+        else:
+            groups[run.binding and run.binding.plan][number] = run
+    cancelled = CANCELLED.get(job.name)
+    for group in groups.values():
+        runs = list(group.values())
+        if in_lanes and len(runs) >= FEWEST_IN_LANES and fits_lanes(runs[0]):
+            _run_in_lanes(runs, cancelled)
+        outcomes |= {
+            number: _finish(job, cases[number], run, cancelled) for number, run in group.items()
+        }
+    return outcomes
+
+
+def fits_lanes(run: Run) -> bool:
+    """Whether a run is native code throughout."""
+    return (
+        run.engine.name == "native" and run.binding is not None and not run.binding.plan.callbacks
+    )
+
+
+def _run_in_lanes(runs: list[Run], cancelled: threading.Event | None) -> None:
+    """Finish the runs that stay finite. The others are left to run alone, and explain why."""
+    from interturn.solvers.kernel.lanes import LaneKernel
+
+    bindings = [run.binding for run in runs if run.binding]
+    rings = [
+        {late: each.ring.copy() for late, each in run.schedule.histories.items()} for run in runs
+    ]
+    kernel = LaneKernel(bindings, [run.recorder for run in runs])
+    ticks = runs[0].grid.steps + 1
+    if run_paced(kernel, ticks, cancelled=cancelled) and kernel.ticks_done < ticks:
+        raise KeyboardInterrupt
+    for lane, (run, failed) in enumerate(zip(runs, kernel.failed, strict=True)):
+        if failed:
+            for late, ring in rings[lane].items():
+                run.schedule.histories[late].ring[:] = ring
+        else:
+            run.schedule.memory[:] = kernel.memory[..., lane]
+            run.engine.tick, run.engine.ticks_done = kernel.tick, kernel.ticks_done
+
+
+def _finish(job: Job, case: Case, run: Run, cancelled: threading.Event | None) -> Outcome:
+    try:
+        result = run.execute(cancelled=cancelled)
+    except SimulationError as error:
+        return Outcome(case, "diverged", {}, str(error), error.result if job.keep else None)
+    if not result.complete:
+        raise KeyboardInterrupt
+    try:
+        values = _final_values(result) if job.measure is None else _as_values(job.measure(result))
+    except Exception as error:
+        return _error(case, error)
+    message = " ".join([*map(str, run.cautions), *result.notes])
+    return Outcome(case, "ok", values, message, result if job.keep else None)
+
+
+def _error(case: Case, error: Exception) -> Outcome:
+    return Outcome(case, "error", {}, f"{type(error).__name__}: {error}")
+
+
+def _final_values(result: Result) -> dict[str, Any]:
+    return {name: float(samples[-1]) for name, samples in result._columns()}
+
+
+def _as_values(measured: Any) -> dict[str, Any]:
+    """Return plain numbers, text and lists, which are the same after being saved and read."""
+    values = {}
+    for name, value in (measured if isinstance(measured, Mapping) else {"value": measured}).items():
+        array = np.asarray(value)
+        if value is not None and array.dtype.kind not in "biufU":
+            raise TypeError(
+                f"measure gave {value!r:.60} as '{name}'. Return numbers, arrays or text."
+            )
+        values[str(name)] = array.tolist()
+    return values

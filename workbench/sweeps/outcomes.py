@@ -1,0 +1,61 @@
+"""What a sweep returns."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from interturn.solvers import Result
+
+if TYPE_CHECKING:
+    import pandas
+
+Status = Literal["ok", "diverged", "error"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run. `message` says why it diverged or could not run, or what it warned of."""
+
+    parameters: dict[str, Any]
+    status: Status
+    values: dict[str, Any] = field(default_factory=dict)
+    message: str = ""
+    result: Result | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """`runs` holds an outcome for each case, in order. Ctrl-C leaves `complete` False."""
+
+    runs: list[Outcome]
+    complete: bool = True
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a row for each run: its parameters, its values, `status` and `message`."""
+        import pandas
+
+        parts = (
+            [run.parameters for run in self.runs],
+            [run.values for run in self.runs],
+            [{"status": run.status, "message": run.message} for run in self.runs],
+        )
+        parameters, values, verdicts = map(pandas.DataFrame, parts)
+        taken = {*parameters, *verdicts}
+        values = values.rename(columns=lambda name: f"{name} (value)" if name in taken else name)
+        return pandas.concat([parameters, values, verdicts], axis=1)
+
+    @staticmethod
+    def load(folder: str | os.PathLike[str]) -> "Sweep":
+        """Read the runs that a sweep has saved in a folder, whether it finished or not."""
+        from .journal import load
+
+        return load(folder)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(
+            f"{n} {status}" for status, n in Counter(run.status for run in self.runs).items()
+        )
+        return (
+            f"<Sweep of {len(self.runs)} runs{'' if self.complete else ', interrupted'}: {counts}>"
+        )
