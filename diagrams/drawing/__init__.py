@@ -1,0 +1,82 @@
+"""Pictures of diagrams.
+
+A level becomes a `sheet` of nodes and wires. A `plan` gives them columns (`flow`), an order
+(`stacking`), `rows`, `tracks` and a `packing`. The best plan becomes a `scene` for each format.
+"""
+
+import os
+from functools import cached_property
+
+from interturn.blocks.parameters import checked, instance, whole
+
+from ..diagram import Diagram
+from ..output_files import file_format, replacing
+from .graph_text import to_dot, to_mermaid
+from .layout import compose, scene_of
+from .legend import Remark, differences, mistakes, written_under
+from .scene import Scene, around
+from .sheet import Sheet, Survey
+from .svg import to_svg
+from .tikz import to_tex, to_tikz
+
+__all__ = ["FORMATS", "Drawing", "draw"]
+
+FORMATS = ("svg", "png", "pdf", "dot", "gv", "mmd", "tex", "tikz")
+
+
+class Drawing:
+    """The picture of a diagram, which `Diagram.draw` returns. It shows itself in Jupyter."""
+
+    def __init__(self, sheet: Sheet, remarks: list[Remark]) -> None:
+        self._sheet, self._remarks = sheet, remarks
+
+    @cached_property
+    def _scene(self) -> Scene:
+        elements = compose(self._sheet)
+        box = around(element.box for element in elements)
+        return scene_of(elements + written_under(box, self._remarks))
+
+    def svg(self, salt: str = "") -> str:
+        """Return an <svg> element for a web page.
+
+        Different pictures have different ids. To show one twice, give each copy its own `salt`.
+        """
+        return to_svg(self._scene, salt)
+
+    def _repr_svg_(self) -> str:
+        return self.svg()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the picture in the format that the path's ending names."""
+        content = self._content(file_format("draw", path, FORMATS))
+        with replacing(path) as file:
+            file.write(content)
+
+    def _content(self, ending: str) -> bytes:
+        if ending in ("png", "pdf"):
+            from .painter import paint
+
+            return paint(self._scene, ending)
+        if ending in ("dot", "gv", "mmd"):
+            return (to_mermaid if ending == "mmd" else to_dot)(self._sheet).encode()
+        return {"svg": to_svg, "tex": to_tex, "tikz": to_tikz}[ending](self._scene).encode()
+
+
+def draw(
+    diagram: Diagram,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    depth: int = 0,
+    types: bool = False,
+    against: Diagram | None = None,
+) -> Drawing:
+    """Draw a diagram, as `Diagram.draw` describes."""
+    depth = checked("draw", "depth", depth, whole(0))
+    survey = Survey(diagram, types)
+    remarks = mistakes(survey.netlist)
+    if against is not None:
+        remarks += differences(diagram, checked("draw", "against", against, instance(Diagram)))
+    drawing = Drawing(survey.sheet(diagram, depth, against), remarks)
+    if path is not None:
+        drawing.save(path)
+    return drawing
