@@ -1,0 +1,139 @@
+"""What a column's name says: which signal it is, and in which unit."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from . import units
+from .roles import GROUPS, QUANTITY
+
+
+class Meaning(NamedTuple):
+    """A role, and any further words, like the "gen" of Ia_gen."""
+
+    role: str
+    unit: str = ""
+    extra: str = ""
+
+
+def _spellings() -> dict[str, str]:
+    axes = {
+        "a": "a u 1 l1 an un",
+        "b": "b v 2 l2 bn vn",
+        "c": "c w 3 l3 cn wn",
+        "ab": "ab uv 12",
+        "bc": "bc vw 23",
+        "ca": "ca wu 31",
+        "alpha": "alpha alfa al α",
+        "beta": "beta be β",
+        "d": "d",
+        "q": "q",
+        "abc": "abc uvw",
+        "alpha_beta": "alphabeta αβ",
+        "dq": "dq",
+        "line": "line ll",
+    }
+    symbols = {"i": "i is iph current curr cur", "v": "v u vs us vph voltage volt"}
+    table = {
+        spelling: f"{quantity}_{axis}"
+        for quantity, words in symbols.items()
+        for axis, labels in axes.items()
+        if f"{quantity}_{axis}" in (*QUANTITY, *GROUPS)
+        for word in words.split()
+        for label in labels.split()
+        for spelling in (
+            *(word + label, f"{word}phase{label}", f"phase{word}{label}", f"{word}{label}s"),
+            *((f"phase{label}{word}", label + word, f"{label}axis{word}") * (len(word) > 3)),
+        )
+    }
+    for role, words in (
+        ("theta", "theta θ th ang angle pos position rotorangle rotorposition rotorpos"),
+        ("omega", "omega ω w speed rotorspeed motorspeed velocity"),
+    ):
+        for word in words.split():
+            table[word] = role
+            for sides, end in (("e el elec electric electrical", ""), ("m mech mechanical", "_m")):
+                table |= {word + side: role + end for side in sides.split()}
+                table |= {side + word: role + end for side in sides.split() if len(side) > 2}
+    for word in ("", "theta", "θ", "thetae", "th", "angle"):
+        table |= {f"sin{word}": "sin_theta", f"cos{word}": "cos_theta"}
+    times = "t time times timestamp tout elapsed elapsedtime relativetime zeit temps xvalue"
+    return table | dict.fromkeys(times.split(), "t") | {"thetar": "theta"}
+
+
+_SPELLINGS = _spellings()
+_UNITS_AS_NAMES = {"rpm": "omega_m", "seconds": "t", "second": "t"}
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{]([^(\[{]*)[)\]}]")
+_ELEMENT = re.compile(r"(.+?)\s*(?:\[(\d+)\]|\((\d+)\)|:(\d+))")
+# A column with one of these words is not the signal itself. A commanded voltage is, though.
+_DERIVED = {"rms", "max", "min", "mean", "avg", "err", "error", "offset", "gain", "limit", "peak"}
+_UNMEASURED = {"ref", "reference", "cmd", "set", "setpoint", "sp", "demand", "est", "hat", "fault"}
+
+
+def tidy(name: str) -> str:
+    """Return a name without what does not tell names apart: case, spacing and invisible marks."""
+    visible = re.sub("[\ufeff\u200b-\u200d\u2060]", "", unicodedata.normalize("NFKC", name))
+    return " ".join(visible.lower().split())
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+|°", tidy(name))
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split "Ia (mA)", "Ia [mA]", "Ia / mA" and "Ia in mA" into a name and a unit."""
+    name = name.strip()
+    found = _BRACKETED.fullmatch(name)
+    if found and not found[2].isdigit() and "".join(_words(found[1])) not in ("sin", "cos"):
+        return found[1].rstrip("_"), found[2]
+    for mark in ("/", " in ", ","):
+        head, _, tail = name.partition(mark)
+        if head and units.is_unit(tail):
+            return head.strip(), tail.strip()
+    return name, ""
+
+
+def split_element(name: str) -> tuple[str, int | None]:
+    """Split "i_abc[1]" into a name and an index."""
+    found = _ELEMENT.fullmatch(name)
+    return (found[1], int(found[2] or found[3] or found[4])) if found else (name, None)
+
+
+def trailing_unit(role: str, name: str) -> str:
+    """Return the unit that ends a name like "stamp_ms", if it suits the role."""
+    words = _words(name)
+    return words[-1] if len(words) > 1 and units.factor(role, words[-1]) else ""
+
+
+def meaning(name: str) -> Meaning | None:
+    """Return the role or the group that a name without a bracketed unit spells, if any."""
+    words = _words(name)
+    whole = "".join(words)
+    if whole in _UNITS_AS_NAMES:
+        return Meaning(_UNITS_AS_NAMES[whole], whole)
+    for count in range(len(words), 0, -1):
+        role, rest = _SPELLINGS.get("".join(words[:count])), words[count:]
+        if role is None:
+            continue
+        member = GROUPS.get(role, (role,))[0]
+        for size in (2, 1):
+            unit = "/".join(rest[-size:])
+            if units.bare(unit) and units.factor(member, unit) and not role.endswith("_theta"):
+                return _with_extra(role, unit, rest[:-size])
+        return _with_extra(role, "", rest)
+    within = re.split(r"[./\\]", name, maxsplit=1)  # a struct, a group or a subsystem
+    inner = meaning(within[1]) if len(within) == 2 else None
+    return inner and _with_extra(inner.role, inner.unit, inner.extra.split(), _words(within[0]))
+
+
+def _with_extra(
+    role: str, unit: str, extra: list[str], parents: list[str] | None = None
+) -> Meaning | None:
+    is_voltage = role.startswith("v_")
+    barred = _DERIVED if is_voltage else _DERIVED | _UNMEASURED
+    if barred.intersection(extra + (parents or [])):
+        return None
+    # Only a set of phases confirms that further words leave the meaning alone.
+    if extra and not (is_voltage or role.startswith("i_")):
+        return Meaning(role, unit) if extra in (["meas"], ["measured"]) else None
+    return Meaning(role, unit, " ".join(extra))

@@ -1,0 +1,152 @@
+"""CSV, TSV and other tables of text."""
+
+import contextlib
+import io
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from . import cells, limits
+from .source import Column, LogMistake, Source, Values, quoted
+from .text_layout import Layout, find_layout
+from .text_stream import blocks, decoded
+
+HEAD_LINES = 2000
+# Below this size, parsing in Python takes less time than importing pandas.
+PANDAS_BYTES = 1_000_000
+
+
+@contextlib.contextmanager
+def open_text(path: Path, stated_names: Collection[str], encoding: str | None) -> Iterator[Source]:
+    """Open a table of text."""
+    stream = blocks(path, encoding)
+    first = next(stream, b"")
+    head = [decoded(line) for line in first.split(b"\n", HEAD_LINES)[:-1]]
+    if any(len(line) > limits.MOST_LINE_BYTES for line in head):
+        raise LogMistake(f"A line passes the limit of {limits.MOST_LINE_BYTES:,} bytes.")
+    layout = find_layout(head, stated_names)
+    table = _Table(layout, itertools.chain([first.split(b"\n", layout.skipped)[-1]], stream))
+    del first
+    yield Source(layout.headings, table.load, table.where)
+
+
+class _Table:
+    """Reads each block with pandas if it is perfectly regular, and line by line if not."""
+
+    def __init__(self, layout: Layout, stream: Iterator[bytes]) -> None:
+        self.layout = layout
+        self.stream = stream
+        self.lines: list[range | Values] = []
+        self.stopwatch = cells.Stopwatch()
+        self.footer: LogMistake | None = None
+
+    def where(self, row: int) -> str:
+        for lines in self.lines:
+            if row < len(lines):
+                break
+            row -= len(lines)
+        return f"line {lines[row]}"
+
+    def load(self, wanted: Mapping[str, int]) -> dict[str, Column]:
+        parts: dict[str, list[Values]] = {role: [] for role in wanted}
+        line = self.layout.skipped + 1
+        for block in self.stream:
+            count = block.count(b"\n")
+            limits.check_size(rows=line + count)
+            is_large = len(block) >= PANDAS_BYTES or bool(self.lines)
+            found = self._regular(block, count, wanted) if is_large and not self.footer else None
+            if found is None:
+                found = self._line_by_line(block, line, wanted)
+            else:
+                self.lines.append(range(line, line + count))
+            for role, values in zip(wanted, found, strict=True):
+                parts[role].append(values)
+            line += count
+        unit = {"t": "s"} if self.stopwatch.origin else {}
+        return {
+            role: Column(np.concatenate(parts.pop(role)), unit=unit.get(role, "")) for role in wanted
+        }
+
+    def _regular(self, block: bytes, count: int, wanted: Mapping[str, int]) -> list[Values] | None:
+        import pandas as pd
+
+        _, delimiter, decimal, width, _ = self.layout
+        spaced = delimiter == cells.SPACES
+        found = len(block.split()) - count if spaced else block.count(delimiter.encode())
+        # pandas reads a cell only as far as a NUL, and True as 1.
+        if found != count * (width - 1) or b"\0" in block or delimiter == decimal:
+            return None
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(block),
+                sep=r"\s+" if spaced else delimiter,
+                decimal=decimal,
+                header=None,
+                usecols=list(wanted.values()),
+                na_filter=False,
+                low_memory=False,
+                encoding="latin-1",
+            )
+        except ValueError:
+            return None
+        if len(frame) != count or any(kind.kind not in "if" for kind in frame.dtypes):
+            return None
+        return [frame[position].to_numpy(float) for position in wanted.values()]
+
+    def _line_by_line(self, block: bytes, first: int, wanted: Mapping[str, int]) -> list[Values]:
+        _, delimiter, decimal, width, _ = self.layout
+        positions = list(wanted.values())
+        rows, lines = [], []
+        for line, data in enumerate(block.split(b"\n"), first):
+            text = decoded(data)
+            row = text.split(None if delimiter == cells.SPACES else delimiter)
+            try:
+                if len(row) != width or "_" in text or '"' in text or "#" in row[0]:
+                    raise ValueError
+                if decimal == "," and "." in text:
+                    raise ValueError
+                if decimal == ",":
+                    row = [cell.replace(",", ".") for cell in row]
+                values: list[float] | None = [float(row[k]) for k in positions]
+            except ValueError:
+                values = self._unusual_line(text, line, wanted)
+            if values is not None:
+                if self.footer:
+                    raise self.footer
+                rows.append(values)
+                lines.append(line)
+        self.lines.append(np.array(lines))
+        return [column.copy() for column in np.reshape(rows, (-1, len(positions))).T]
+
+    def _unusual_line(self, text: str, line: int, wanted: Mapping[str, int]) -> list[float] | None:
+        """Return a line's numbers, or None if it is blank, a comment, a header or a footer."""
+        headings, delimiter, decimal, width, _ = self.layout
+        row = cells.split(text, delimiter)
+        if not any(row) or row[0].startswith(("# ", "% ", "//")) or text.startswith("#"):
+            return None
+        if all(k < len(row) and row[k] == headings[k].name for k in wanted.values()):
+            return None
+        if not cells.is_number(row[0]) and sum(map(cells.is_number, row)) < 2:
+            self.footer = self.footer or LogMistake(
+                f"Line {line} is not a row of numbers: {quoted(text)}. Remove it, or split the "
+                "log there."
+            )
+            return None
+        filled = max(k + 1 for k, cell in enumerate(row) if cell)
+        if filled > width or len(row) <= max(wanted.values()) or len(row) < width - 1:
+            raise LogMistake(
+                f"Line {line} has {len(row)} cells, where other rows have {width}. Mend or remove it."
+            )
+        values = []
+        for role, position in wanted.items():
+            try:
+                seconds = self.stopwatch.seconds(row[position]) if role == "t" else None
+                values.append(cells.number(row[position], decimal) if seconds is None else seconds)
+            except ValueError as error:
+                raise LogMistake(
+                    f"At line {line}, {quoted(headings[position].name)} {error}. Mend that value, "
+                    "or split the log there."
+                ) from None
+        return values
