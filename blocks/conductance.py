@@ -1,0 +1,293 @@
+"""The parts of the `conductance` detector, which looks for a difference between the phases.
+
+In complex dq notation, a short in phase k adds F/2 + (F*/2) e^(−2jθ_k) to the measured current,
+where |F| is the amplitude of (2η/3) i_f. Wrong parameters add nothing that turns at −2θ.
+"""
+
+import math
+
+import numpy as np
+
+from .block import EVERY_STEP, Block, Signal, States
+from .clock import Clock
+from .motor import Motor, MotorParameter
+from .parameters import Count, Positive
+from .phasors import across, conjugate, direction, over, rotation, times
+from .ports import ANGLE, CURRENT, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
+from .turns import TINY, TURN, shifted
+
+__all__ = ["BalancedFit", "FaultPhasor", "Leakage", "PhaseShort", "Sequences", "VoltageTerms"]
+
+TERMS = Port((4, 2), "V")
+SEQUENCES = Port((3, 4, 2), "V")
+CORRECTION = Port(4, "1")
+PHASOR = Port(2, "A")
+POSITIVE, NEGATIVE, MIRROR = range(3)
+# e^(j4πk/3): where a short in phase k points.
+SIGNATURES = rotation(2 * TURN / 3 * np.arange(3)).T
+
+
+def inductive_drop(motor: Motor, i_dq: Signal, rate: Signal, omega: Signal) -> Signal:
+    """Q di/dt + jω Q i."""
+    inductances = np.array([motor.L_d, motor.L_q])
+    return inductances * rate + omega * across(inductances * i_dq)
+
+
+def misfit(terms: Signal, correction: Signal) -> Signal:
+    """The voltage that the corrected healthy machine leaves unexplained."""
+    voltage, resistive, inductive, emf = terms
+    r, ell, phi, delta = correction
+    return (
+        voltage
+        - (1 + r) * resistive
+        - (1 + ell) * inductive
+        - (1 + phi) * emf
+        - delta * across(emf)
+    )
+
+
+def negative_impedance(motor: Motor, correction: Signal, omega: Signal) -> Signal:
+    """Z = R_s − jω (L_d + L_q)/2, corrected."""
+    reactance = omega * (motor.L_d + motor.L_q) / 2
+    return np.stack([(1 + correction[0]) * motor.R_s, -(1 + correction[1]) * reactance])
+
+
+def nearest_phase(unbalance: Signal) -> Signal:
+    """Three flags, of which one is set: the phase whose signature is nearest."""
+    a, b, c = SIGNATURES @ unbalance
+    is_a = (a >= b) & (a >= c)
+    return np.stack([1.0 * is_a, 1.0 * (~is_a & (b >= c)), 1.0 * (~is_a & (b < c))])
+
+
+class VoltageTerms(Block):
+    """The rows v, R_s i, Q di/dt + jω Q i and jωφ of the voltage equation, over the last step.
+
+    For a healthy machine the first is the sum of the others. `angle` is θ in mid-step.
+    """
+
+    motor: MotorParameter
+
+    inputs = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "omega": SPEED, "theta": ANGLE}
+    outputs = {"terms": TERMS, "angle": ANGLE}
+    sample_period = EVERY_STEP
+    symbol = r"$v,\ R i,\ L\dot{i},\ \omega\phi$"
+
+    def initial_state(self, i_dq: Signal, v_dq: Signal, omega: Signal) -> States:
+        return self.update(i_dq, v_dq, omega)
+
+    def update(self, i_dq: Signal, v_dq: Signal, omega: Signal) -> States:
+        return {"last_i": i_dq, "last_v": v_dq, "last_omega": omega}
+
+    def terms(
+        self,
+        i_dq: Signal,
+        omega: Signal,
+        last_i: Signal,
+        last_v: Signal,
+        last_omega: Signal,
+        clock: Clock,
+    ) -> Signal:
+        current, speed = (i_dq + last_i) / 2, (omega + last_omega) / 2
+        inductive = inductive_drop(self.motor, current, (i_dq - last_i) / clock.dt, speed)
+        emf = np.hstack([0.0, speed * self.motor.flux])
+        return np.stack([last_v, self.motor.R_s * current, inductive, emf])
+
+    def angle(self, theta: Signal, omega: Signal, clock: Clock) -> Signal:
+        return theta - omega * clock.dt / 2
+
+
+class Sequences(Block):
+    """y = (u, u e^(2jθ), u e^(−2jθ)), for each row of u.
+
+    Averaged over a turn, these are the positive sequence, the negative sequence and its mirror.
+    """
+
+    inputs = {"terms": TERMS, "theta": ANGLE}
+    outputs = {"y": SEQUENCES}
+    symbol = r"$e^{\pm 2j\theta}$"
+
+    def y(self, terms: Signal, theta: Signal) -> Signal:
+        twice = times(rotation(theta), rotation(theta))
+        return np.stack([terms, times(terms.T, twice).T, times(terms.T, conjugate(twice)).T])
+
+
+class BalancedFit(Block):
+    """A Kalman filter on the positive sequence, for the errors that all phases share.
+
+    correction = (ΔR_s/R_s, ΔL/L, Δφ/φ, angle offset). The inverter's voltage drop is estimated
+    beside them. The parameters are each one's standard deviation before any data, so that what
+    the data cannot separate stays near the given motor. `memory` is in seconds.
+    """
+
+    motor: MotorParameter
+    resistance: Positive = 0.25
+    inductance: Positive = 0.2
+    flux: Positive = 0.04
+    angle: Positive = 0.02
+    inverter_drop: Positive = 2.0
+    memory: Positive = 60.0
+
+    inputs = {
+        "sequences": SEQUENCES,
+        "fresh": SCALAR,
+        "omega": SPEED,
+        "fault_share": CURRENT_DQ,
+    }
+    outputs = {"correction": CORRECTION}
+    sample_period = EVERY_STEP
+    symbol = r"$\hat{R},\ \hat{L},\ \hat{\phi}$"
+
+    # The model is trusted to about 0.5 % of the voltage a turn, shared among 8 overlapping windows.
+    MODEL_ERROR = 0.015
+
+    @property
+    def _deviations(self) -> Signal:
+        return np.array(
+            [self.resistance, self.inductance, self.flux, self.angle, self.inverter_drop]
+        )
+
+    def initial_state(self) -> States:
+        # In units of each deviation, which keeps single precision well conditioned.
+        return {"errors": np.zeros(5), "covariance": np.eye(5), "waited": 0.0}
+
+    def correction(self, errors: Signal) -> Signal:
+        # Beyond a factor of two the misfit has another cause, and Z must not come near zero.
+        return np.clip((errors * self._deviations)[:4], -0.5, 1.0)
+
+    def update(
+        self,
+        sequences: Signal,
+        fresh: Signal,
+        omega: Signal,
+        fault_share: Signal,
+        errors: Signal,
+        covariance: Signal,
+        waited: Signal,
+        clock: Clock,
+    ) -> States:
+        voltage, resistive, inductive, emf = sequences[POSITIVE]
+        along_current = direction(resistive)
+        resistive = resistive - self.motor.R_s * fault_share
+        inductive = inductive - inductive_drop(self.motor, fault_share, np.zeros(2), omega)
+        regressors = np.stack([resistive, inductive, emf, across(emf), along_current])
+        unbalanced = misfit(sequences[NEGATIVE], self.correction(errors))
+        variance = self.MODEL_ERROR**2 * (voltage @ voltage) + unbalanced @ unbalanced + TINY
+
+        faded = waited / (waited + self.memory)
+        x, P = (1 - faded / 2) * errors, covariance + faded * (np.eye(5) - covariance)
+        measured = voltage - resistive - inductive - emf
+        for y, row in zip(measured, regressors.T * self._deviations, strict=True):
+            spread = P @ row
+            total = row @ spread + variance
+            x, P = x + spread * ((y - row @ x) / total), P - np.outer(spread, spread) / total
+        return {
+            "errors": np.where(fresh, x, errors),
+            "covariance": np.where(fresh, P, covariance),
+            "waited": np.where(fresh, 0.0, np.minimum(waited + clock.dt, self.memory)),
+        }
+
+
+class FaultPhasor(Block):
+    """negative = −2 N / Z: the current that explains N, the misfit's negative sequence.
+
+    `mirror` is the same for the part that turns at +2θ. `unbalance` is `negative` measured from
+    the voltage, less the fault loop's expected lag: it points at 0°, −120° or 120° for a, b or c.
+    """
+
+    motor: MotorParameter
+
+    inputs = {"sequences": SEQUENCES, "correction": CORRECTION, "omega": SPEED}
+    outputs = {"negative": PHASOR, "mirror": PHASOR, "unbalance": PHASOR}
+    sample_period = EVERY_STEP
+    symbol = r"$-2N/Z$"
+
+    def _current(self, terms: Signal, correction: Signal, omega: Signal) -> Signal:
+        return -2 * over(
+            misfit(terms, correction), negative_impedance(self.motor, correction, omega)
+        )
+
+    def negative(self, sequences: Signal, correction: Signal, omega: Signal) -> Signal:
+        return self._current(sequences[NEGATIVE], correction, omega)
+
+    def mirror(self, sequences: Signal, correction: Signal, omega: Signal) -> Signal:
+        return self._current(sequences[MIRROR], correction, omega)
+
+    def unbalance(self, sequences: Signal, correction: Signal, omega: Signal) -> Signal:
+        # The loop lags by anything from nothing to the winding's own angle. Aim at the middle,
+        # but leave a resistive short, the usual kind, half of its 60° margin.
+        resistance, reactance = negative_impedance(self.motor, correction, omega)
+        lag = np.clip(np.arctan2(-reactance, resistance) / 2, -TURN / 12, TURN / 12)
+        reference = times(direction(sequences[POSITIVE, 0]), rotation(-lag))
+        return times(self.negative(sequences, correction, omega), reference)
+
+
+class Leakage(Block):
+    """How much of `negative` a balanced transient could explain: the smaller of two bounds.
+
+    A transient along one direction in dq leaks equally into the `mirror`. It also keeps
+    `negative` moving, by at least sin(part) of its size in one of the window's parts.
+    """
+
+    turns: Count = 1
+    parts: Count = 8
+    margin: Positive = 1.25
+
+    inputs = {"negative": PHASOR, "mirror": PHASOR, "fresh": SCALAR}
+    outputs = {"allowance": CURRENT}
+    sample_period = EVERY_STEP
+
+    def __post_init__(self) -> None:
+        if self.parts < 4 * self.turns:
+            raise self._refuse("parts", "Give at least four for each turn.")
+
+    def initial_state(self) -> States:
+        return {"last": np.zeros(2), "moves": np.zeros(self.parts)}
+
+    def update(self, negative: Signal, fresh: Signal, last: Signal, moves: Signal) -> States:
+        return {
+            "last": np.where(fresh, negative, last),
+            "moves": shifted(moves, np.linalg.norm(negative - last), fresh),
+        }
+
+    def allowance(self, negative: Signal, mirror: Signal, last: Signal, moves: Signal) -> Signal:
+        move = np.maximum(np.max(moves), np.linalg.norm(negative - last))
+        by_movement = move / math.sin(TURN * self.turns / self.parts)
+        return self.margin * np.minimum(np.linalg.norm(mirror), by_movement)
+
+
+class PhaseShort(Block):
+    """The short in one phase that explains a phasor.
+
+    `amplitude` is |F|, `fault_current` is |Re(F e^(jθ_k))|, and `conductance` is |F| over the
+    phase's voltage, in that phase's entry. `fault_share` is F/2, the short's positive sequence.
+    """
+
+    inputs = {"negative": PHASOR, "unbalance": PHASOR, "sequences": SEQUENCES, "theta": ANGLE}
+    outputs = {
+        "amplitude": CURRENT,
+        "phase": SCALAR,
+        "fault_current": CURRENT,
+        "conductance": Port(3, "S"),
+        "fault_share": CURRENT_DQ,
+    }
+    sample_period = EVERY_STEP
+
+    def amplitude(self, negative: Signal) -> Signal:
+        return np.linalg.norm(negative)
+
+    def phase(self, unbalance: Signal) -> Signal:
+        return np.where(unbalance @ unbalance > 0, nearest_phase(unbalance) @ np.arange(3.0), -1.0)
+
+    def fault_share(self, negative: Signal, unbalance: Signal) -> Signal:
+        return times(conjugate(negative), nearest_phase(unbalance) @ SIGNATURES) / 2
+
+    def fault_current(self, negative: Signal, unbalance: Signal, theta: Signal) -> Signal:
+        # e^(−j2πk/3), which turns θ into θ_k, is the signature again.
+        axis = times(rotation(theta), nearest_phase(unbalance) @ SIGNATURES)
+        return np.abs(2 * times(self.fault_share(negative, unbalance), axis)[0])
+
+    def conductance(self, negative: Signal, unbalance: Signal, sequences: Signal) -> Signal:
+        flags = nearest_phase(unbalance)
+        own = times(conjugate(sequences[NEGATIVE, 0]), flags @ SIGNATURES)
+        voltage = np.linalg.norm(sequences[POSITIVE, 0] + own)
+        return flags * self.amplitude(negative) / (voltage + TINY)

@@ -1,0 +1,311 @@
+"""The parts of the decision stage, which turns a detector's estimate into an alarm.
+
+Waiting times are in electrical turns, so that one setting suits every speed.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from .block import EVERY_STEP, Block, Signal, States
+from .clock import Clock
+from .conductance import PHASOR, nearest_phase
+from .motor import MotorParameter
+from .parameters import Array, NonNegative, Positive, Real, Remedy, Share
+from .ports import CURRENT, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
+from .turns import TINY, turned
+
+__all__ = ["Alarm", "AutoThreshold", "Baseline", "Envelope", "NoiseLevel", "Score", "Validity"]
+
+# The longest part of a turn that one step may cover: a part of TurnAverage's window.
+LONGEST_STEP = 1 / 8
+OPERATING_POINT = Port(3)
+
+
+class Envelope(Block):
+    """The amplitude √(2 mean(u²)) of a rectified sine u, and its sample-to-sample `roughness`.
+
+    `squares` goes out to a TurnAverage, and comes back as `mean`.
+    """
+
+    inputs = {"u": CURRENT, "mean": Port(2)}
+    outputs = {"squares": Port(2), "amplitude": CURRENT, "roughness": CURRENT}
+    sample_period = EVERY_STEP
+
+    def initial_state(self) -> States:
+        return {"last": np.zeros(2)}
+
+    def update(self, u: Signal, last: Signal) -> Signal:
+        return np.hstack([u, last[0]])
+
+    def squares(self, u: Signal, last: Signal) -> Signal:
+        # The second difference of white noise has six times its variance.
+        return np.hstack([u**2, (u - 2 * last[0] + last[1]) ** 2 / 6])
+
+    def amplitude(self, mean: Signal) -> Signal:
+        return np.sqrt(2 * np.abs(mean[0]))
+
+    def roughness(self, mean: Signal) -> Signal:
+        return np.sqrt(np.abs(mean[1]))
+
+
+class Validity(Block):
+    """valid = 1 once speed and voltage have been high enough for `turns`, and t ≥ `settle`.
+
+    It is also 0 while a turn has fewer than eight steps.
+    """
+
+    min_speed: NonNegative
+    min_voltage: NonNegative
+    turns: NonNegative = 2.0
+    settle: NonNegative = 0.0
+
+    inputs = {"v_dq": VOLTAGE_DQ, "omega": SPEED}
+    outputs = {"valid": SCALAR}
+    sample_period = EVERY_STEP
+
+    def initial_state(self) -> States:
+        return {"run": 0.0, "voltage": 0.0}
+
+    def valid(self, run: Signal, clock: Clock) -> Signal:
+        return (run > self.turns) & clock.reached(self.settle)
+
+    def update(
+        self, v_dq: Signal, omega: Signal, run: Signal, voltage: Signal, clock: Clock
+    ) -> States:
+        step = turned(omega, clock)
+        # Smoothed over a quarter turn, since a current controller takes v through zero at times.
+        weight = np.where(run > 0, np.minimum(4 * step, 1.0), 1.0)
+        voltage = voltage + weight * (np.linalg.norm(v_dq) - voltage)
+        usable = (np.abs(omega) > self.min_speed) & (voltage > self.min_voltage)
+        usable = usable & (step <= LONGEST_STEP)
+        return {
+            "run": np.where(usable, np.minimum(run + step, self.turns + 1), 0.0),
+            "voltage": voltage,
+        }
+
+
+def _learned(value: Any) -> Any:
+    kept = Array.__metadata__[0](value)  # type: ignore[attr-defined]
+    if np.shape(kept) != (7,):
+        raise Remedy("Give the seven numbers of an earlier run's output `learned`.")
+    return kept
+
+
+class Baseline(Block):
+    """change = u − its mean over the valid steps from `start` to `end`, when all is healthy.
+
+    `scatter` is u's standard deviation there, and `point` the mean of (i_d, i_q, ω). `judged` is
+    `valid` from `end` on, if a whole turn was learned. Given the output `learned` of an earlier
+    run as `known`, it learns nothing and judges from the first valid step.
+    """
+
+    start: Real
+    end: Real
+    known: Annotated[Any, _learned] | None = None
+
+    inputs = {"u": PHASOR, "i_dq": CURRENT_DQ, "omega": SPEED, "valid": SCALAR}
+    outputs = {
+        "change": PHASOR,
+        "healthy": PHASOR,
+        "scatter": CURRENT,
+        "point": OPERATING_POINT,
+        "judged": SCALAR,
+        "learned": Port(7),
+    }
+    sample_period = EVERY_STEP
+
+    def __post_init__(self) -> None:
+        if self.end <= max(self.start, 0.0):
+            raise self._refuse("end", f"Give a time after {max(self.start, 0.0):g} s.")
+
+    def initial_state(self) -> States:
+        # The means of u, i_dq and ω, then u's variance, then the number of turns.
+        return {"learned": np.zeros(7) if self.known is None else self.known}
+
+    def update(
+        self, u: Signal, i_dq: Signal, omega: Signal, valid: Signal, learned: Signal, clock: Clock
+    ) -> Signal:
+        if self.known is not None:
+            return learned
+        step = valid * (clock.reached(self.start) & ~clock.reached(self.end)) * turned(omega, clock)
+        weight = step / (learned[6] + step + TINY)
+        error = np.hstack([u, i_dq, omega]) - learned[:5]
+        variance = (1 - weight) * (learned[5] + weight * (error[:2] @ error[:2]))
+        return np.hstack([learned[:5] + weight * error, variance, learned[6] + step])
+
+    def healthy(self, learned: Signal) -> Signal:
+        return learned[:2]
+
+    def change(self, u: Signal, learned: Signal) -> Signal:
+        return u - learned[:2]
+
+    def point(self, learned: Signal) -> Signal:
+        return learned[2:5]
+
+    def scatter(self, learned: Signal) -> Signal:
+        return np.sqrt(learned[5])
+
+    def judged(self, valid: Signal, learned: Signal, clock: Clock) -> Signal:
+        enough = valid * (learned[6] >= 1)
+        return enough if self.known is not None else enough * clock.reached(self.end)
+
+
+class Score(Block):
+    """score = amplitude − allowance, but 0 if that is negative or nothing can be judged.
+
+    The amplitude is |u|, and u's angle names the `phase`. Without `directed`, u is
+    (amplitude, 0), and only a rise counts.
+    """
+
+    directed: bool = True
+
+    inputs = {"u": PHASOR, "judged": SCALAR, "allowance": CURRENT}
+    outputs = {"amplitude": CURRENT, "score": CURRENT, "phase": SCALAR}
+    optional_inputs = ("allowance",)
+    sample_period = EVERY_STEP
+
+    def amplitude(self, u: Signal) -> Signal:
+        return np.linalg.norm(u) if self.directed else np.maximum(u[0], 0.0)
+
+    def score(self, u: Signal, judged: Signal, allowance: Signal = 0.0) -> Signal:
+        return judged * np.maximum(self.amplitude(u) - allowance, 0.0)
+
+    def phase(self, u: Signal, judged: Signal) -> Signal:
+        return np.where(judged * self.directed, nearest_phase(u) @ np.arange(3.0), -1.0)
+
+
+class NoiseLevel(Block):
+    """level = the geometric mean of u over the last `turns` valid turns.
+
+    No sample counts for more than three times the level, so a transient hardly lifts it.
+    """
+
+    turns: Positive = 8.0
+
+    inputs = {"u": CURRENT, "omega": SPEED, "valid": SCALAR}
+    outputs = {"level": CURRENT}
+    sample_period = EVERY_STEP
+
+    def initial_state(self) -> States:
+        return {"level": 0.0, "seen": 0.0}
+
+    def update(
+        self, u: Signal, omega: Signal, valid: Signal, level: Signal, seen: Signal, clock: Clock
+    ) -> States:
+        step = turned(omega, clock)
+        seen = valid * np.minimum(seen + step, self.turns)
+        ratio = (u + TINY) / (level + TINY)
+        ratio = np.where(seen > 1, np.minimum(ratio, 3.0), ratio)
+        moved = (level + TINY) * ratio ** np.minimum(step / (seen + TINY), 1.0)
+        return {"level": np.where(valid, moved, u), "seen": seen}
+
+
+class AutoThreshold(Block):
+    """The score that a healthy drive may reach, as the root sum of squares of four parts:
+
+    - `deviations` times the noise, or the baseline's scatter if that is larger;
+    - `current_share` of the current, for unequal sensor gains and phase impedances;
+    - `voltage_share` of the back-EMF over the impedance, for unequal windings;
+    - the baseline itself, times the relative change of current and speed since it was learned.
+
+    With a baseline, the second and third count only what has changed since then.
+    """
+
+    motor: MotorParameter
+    deviations: NonNegative = 4.0
+    current_share: NonNegative = 0.025
+    voltage_share: NonNegative = 0.002
+
+    inputs = {
+        "noise": CURRENT,
+        "i_dq": CURRENT_DQ,
+        "omega": SPEED,
+        "healthy": PHASOR,
+        "scatter": CURRENT,
+        "point": OPERATING_POINT,
+    }
+    outputs = {"threshold": CURRENT}
+    optional_inputs = ("healthy", "scatter", "point")
+    sample_period = EVERY_STEP
+
+    # What a baseline cannot remove of the two shares, since they drift with temperature.
+    DRIFT = 0.2
+
+    def initial_state(self, i_dq: Signal, omega: Signal) -> States:
+        return {"now": np.hstack([i_dq, omega])}
+
+    def update(self, i_dq: Signal, omega: Signal, now: Signal, clock: Clock) -> Signal:
+        # The detector's window remembers about half a turn, and so does this.
+        return now + np.minimum(2 * turned(omega, clock), 1.0) * (np.hstack([i_dq, omega]) - now)
+
+    def threshold(
+        self,
+        noise: Signal,
+        now: Signal,
+        healthy: Signal = (0.0, 0.0),
+        scatter: Signal = 0.0,
+        point: Signal = (0.0, 0.0, 0.0),
+    ) -> Signal:
+        motor, moved = self.motor, now - np.hstack(point)
+        current, speed = np.linalg.norm(now[:2]), np.abs(now[2])
+        new_current = np.maximum(np.linalg.norm(moved[:2]), self.DRIFT * current)
+        new_speed = np.maximum(np.abs(moved[2]), self.DRIFT * speed)
+        impedance = np.hypot(motor.R_s, speed * (motor.L_d + motor.L_q) / 2)
+        stale = np.linalg.norm(moved[:2]) / (current + TINY) + np.abs(moved[2]) / (speed + TINY)
+        parts = [
+            self.deviations * np.maximum(noise, scatter),
+            self.current_share * new_current,
+            self.voltage_share * new_speed * motor.flux / impedance,
+            np.minimum(stale, 1.0) * np.linalg.norm(np.hstack(healthy)),
+        ]
+        return np.linalg.norm(np.hstack(parts))
+
+
+class Alarm(Block):
+    """alarm = 1 once the score has been above the threshold for `persistence` turns.
+
+    It ends when the amplitude has been below (1 − `hysteresis`) times the threshold for half a
+    turn more than that, or when nothing can be judged. So a transient, which lowers the score
+    but not the amplitude, does not interrupt it.
+    """
+
+    persistence: NonNegative = 0.25
+    hysteresis: Share = 0.3
+
+    inputs = {
+        "score": CURRENT,
+        "amplitude": CURRENT,
+        "threshold": CURRENT,
+        "judged": SCALAR,
+        "omega": SPEED,
+    }
+    outputs = {"alarm": SCALAR}
+    sample_period = EVERY_STEP
+
+    def initial_state(self) -> States:
+        return {"raised": 0.0, "waited": 0.0}
+
+    def alarm(self, raised: Signal, judged: Signal) -> Signal:
+        return raised * judged
+
+    def update(
+        self,
+        score: Signal,
+        amplitude: Signal,
+        threshold: Signal,
+        judged: Signal,
+        omega: Signal,
+        raised: Signal,
+        waited: Signal,
+        clock: Clock,
+    ) -> States:
+        contrary = np.where(
+            raised, amplitude < (1 - self.hysteresis) * threshold, score > threshold
+        )
+        waited = judged * contrary * (waited + turned(omega, clock))
+        flips = waited > self.persistence + raised / 2
+        return {
+            "raised": judged * np.where(flips, 1 - raised, raised),
+            "waited": np.where(flips, 0.0, waited),
+        }
