@@ -1,0 +1,183 @@
+"""Seeded scenarios: a motor, its operation and its hardware, drawn at random."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+
+from interturn.blocks import Fault, Motor, Table
+from interturn.blocks.current_control import MTPA
+from interturn.blocks.mechanics import inertia_of
+from interturn.blocks.motor import PHASES
+from interturn.blocks.parameters import (
+    Array,
+    NonNegative,
+    Positive,
+    checked,
+    instance,
+    non_negative,
+    number,
+    refusal,
+    whole,
+)
+from interturn.blocks.record import Record
+from interturn.diagrams.presets import Imperfections, Rating, assumed_rating, steady_voltage
+from interturn.diagrams.realistic import realistic_drive
+
+from .scenario import Scenario
+
+# As shares of the duration. Nothing happens in the first part, so a baseline can be learned.
+EVENTS = (0.45, 0.8)
+RAMP_TIME = (0.1, 0.25)
+ONSETS = (0.55, 0.7)
+# The share of rated torque that a ramp may take, and the fewest turns that a short spans.
+RAMP_TORQUE = 0.3
+LEAST_ETA = 0.05
+
+Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 1)]
+
+
+class Conditions(Record):
+    """The ranges that scenarios are drawn from, each uniformly.
+
+    `speeds` and `loads` are (lowest, highest) shares of rated speed and torque. With `transients`
+    a run has one load step and one speed ramp. The three errors are the most by which the true
+    motor differs from the nominal one. Gain errors, offsets and the encoder's offset are drawn up
+    to `spread` times the largest in `imperfections`; the rest is used as it is.
+    """
+
+    speeds: Array = (0.5, 1.0)
+    loads: Array = (0.1, 0.8)
+    transients: Annotated[bool, instance(bool)] = True
+    resistance_error: Error = 0.3
+    inductance_error: Error = 0.2
+    flux_error: Error = 0.05
+    imperfections: Annotated[Imperfections, instance(Imperfections)] = Imperfections()
+    spread: NonNegative = 2.0
+    duration: Positive = 0.5
+    period: Positive = 1e-4
+
+    def __post_init__(self) -> None:
+        for name in ("speeds", "loads"):
+            given = getattr(self, name)
+            if np.shape(given) != (2,) or given[0] > given[1]:
+                raise self._refuse(name, "Give (lowest, highest), as shares of the rated value.")
+
+
+IDEAL = Conditions(
+    resistance_error=0.0, inductance_error=0.0, flux_error=0.0, imperfections=Imperfections.none()
+)
+REALISTIC = Conditions()
+
+
+def random_scenario(
+    motor: Motor,
+    seed: int,
+    severity: float = 0.0,
+    *,
+    rating: Rating | None = None,
+    conditions: Conditions = REALISTIC,
+    group: str = "all",
+) -> Scenario:
+    """Return a run of the realistic drive that depends on the seed alone.
+
+    `severity` is the amplitude of (2η/3) i_f at the onset as a share of rated current, and 0 is
+    healthy. It changes nothing else. The first 45 % of the run is healthy and steady.
+    """
+    owner = "random_scenario"
+    checked(owner, "motor", motor, instance(Motor))
+    checked(owner, "conditions", conditions, instance(Conditions))
+    severity = checked(owner, "severity", severity, non_negative)
+    rng = np.random.default_rng(checked(owner, "seed", seed, whole(0)))
+    rating = assumed_rating(motor) if rating is None else rating
+    checked(owner, "rating", rating, instance(Rating))
+    true = _true_motor(motor, conditions, rng)
+    imperfections = _hardware(conditions, rng)
+    speed, load = _profiles(motor, rating, conditions, rng)
+    onset = (
+        round(conditions.duration * rng.uniform(*ONSETS) / conditions.period) * conditions.period
+    )
+    phase, angle = PHASES[rng.integers(3)], rng.uniform(0, 2 * math.pi)
+    fault = None
+    if severity:
+        voltage = _voltage_at(onset, true, motor, rating, speed, load)
+        fault = fault_of_conductance(true, severity * rating.current / voltage, phase, onset)
+    drive = realistic_drive(
+        true,
+        fault,
+        speed=speed,
+        load=load,
+        nominal=motor,
+        rating=rating,
+        imperfections=imperfections,
+        period=conditions.period,
+        initial_angle=angle,
+        seed=seed,
+    )
+    name = f"{100 * severity:.3g} % fault, seed {seed}" if severity else f"healthy, seed {seed}"
+    return Scenario(name, drive, conditions.duration, conditions.period, group=group)
+
+
+def fault_of_conductance(motor: Motor, conductance: float, phase: str, time: float) -> Fault:
+    """Return a short whose (2η/3) i_f has the amplitude `conductance` times that of the voltage."""
+    eta = min(max(LEAST_ETA, 3 * conductance * motor.R_s), 1.0)
+    resistance = 2 * eta**2 / 3 / conductance - Fault(eta, 0.0).loop_resistance(motor)
+    if resistance < 0:
+        remedy = "Even a whole phase shorted draws less. Lower the severity, or raise the speed."
+        raise refusal("random_scenario", "conductance", conductance, remedy)
+    return Fault(eta, resistance, phase, time)
+
+
+def _true_motor(motor: Motor, conditions: Conditions, rng: np.random.Generator) -> Motor:
+    errors = (conditions.resistance_error, conditions.inductance_error, conditions.flux_error)
+    resistance, inductance, flux = 1 + np.array(errors) * rng.uniform(-1, 1, 3)
+    return motor.with_parameters(
+        R_s=motor.R_s * resistance,
+        L_d=motor.L_d * inductance,
+        L_q=motor.L_q * inductance,
+        flux=motor.flux * flux,
+    )
+
+
+def _hardware(conditions: Conditions, rng: np.random.Generator) -> Imperfections:
+    typical = conditions.imperfections
+
+    def drawn(name: str) -> Any:
+        value = getattr(typical, name)
+        return conditions.spread * np.abs(value).max() * rng.uniform(-1, 1, np.shape(value))
+
+    names = ("current_gain_error", "current_offset", "encoder_offset")
+    return typical.with_parameters(**{name: drawn(name) for name in names})
+
+
+def _profiles(
+    motor: Motor, rating: Rating, conditions: Conditions, rng: np.random.Generator
+) -> tuple[Table, Table]:
+    torque = rating.torque(motor)
+    speeds = rating.speed * rng.uniform(conditions.speeds[0], conditions.speeds[1], size=2)
+    loads = torque * rng.uniform(conditions.loads[0], conditions.loads[1], size=2)
+    ramp_start, step_time = conditions.duration * rng.uniform(*EVENTS, 2)
+    ramp_time = conditions.duration * rng.uniform(*RAMP_TIME)
+    reach = RAMP_TORQUE * torque * motor.pole_pairs / inertia_of(motor, "Scenario") * ramp_time
+    speeds[1] = np.clip(speeds[1], speeds[0] - reach, speeds[0] + reach)
+    if not conditions.transients:
+        speeds[1], loads[1] = speeds[0], loads[0]
+    return (
+        Table([ramp_start, ramp_start + ramp_time], speeds, unit="rad/s", frame="electrical"),
+        Table([0.0, step_time], loads, hold=True, unit="N*m"),
+    )
+
+
+def _voltage_at(
+    time: float, true: Motor, nominal: Motor, rating: Rating, speed: Table, load: Table
+) -> float:
+    """The voltage's amplitude at a time, if the drive follows its profiles exactly."""
+    torque = load.values[int(time >= load.times[1])]
+    if speed.times[0] <= time < speed.times[1]:
+        slope = np.diff(speed.values)[0] / np.diff(speed.times)[0]
+        torque += slope * inertia_of(true, "Scenario") / true.pole_pairs
+    reference = MTPA(nominal)
+    i_q = rating.current * np.linspace(-2, 2, 401)
+    i_dq = reference.i_dq(np.interp(torque, true.torque(reference.i_dq(i_q, 0.0)), i_q), 0.0)
+    omega = float(np.interp(time, speed.times, speed.values))
+    return math.hypot(*steady_voltage(true, i_dq, omega))

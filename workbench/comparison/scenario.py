@@ -1,0 +1,118 @@
+"""One run to try detectors on: its signals, and the truth that they are scored against."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from interturn.blocks import PMSM, Recording
+from interturn.blocks.motor import PHASES
+from interturn.blocks.parameters import Positive, Real, Remedy, instance, one_of, refusal
+from interturn.blocks.record import Record
+from interturn.diagrams import Diagram
+from interturn.diagrams.drives import MEASURED
+from interturn.solvers import simulate
+
+STEPS_PER_PERIOD = 4
+# The true amplitude is measured over this many electrical turns at the end of a run.
+FINAL_TURNS = 2
+
+
+def _source(value: Any) -> Any:
+    if not isinstance(value, Diagram | Recording):
+        raise Remedy("Give a drive, such as realistic_drive(...), or a Recording.")
+    return value
+
+
+class Signals(NamedTuple):
+    """What detectors see of a scenario, and the amplitude of (2η/3) i_f at its end, if known."""
+
+    recording: Recording
+    amplitude: float | None
+
+
+class Scenario(Record):
+    """A drive to simulate for `duration` and sample every `period`, or a `Recording`.
+
+    `onset` is when the fault begins, in the source's own time, and None means healthy. `phase`
+    and `amplitude`, that of (2η/3) i_f in A at the end, are scored where they are known. A drive
+    with one PMSM needs none of the three. Scenarios of one `group` share thresholds and a table.
+    """
+
+    name: Annotated[str, instance(str)]
+    source: Annotated[Any, _source]
+    duration: Positive | None = None
+    period: Positive = 1e-4
+    onset: Real | None = None
+    phase: Annotated[str, one_of(*PHASES)] | None = None
+    amplitude: Positive | None = None
+    group: Annotated[str, instance(str)] = "all"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.source, Recording):
+            self.duration, self.period = self.source.duration, self.source.period
+        else:
+            self._read_drive()
+        start, end = self.span
+        if self.onset is not None and self.onset >= end:
+            raise self._refuse("onset", f"Give a time before the run ends, at {end:g} s.")
+        if self.onset is not None:
+            self.onset = max(self.onset, start)
+        elif self.phase is not None or self.amplitude is not None:
+            raise self._refuse("onset", "A fault with a phase or an amplitude needs its time.")
+
+    def _read_drive(self) -> None:
+        if self.duration is None:
+            raise self._refuse("duration", "Give the time to simulate the drive for.")
+        if missing := [port for port in MEASURED if port not in self.source.outputs]:
+            raise refusal("Scenario", "source", self.name, f"Give it the output '{missing[0]}'.")
+        machines = [each for each in _leaves(self.source) if isinstance(each, PMSM)]
+        if len(machines) == 1 and (fault := machines[0].fault) is not None and fault.eta > 0:
+            self.onset = fault.time if self.onset is None else self.onset
+            self.phase = self.phase or fault.phase
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last time of the run."""
+        start = self.source.start if isinstance(self.source, Recording) else 0.0
+        return start, start + (self.duration or 0.0)
+
+    def run(self) -> Signals:
+        """Simulate the drive, and keep one row for each period."""
+        if isinstance(self.source, Recording):
+            return Signals(self.source, self.amplitude)
+        truth = ["fault_current"] if "fault_current" in self.source.outputs else []
+        end = round(self.span[1] / self.period) * self.period
+        step = self.period / STEPS_PER_PERIOD
+        result = simulate(self.source, end, step, record=[*MEASURED, *truth], progress=False)
+        if not result.complete:
+            raise KeyboardInterrupt
+        i_dq, v_dq, omega, theta = (result[port][::STEPS_PER_PERIOD] for port in MEASURED)
+        # A voltage that stands still through every period comes from a sampled controller.
+        within = result["v_dq"][:-1].reshape(-1, STEPS_PER_PERIOD, 2)
+        held = bool(np.all(within == within[:, :1]))
+        recording = Recording(self.period, i_dq, v_dq, omega, theta, held_voltage=held)
+        amplitude = self.amplitude
+        if amplitude is None and self.onset is not None and truth:
+            last = final_stretch(result.t, np.unwrap(result["theta"]), self.onset)
+            amplitude = sine_amplitude(result["fault_current"][last]) or None
+        return Signals(recording, amplitude)
+
+
+def final_stretch(t: Any, angles: Any, onset: float) -> Any:
+    """Mark the samples of the last electrical turns that come after the onset."""
+    earlier = np.flatnonzero(np.abs(angles - angles[-1]) > 2 * np.pi * FINAL_TURNS)
+    return (t >= onset) & (np.arange(len(t)) > (earlier[-1] if earlier.size else -1))
+
+
+def sine_amplitude(samples: Any) -> float:
+    """Return the amplitude of the sine that has the same root mean square."""
+    return math.sqrt(2 * float(np.mean(np.square(samples))))
+
+
+def _leaves(diagram: Diagram) -> list[Any]:
+    return [
+        leaf
+        for block in diagram.blocks.values()
+        for leaf in (_leaves(block) if isinstance(block, Diagram) else [block])
+    ]
