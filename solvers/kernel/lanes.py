@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..recorder import Recorder
-from .native import Launch, host_features
+from .native import Launch, aligned, host_features
 from .plan import Binding
 from .program import HEALTH
 
@@ -27,8 +27,8 @@ class LaneKernel:
         self._count, lanes = len(bindings), lane_count()
         # Spare lanes repeat the first run. They write what it writes, to the same place.
         chosen = [*range(self._count), *[0] * (lanes - self._count)]
-        self.memory = np.stack([bindings[k].schedule.memory for k in chosen], axis=-1)
-        self._scratch = np.zeros((bindings[0].plan.program.scratch_size, lanes))
+        self.memory = aligned(np.stack([bindings[k].schedule.memory for k in chosen], axis=-1))
+        self._scratch = aligned(np.zeros((bindings[0].plan.program.scratch_size, lanes)))
         self._launch = Launch(
             [bindings[k] for k in chosen],
             [recorders[k] for k in chosen],

@@ -70,12 +70,12 @@ class Launch:
         lanes, schedule = len(bindings), bindings[0].schedule
         self._run = _function(bindings[0].plan.program, lanes)
         width = recorders[0].rows.shape[1]
-        self._constants = np.array([each.constants for each in bindings], dtype=float).T.copy()
+        self._constants = aligned(np.array([each.constants for each in bindings], dtype=float).T)
         self._tables = _addresses(
             [t for same in zip(*(each.tables for each in bindings), strict=True) for t in same]
         )
         self._rows = _addresses([recorder.rows for recorder in recorders])
-        self._spare_row = np.empty((width, lanes))
+        self._spare_row = aligned(np.zeros((width, lanes)))
         self._at = c_int64()
         self._arguments = (
             *(memory.ctypes.data, schedule.size, self._constants.ctypes.data, self._tables),
@@ -88,6 +88,15 @@ class Launch:
         """Run ticks. Return how the last one ended, and which it was."""
         self._at.value = first
         return self._run(*self._arguments, stop), self._at.value
+
+
+def aligned(array: Any) -> Any:
+    """Return a copy that starts on a cache line, so that no vector straddles two."""
+    room = np.empty(array.size + 8)
+    start = -room.ctypes.data % 64 // 8
+    copy = room[start : start + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def _addresses(arrays: Sequence[Any]) -> Any:

@@ -3,7 +3,7 @@
 Two diagrams that differ only in such numbers give equal programs, and so share their code.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -64,6 +64,7 @@ class Program:
         self.spans: list[Span] = []
         self.scratch_size = HEALTH + 1
         self._segments: list[list[Instruction]] = [[]]
+        self._computed: set[Node] = set()
         self._local: dict[Node, int] = {}
         self._home: dict[Node, tuple[int, int]] = {}
         self._readers: dict[Node, Instruction] = {
@@ -73,38 +74,41 @@ class Program:
         self._results_at: dict[Node, int] = {}
         self._keeps: dict[tuple[int, int], int] = {}
 
-        self._phase("record", tick.row, tick.row, Status.OUTPUT_FAILED)
+        self._phase("record", tick.row, len(tick.row), Status.OUTPUT_FAILED)
         self._emit("finish")
         written = [node for _, index, value in tick.writes for node in (index, value)]
-        self._phase("follow", tick.following, tick.states, Status.STEP_FAILED, written)
+        self._phase("follow", tick.following, len(tick.states), Status.STEP_FAILED, written)
         for table, index, value in tick.writes:
             self._emit("write", (index, value), table)
         self.segments = tuple(self._with_keeps(number) for number in range(len(self._segments)))
 
     def _phase(
-        self, store: str, nodes: list[Node], checked: list[Node], status: Status, extra: Any = ()
+        self,
+        store: str,
+        nodes: list[Node],
+        checked: int,
+        status: Status,
+        extra: Sequence[Node] = (),
     ) -> None:
-        graph, total = self._graph, self._sum(checked)
-        places: dict[Node, list[int]] = {}
+        """Compute and store nodes, and end the tick unless the first `checked` are finite."""
+        total = ZERO
+        # One result after another keeps each part of a large diagram together, and in registers.
         for place, node in enumerate(nodes):
-            places.setdefault(node, []).append(place)
-        for node in graph.upstream([*nodes, total, *extra]):
-            if node not in self._home and node not in self._results_at:
-                self._compute(node, status)
-            for place in places.pop(node, ()):
-                self._emit(store, (node,), place)
-        for node, rest in places.items():
-            for place in rest:
-                self._emit(store, (node,), place)
+            self._require(node, status)
+            self._emit(store, (node,), place)
+            if place < checked:  # a sum is finite only if every term is, so one test serves all
+                total = self._graph.node("add", total, node)
+                self._require(total, status)
+        for node in extra:
+            self._require(node, status)
         self._emit("check", (total,), status)
 
-    def _sum(self, nodes: list[Node]) -> Node:
-        """The sum is finite only if every term is, so one test serves for all."""
-        terms = list(dict.fromkeys(nodes)) or [ZERO]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], [*terms[1::2], ZERO], strict=False)
-            terms = [self._graph.node("add", *pair) for pair in pairs]
-        return terms[0]
+    def _require(self, root: Node, status: Status) -> None:
+        graph, done = self._graph, self._computed
+        for node in graph.upstream([root], lambda each: () if each in done else graph.args[each]):
+            if node not in done:
+                done.add(node)
+                self._compute(node, status)
 
     def _compute(self, node: Node, status: Status) -> None:
         graph = self._graph
