@@ -70,6 +70,11 @@ class LTI(Labelled):
     def _fastest_rate(self) -> float:
         return 0.0 if self._period else np.abs(np.linalg.eigvals(self._A)).max(initial=0.0)
 
+    def _shortest_time(self) -> tuple[str, float] | None:
+        # The stiff method would damp a mode that grows within a step, and so show it as stable.
+        growth = 0.0 if self._period else np.linalg.eigvals(self._A).real.max(initial=0.0)
+        return ("an unstable time constant", float(f"{1 / growth:.0e}")) if growth > 1e-6 else None
+
     def _natural_type(self, inputs: Ports) -> Port:
         if self._siso:
             shape = shape_with(inputs, "u", initial_output=self.initial_output)

@@ -1,7 +1,7 @@
 """The diagram: named blocks, the wires between them, and edits that return a new diagram."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain
 from types import MappingProxyType
@@ -140,6 +140,9 @@ class Diagram(Block):
                 )
             block, parent = block._blocks[name], f"{parent}{name}."
         return block
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._blocks)
 
     def __contains__(self, path: str) -> bool:
         try:

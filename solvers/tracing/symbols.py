@@ -15,6 +15,7 @@ from .graph import Graph, Kind, Node
 UFUNCS: dict[str, Callable[..., Any]] = {}
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
+SIGNAL_TEXT = "<signal>"
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 
 
@@ -106,7 +107,7 @@ class Symbol(Traced):
         return self
 
     def __repr__(self) -> str:
-        return "<signal>" if self.is_signal else repr(float(self))
+        return SIGNAL_TEXT if self.is_signal else repr(float(self))
 
     def __format__(self, spec: str) -> str:
         return format(self._value("it formats a signal"), spec) if spec else repr(self)

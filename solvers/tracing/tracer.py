@@ -18,7 +18,7 @@ from ..fingerprint import BlockPrint, is_data, map_parameters, variable_entries
 from ..schedule import Schedule
 from . import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .graph import ONE, ZERO, Graph, Node
-from .symbols import Data, Symbol, Traced, TraceError, plain, wrap
+from .symbols import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
 
 
 class Call(NamedTuple):
@@ -181,7 +181,13 @@ class Tracer:
 
         def callback(numbers: Any) -> Any:
             own = np.array(numbers, dtype=float)
-            results = call(equation, {name: unpack(own) for name, unpack in unpackers.items()})
+            try:
+                results = call(equation, {name: unpack(own) for name, unpack in unpackers.items()})
+            except BlockFailure as failure:
+                if SIGNAL_TEXT in str(failure):
+                    what = "it keeps values in a variable between calls. Keep them in a state."
+                    raise BlockFailure(equation.path, what) from None
+                raise
             return np.concatenate([result.ravel() for result in results])
 
         return nodes, callback

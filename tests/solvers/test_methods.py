@@ -6,7 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from interturn import Diagram, ParameterError, SimulationError, SimulationWarning, simulate
+from interturn import (
+    Diagram,
+    DiagramError,
+    ParameterError,
+    SimulationError,
+    SimulationWarning,
+    simulate,
+)
 from interturn.blocks import (
     LTI,
     ODE,
@@ -153,3 +160,10 @@ def test_a_delay_equation_converges_at_second_order(run, method):
     errors = [abs(run(diagram, 3, dt, method=method)["x"][-1] + 1 / 6) for dt in (0.1, 0.05)]
     assert errors[1] < 3e-4
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.02)
+
+
+def test_an_unstable_pole_faster_than_the_step_is_not_shown_as_stable():
+    diagram = Diagram({"u": Step(), "y": LTI(ct.tf(1, [1, -1e4]))}, ["u -> y"])
+    with pytest.raises(DiagramError, match=r"'y'.*unstable time constant.*dt = 0.0001 would do"):
+        simulate(diagram, 0.01, 1e-3)
+    assert simulate(diagram, 1e-3, 1e-5)["y"][-1] == pytest.approx(np.expm1(10) / 1e4, rel=1e-4)

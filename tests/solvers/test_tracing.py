@@ -163,6 +163,20 @@ def test_a_function_that_is_not_pure_is_not_frozen_into_a_constant():
     assert_allclose(np.diff(result["f"][1:] / result.t[1:]), 1)
 
 
+def test_a_function_that_hoards_its_inputs_is_told_to_use_a_state():
+    total = [0.0]
+
+    def add_up(u):
+        total[0] += u
+        return total[0]
+
+    with (
+        pytest.warns(FallbackWarning),
+        pytest.raises(SimulationError, match="Keep them in a state"),
+    ):
+        simulate(Diagram({"u": Ramp(), "f": Function(add_up)}, ["u -> f"]), 5, 1)
+
+
 def test_a_changed_closure_is_seen_by_the_next_run():
     gain = [2.0]
     diagram = Diagram({"u": Constant(1), "f": Function(lambda u: gain[0] * u)}, ["u -> f"])
