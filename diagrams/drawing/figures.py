@@ -25,7 +25,7 @@ class Inside(NamedTuple):
 
     elements: list[Element]
     frame: Box
-    rows: dict[tuple[str, bool], int]
+    rows: dict[tuple[str, bool], list[int]]
 
 
 @dataclass
@@ -45,7 +45,8 @@ class Pose:
         self.stretches = most > 1 and self.node.look.form != "sum" and not self.inside
         self.rows = {slot: k for side in self.sides for k, slot in enumerate(side)}
         if self.inside:
-            self.rows = {slot: self.inside.rows[slot.port, slot.is_input] for slot in self.rows}
+            free = {port: iter(rows) for port, rows in self.inside.rows.items()}
+            self.rows = {slot: next(free[slot.port, slot.is_input]) for slot in self.rows}
         elif not self.stretches:
             self.rows = dict.fromkeys(self.rows, 0)
             self.rows |= {
@@ -55,6 +56,8 @@ class Pose:
     def reach(self) -> tuple[float, float]:
         """Return how far the figure reaches above its first row, and below its last."""
         whole = around(Figure(self, self.rows, 0).boxes)
+        if self.node.is_port and not self.framed and whole.height < ROW:
+            return 3, 3  # such names fit on neighbouring rows, like wires
         last = max(self.rows.values()) if self.stretches else 0
         return -whole.top, whole.bottom - last * ROW
 
@@ -93,7 +96,8 @@ class Figure:
             colour = self._node.mark.colour
         written = label(text, at, align, role, self._node.path, colour)
         self.elements.append(written)
-        self.boxes.append(written.box)
+        # Neighbouring names must not read as one.
+        self.boxes.append(written.box.grown(1.0 if role == "name" else 0.0, 0))
 
     def _outline(self, points: tuple[Point, ...], fill: str = PAPER, weight: float = 0.8) -> None:
         mark = self._node.mark
@@ -133,8 +137,8 @@ class Figure:
             box = Box(-half, first - 6.5 - height - PADDING, half, last + 6.5)
         else:
             half = math.ceil(max(width + names + 2, 12) / 2 + PADDING)
-            centre = self._ahead * (before - after + PADDING * (bool(before) - bool(after))) / 2, 0
-            centre = centre[0], (first + last) / 2
+            offset = before - after + PADDING * (bool(before) - bool(after))
+            centre = self._ahead * offset / 2, (first + last) / 2
             reach = max(height / 2 + PADDING, HALF_HEIGHT, (last - first) / 2 + 6.5)
             box = Box(-half, centre[1] - reach, half, centre[1] + reach)
         self._outline(box.corners, *((SUBSYSTEM_FILL, 1.2) if subsystem else ()))
@@ -186,9 +190,7 @@ class Figure:
                     self.leads[slot] += [(0, self._y[slot]), (-RADIUS, self._y[slot])]
                 at = 6.5, y + side * (RADIUS + 4)
             else:
-                at = -RADIUS - 4, y + (6.5 if sides == [-1] or slot.note else -6.5)
-                if len(sides) < 2 and not slot.note:
-                    at = at[0], y + (6.5 if sides == [1] else -6.5)
+                at = -RADIUS - 4, y + (6.5 if sides == [1] else -6.5)
             self._write(Text(slot.label, NORMAL), at, 0.5, "port")
         if len(sides) == 2:
             self._write(Text(node.name), (11, y + 9), 0, "name")
@@ -202,7 +204,7 @@ class Figure:
         outward = -1 if node.look.form == "input" else 1
         self._attach(0)
         if last > first:
-            self._add(Shape(((0, first), (0, last)), "block", node.path, weight=1.5))
+            self._add(Shape(((0, first), (0, last)), "sign", node.path, weight=1.5))
         if self._pose.framed:
             name = Text(node.name, SMALL)
             self._write(name, (-outward * PADDING, first - 5), outward > 0, "terminal")
@@ -225,6 +227,10 @@ class Figure:
         upright, straight = self._pose.taps.get(slot, (0, False))
         framed_port = self._node.is_port and self._pose.framed
         start = LEAD if slot.is_input else 2.5
+        if self._node.look.form == "sum":
+            start += 3  # past the signs
+        if slot.is_input and any(each.mark is Mark.WRONG for each in self._node.inputs):
+            start = STUB + 4
         if framed_port:
             start = Text(self._node.name, SMALL).width + 2 * PADDING
         if slot.note and straight:

@@ -59,8 +59,18 @@ class Flow:
             return 1.5 if source in self.flipped or target in self.flipped else 0
         return self.before[source] + self.after[target] + (not target.is_port)
 
-    def columns(self, bands: int, chance: random.Random | None) -> Columns:
-        """Assign columns. With `chance`, nodes that are free to move take a random one."""
+    def through(self, node: Node) -> tuple[Wire, Wire] | None:
+        """Return the most important wire into a node and the most important out of it."""
+        if not self.arriving[node] or not self.leaving[node]:
+            return None
+        into, out = self.arriving[node], self.leaving[node]
+        return max(into, key=self.importance), max(out, key=self.importance)
+
+    def columns(self, bands: int, at_edge: bool, chance: random.Random | None) -> Columns:
+        """Assign columns. Outputs go `at_edge`, or else right after their sources.
+
+        With `chance`, the folds and the nodes that are free to move take a random place.
+        """
         blocks = [node for node in self.order if not node.is_port]
         level = {node: self.before[node] for node in blocks}
         for node in reversed(blocks):
@@ -72,7 +82,7 @@ class Flow:
         count = max(level.values(), default=0)
         starts = [1]
         for k in range(1, bands):
-            nudge = chance.choice([-1, 0, 0, 1]) if chance else 0
+            nudge = chance.choice([0, 1, 2] if bands == 2 else [-1, 0, 1]) if chance else 0
             starts.append(max(starts[-1] + 1, 1 + round(k * count / bands) + nudge))
         band = {node: sum(start <= level[node] for start in starts) - 1 for node in blocks}
         column = {node: level[node] - starts[band[node]] + 1 for node in blocks}
@@ -83,6 +93,8 @@ class Flow:
         for node in self.sheet.nodes:
             if node.is_port:
                 column[node] = 0 if node.look.form == "input" else last
+                if not at_edge and (wires := self.arriving[node]):
+                    column[node] = column[wires[0].source.node] + 1
         return Columns(column, band, self.flipped)
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":

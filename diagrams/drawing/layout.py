@@ -4,7 +4,7 @@ import math
 
 from .figures import Inside
 from .flow import Flow
-from .plan import Plan
+from .plan import Plan, Setting
 from .routes import wire_elements
 from .scene import ROW, Box, Element, Scene, around
 from .sheet import Node, Sheet
@@ -18,7 +18,8 @@ FRAME_PADDING = 4.0
 FRAME_ALLOWANCE = 60.0
 
 # Work is counted and never timed, so that a diagram gives the same picture on every machine.
-MOST_TRIALS = 16
+MOST_TRIALS = 12
+TRIAL_WORK = 900
 EFFORT = 400_000
 
 
@@ -41,30 +42,58 @@ def _best_plan(sheet: Sheet, width: float, framed: bool) -> tuple[Plan, dict[Nod
         for node in sheet.nodes
         if node.inner
     }
-    flow = Flow(sheet)
-    size = len(sheet.nodes) + len(sheet.wires)
-    trials = max(1, min(MOST_TRIALS, size // 2, 900 // (size + 1)))
-
-    def cost(plan: Plan) -> float:
-        # Shrinking to fit the page is worse than any likely number of crossings.
-        box = plan.narrowest()
-        shrink = max(box.width / width, box.height / PAGE_HEIGHT, 1)
-        return plan.untidiness() + size * (0.5 * (shrink > 1) + 3 * math.log(shrink))
-
-    def best(bands: int) -> tuple[float, Plan]:
-        plans = (Plan(flow, insides, framed, bands, k, EFFORT / trials) for k in range(trials))
-        return min(((cost(plan), plan) for plan in plans), key=lambda pair: pair[0])
-
-    least, chosen = best(1)
-    box = chosen.box
-    wanted = max(width, math.sqrt(box.width * box.height * width / PAGE_HEIGHT))
-    first = max(2, math.ceil(box.width / wanted))
-    for bands in (first, first + 1):
-        too_wide = chosen.box.width > width * max(1, chosen.box.height / PAGE_HEIGHT)
-        if too_wide and bands <= max(flow.before.values()):
-            least, chosen = min((least, chosen), best(bands), key=lambda pair: pair[0])
+    chosen = _Search(Setting(Flow(sheet), insides, framed), width).best()
     chosen.fit(width)
     return chosen, insides
+
+
+class _Search:
+    """Fresh plans, folded where that helps, and then variations on the best of them."""
+
+    def __init__(self, setting: Setting, width: float) -> None:
+        self._setting, self._width = setting, width
+        self._size = len(setting.flow.sheet.nodes) + len(setting.flow.sheet.wires)
+        self._trials = max(1, min(MOST_TRIALS, self._size // 2, TRIAL_WORK // (self._size + 1)))
+        self._costs: dict[Plan, float] = {}
+
+    def best(self) -> Plan:
+        box = self._explore(bands=1)
+        wanted = max(self._width, math.sqrt(box.width * box.height * self._width / PAGE_HEIGHT))
+        first = max(2, math.ceil(box.width / wanted))
+        for bands in (first, first + 1):
+            if self._too_wide(box) and bands <= max(self._setting.flow.before.values()):
+                box = self._explore(bands)
+        # Of the best few, the one that gains most from variation is seldom the first.
+        leaders = sorted(self._costs, key=self._costs.__getitem__)[:3]
+        rounds = min(self._size // 2, 3 * self._trials // 2) if self._trials > 2 else 0
+        leaders = [self._refine(plan, range(rounds)) for plan in leaders]
+        leader = min(leaders, key=self._costs.__getitem__)
+        return self._refine(leader, range(rounds, 3 * rounds))
+
+    def _too_wide(self, box: Box, slack: float = 1.0) -> bool:
+        return box.width > slack * self._width * max(1, box.height / PAGE_HEIGHT)
+
+    def _explore(self, bands: int) -> Box:
+        """Try fresh plans with some bands, and return the box of the best plan so far."""
+        for seed in range(self._trials):
+            self._cost(plan := Plan.fresh(self._setting, bands, seed, EFFORT / self._trials))
+            if bands == 1 and self._too_wide(plan.box, slack=1.25):
+                break
+        return min(self._costs, key=self._costs.__getitem__).box
+
+    def _refine(self, plan: Plan, seeds: range) -> Plan:
+        for seed in seeds:
+            plan = min(plan, plan.varied(seed), key=self._cost)
+        return plan
+
+    def _cost(self, plan: Plan) -> float:
+        if plan not in self._costs:
+            # Shrinking to fit the page is worse than any likely number of crossings.
+            box = plan.narrowest()
+            shrink = max(box.width / self._width, box.height / PAGE_HEIGHT, 1)
+            oversize = 0.5 * (shrink > 1) + 3 * math.log(shrink)
+            self._costs[plan] = plan.untidiness() + self._size * oversize
+        return self._costs[plan]
 
 
 def _inside(sheet: Sheet, width: float) -> Inside:
@@ -76,7 +105,7 @@ def _inside(sheet: Sheet, width: float) -> Inside:
         if node.is_port:
             is_input = node.look.form == "input"
             plan.x[node] = shift + (-half if is_input else half)
-            rows[node.name, is_input] = plan.rows[(node.outputs or node.inputs)[0]]
+            rows[node.name, is_input] = [plan.rows[slot] for slot in node.outputs + node.inputs]
     elements = [element.moved(-shift, 0) for element in _elements(plan, insides, framed=True)]
     frame = Box(-half, plan.box.top - FRAME_PADDING, half, plan.box.bottom + FRAME_PADDING)
     return Inside(elements, frame, rows)

@@ -2,6 +2,8 @@
 
 import random
 from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
 
 from .figures import Figure, Inside, Pose
 from .flow import Flow
@@ -10,7 +12,7 @@ from .packing import Piece, pack
 from .rows import Rows
 from .scene import ROW, Box
 from .sheet import Node, Slot
-from .stacking import Stacking
+from .stacking import Stacking, disorder
 from .tracks import Gap, Track
 
 # Half the distance between two upright wires.
@@ -24,25 +26,28 @@ ROW_OF_WIRE = 0.035
 ROW_OF_HEIGHT = 0.15
 ROW_OF_STRETCH = 0.12
 MAIN_PATH_BEND = 0.7
+OUT_OF_ORDER = 0.1
+COLUMN_OF_WIRE = 0.06
+FEEDBACK_ABOVE = 0.6
+SCATTERED_OUTPUTS = 0.8
+
+
+class Setting(NamedTuple):
+    """What all plans of a sheet share. `framed` is for the inside of an opened subsystem."""
+
+    flow: Flow
+    insides: Mapping[Node, Inside]
+    framed: bool
 
 
 class Plan:
     """Nodes in columns and on rows, the tracks between them, and the x of each."""
 
-    def __init__(
-        self,
-        flow: Flow,
-        insides: Mapping[Node, Inside],
-        framed: bool,
-        bands: int,
-        seed: int,
-        effort: float,
-    ) -> None:
-        self.sheet, self._flow = flow.sheet, flow
-        chance = random.Random(seed)
-        self._columns = columns = flow.columns(bands, chance if seed else None)
-        self.lanes = lanes = Lanes(self.sheet, columns, flow.taps)
-        stacking = Stacking(self.sheet, columns, lanes, flow.taps, chance, effort)
+    def __init__(self, setting: Setting, stacking: Stacking, chance: random.Random) -> None:
+        flow, insides, framed = self._setting = setting
+        self.sheet, self._flow, self._stacking = flow.sheet, flow, stacking
+        self._columns = columns = stacking.columns
+        self.lanes = lanes = stacking.lanes
         self._poses = {
             node: Pose(
                 node,
@@ -63,9 +68,13 @@ class Plan:
         junctions = lanes.junctions(self.taps)
         self._importance = self._weigh_ends()
         stacks = [stacking.ordered(column) for column in list(lanes.in_column)]
-        rows = Rows(self._poses, stacks, lanes.all, chance)
+        rows = Rows(self._poses, stacks, lanes.all, columns.band, chance)
         every = [junction for gap in junctions.values() for junction in gap.values()]
-        self.rows, self.origins = rows.solve(every, self.taps, self._importance.__getitem__)
+        pairs = filter(None, map(flow.through, self.sheet.nodes))
+        self._throughs = [(into.target, out.source) for into, out in pairs]
+        self.rows, self.origins = rows.solve(
+            every, self._throughs, self.taps, self._importance.__getitem__
+        )
         self.gaps = {k: Gap(gap.values(), self.rows) for k, gap in junctions.items()}
         self.figures = {
             node: Figure(pose, {slot: self.rows[slot] for slot in pose.rows}, self.origins[node])
@@ -73,6 +82,20 @@ class Plan:
         }
         self.x: dict[Node | Track, float] = {}
         self.box = Box(0, 0, 0, 0)
+
+    @classmethod
+    def fresh(cls, setting: Setting, bands: int, seed: int, effort: float) -> "Plan":
+        """Make a plan from nothing."""
+        flow, chance = setting.flow, random.Random(seed)
+        at_edge = setting.framed or seed % 2 == 0
+        columns = flow.columns(bands, at_edge, chance if seed > 1 else None)
+        lanes = Lanes(flow.sheet, columns, flow.taps)
+        return cls(setting, Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort), chance)
+
+    def varied(self, seed: int) -> "Plan":
+        """Make a plan that has the same columns and a similar order."""
+        chance = random.Random(seed)
+        return Plan(self._setting, self._stacking.shaken(chance), chance)
 
     def fit(self, width: float) -> None:
         """Pack as loosely as a width allows, or else as tightly as possible."""
@@ -112,9 +135,21 @@ class Plan:
             cost += ROW_OF_WIRE * (high - low)
         for lane in self.lanes.all:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
-            cost += 0.08 * len(lane.columns) + 0.3 * above
-        for pose in self._poses.values():
+            cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
+        for node, source in self._flow.flipped.items():
+            cost += 2 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
+        for into, out in self._throughs:
+            if min(self._importance[into], self._importance[out]) == main:
+                cost += BEND * min(abs(self.rows[into] - self.rows[out]), 3)
+        # Outputs are easier to find in one column.
+        outputs = {self._columns.column[n] for n in self.sheet.nodes if n.look.form == "output"}
+        cost += SCATTERED_OUTPUTS * len(outputs)
+        for column in self.lanes.in_column.values():
+            origins = [self.origins[item] for item in column if isinstance(item, Node)]
+            cost += OUT_OF_ORDER * sum(upper > lower for upper, lower in pairwise(origins))
+        for node, pose in self._poses.items():
             cost += 2 * BEND * sum(slot not in self.taps for slot in pose.taps)
+            cost += OUT_OF_ORDER * disorder(node, pose.sides)
             if pose.stretches:
                 rows = [self.rows[slot] for slot in pose.rows]
                 cost += ROW_OF_STRETCH * (max(rows) - min(rows) - max(pose.rows.values()))
@@ -145,8 +180,10 @@ class Plan:
                 groups.append([track])
                 pieces.append(Piece([box], 0.5 * (bool(track.right) + (not track.left))))
             nodes = [item for item in self.lanes.in_column[column] if isinstance(item, Node)]
-            together = aligned or all(node.is_port for node in nodes)
-            for group in filter(None, [nodes] if together else [[node] for node in nodes]):
+            ports = [node for node in nodes if node.is_port]
+            blocks = [node for node in nodes if not node.is_port]
+            apart = [ports, blocks] if aligned else [ports, *([node] for node in blocks)]
+            for group in filter(None, apart):
                 is_source = not any(self._flow.arriving[node] for node in group)
                 drift = is_source and any(self._flow.leaving[node] for node in group)
                 groups.append(group)

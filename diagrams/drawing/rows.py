@@ -33,6 +33,7 @@ class Rows:
         poses: Mapping[Node, Pose],
         stacks: Iterable[list[Item]],
         lanes: Iterable[Lane],
+        bands: Mapping[Node, int],
         chance: random.Random,
     ) -> None:
         self._poses, self._chance = poses, chance
@@ -48,7 +49,14 @@ class Rows:
             self._reach[node] = Reach(first, last, *pose.reach())
             for slot, row in pose.rows.items():
                 self._at[slot] = (next(unknowns), 0) if pose.stretches else (first, row)
+        rules = [next(unknowns) for _ in range(max(bands.values(), default=0) + 2)]
         self._spacing = Spacing(next(unknowns))
+        for upper_rule, lower_rule in pairwise(rules):
+            self._spacing.require(upper_rule, lower_rule, 0)
+        for node, band in bands.items():
+            reach = self._reach[node]
+            self._spacing.require(rules[band], reach.first, 1)
+            self._spacing.require(reach.last, rules[band + 1], 2)
         self._keep_boxes_whole(stretch=chance.choice([1, 2, 3, 4, 5]))
         for stack in stacks:
             reaches = [self._reach[item] for item in stack]
@@ -62,19 +70,27 @@ class Rows:
     def solve(
         self,
         junctions: Iterable[Junction],
+        throughs: Iterable[tuple[Slot, Slot]],
         taps: Mapping[Slot, Lane],
         importance: Callable[[Slot | Lane], float],
     ) -> tuple[dict[Slot | Lane, int], dict[Node, int]]:
         """Return the rows of the slots and lanes, and those of the nodes' origins."""
         spacing, chance = self._spacing, self._chance
         noise = chance.choice([0.5, 2.0, 5.0])
-        facing, beside = [], []
+        facing: list[tuple[Slot | Lane, Slot | Lane]] = []
+        beside = []
         for junction in junctions:
             facing += [
                 pair for pair in product(junction.left, junction.right) if pair[0] != pair[1]
             ]
             beside += [*pairwise(junction.left), *pairwise(junction.right)]
-        facing.sort(key=lambda pair: chance.uniform(0, noise) - min(map(importance, pair)))
+        urgency = {pair: min(map(importance, pair)) for pair in facing}
+        # A path looks straight only if it leaves a box on the row on which it came in.
+        for into, out in throughs:
+            if self._poses[into.node].stretches:
+                delay = 0 if into.node.look.form == "bar" else chance.choice([0, 3, 30])
+                urgency[into, out] = min(importance(into), importance(out)) - delay
+        facing = sorted(urgency, key=lambda pair: chance.uniform(0, noise) - urgency[pair])
         growth = chance.choice([2, 4, 8])
         for one, other in facing:
             upper, lower, distance = wish = self._level(one, other)

@@ -7,6 +7,7 @@ from enum import Enum
 
 import networkx as nx
 
+from interturn.blocks.arithmetic import Sum
 from interturn.blocks.block import Block
 from interturn.blocks.ports import ANY, Port
 
@@ -15,7 +16,7 @@ from ..inference import Inference
 from ..model import NOMINAL_STEP
 from ..netlist import Netlist
 from ..start import Start
-from ..terminals import Terminal, index_text, join
+from ..terminals import Feed, Terminal, index_text, join
 from ..wires import Link, Pin
 from .looks import Look, look_of
 from .scene import INK, PAPER
@@ -97,8 +98,10 @@ class Survey:
     def __init__(self, diagram: Diagram, show_types: bool) -> None:
         self.netlist = netlist = Netlist(diagram)
         self._show_types = show_types
-        seen = Start(netlist, Inference(netlist, {}).types, NOMINAL_STEP).seen
-        self._types = Inference(netlist, seen).types
+        wanted = _wanted_inputs(netlist, list(diagram.inputs))
+        shapes = {at: port.shape for at, port in wanted.items() if port.shape is not None}
+        seen = Start(netlist, Inference(netlist, shapes).types, NOMINAL_STEP).seen
+        self._types = Inference(netlist, shapes | seen).types | wanted
         groups = nx.strongly_connected_components(netlist.graph)
         self._group = {terminal: k for k, group in enumerate(groups) for terminal in group}
 
@@ -138,6 +141,7 @@ class Survey:
             for port in block.inputs if block else [name] * (side == "output"):
                 targets += _add_inputs(node, block, port, arriving[owner, port])
             _fit_look(node)
+            _widen_inner_ports(node)
 
         known = set(other._wiring.links) if other is not None else set(links)
         wires = []
@@ -176,6 +180,23 @@ class Survey:
     def _in_loop(self, path: str, source: Pin, target: Pin) -> bool:
         ends = _terminal(path, source, "output"), _terminal(path, target, "input")
         return self._group.get(ends[0], -1) == self._group.get(ends[1], -2)
+
+
+def _wanted_inputs(netlist: Netlist, names: list[str]) -> dict[Terminal, Port]:
+    """Nothing drives the diagram's own inputs, so take each one's type from what it feeds."""
+    types = Inference(netlist, {}).types if names else {}
+    wanted = {}
+    for name in names:
+        terminal, found = Terminal("", name, "input"), ANY
+        reached = [terminal]
+        for at in reached:
+            found = found.over(types[at])
+            if (part := netlist.parts.get(at.path)) and isinstance(part.block, Sum):
+                for port in part.inputs:
+                    found = found.over(types[Terminal(at.path, port, "input")])
+            reached += [to for to in netlist.graph[at] if netlist.feeds.get(to) == [Feed(at)]]
+        wanted[terminal] = found
+    return wanted
 
 
 def _terminal(path: str, pin: Pin, side: str) -> Terminal:
@@ -226,6 +247,14 @@ def _fit_look(node: Node) -> None:
     crowded = count > len({slot.port for slot in node.inputs})
     if (form == "gain" and crowded) or (form == "sum" and (crowded or count > ROUND_INPUTS)):
         node.look = node.look._replace(form="box")
+
+
+def _widen_inner_ports(node: Node) -> None:
+    """Give an opened subsystem's input a row for each wire that arrives at it from outside."""
+    for port in node.inner.nodes if node.inner else ():
+        if port.look.form == "input":
+            arriving = [slot for slot in node.inputs if slot.port == port.name]
+            port.outputs += [Slot(port, port.name, False, wired=True) for _ in arriving[1:]]
 
 
 def _type_text(port: Port) -> str:

@@ -3,7 +3,9 @@
 Every node and lane has one key, which orders it in all of its columns. So a lane never bends.
 """
 
+import copy
 import math
+import operator
 import random
 from collections import defaultdict
 from collections.abc import Collection
@@ -15,9 +17,9 @@ from .sheet import Node, Sheet, Slot
 # Costs, where a crossing is 1.
 BLOCKED_TAP = 2.5
 PORT_MOVED = 0.05
-FEEDBACK_ABOVE = 0.1
+FEEDBACK_ABOVE = 0.25
 
-HOT, COLD = 0.7, 0.08
+HOT, WARM, COLD = 0.7, 0.25, 0.08
 MOVES_PER_ITEM = 40
 # A slot's key is its node's plus a multiple of this.
 SLOT_STEP = 1e-12
@@ -37,7 +39,7 @@ class Stacking:
         chance: random.Random,
         effort: float,
     ) -> None:
-        self._columns, self._lanes, self._chance = columns, lanes, chance
+        self.columns, self.lanes, self._chance = columns, lanes, chance
         self._bands = max(columns.band.values(), default=0) + 1
         self._items: list[Item] = [*sheet.nodes, *lanes.all]
         self._taps = [slot for slot in taps if slot.wired]
@@ -52,11 +54,18 @@ class Stacking:
         self._taps_in: dict[int, list[Slot]] = defaultdict(list)
         self._index(taps)
         self._spread()
-        self._anneal(effort)
+        self._anneal(MOVES_PER_ITEM, HOT, effort)
+
+    def shaken(self, chance: random.Random) -> "Stacking":
+        """Return a similar order that has about as many crossings."""
+        twin = copy.copy(self)
+        twin.key, twin._sides, twin._chance = dict(self.key), dict(self._sides), chance
+        twin._anneal(chance.choice([0, 0.5, 1, 3]), WARM, math.inf)
+        return twin
 
     def ordered(self, column: int) -> list[Item]:
         """Return a column's nodes and lanes from the top down."""
-        return sorted(self._lanes.in_column[column], key=self.key.__getitem__)
+        return sorted(self.lanes.in_column[column], key=self.key.__getitem__)
 
     def sides(self, node: Node) -> list[list[Slot]]:
         """Return a node's inputs and its outputs, each from the top down."""
@@ -76,7 +85,7 @@ class Stacking:
         return sides
 
     def _index(self, taps: Collection[Slot]) -> None:
-        for gap, junctions in self._lanes.junctions(taps).items():
+        for gap, junctions in self.lanes.junctions(taps).items():
             left, right = self._gaps[gap] = [], []
             for source, junction in junctions.items():
                 left += junction.left
@@ -89,11 +98,11 @@ class Stacking:
                 for item in items[1:]:
                     self._link(items[0], item)
         for slot in self._taps:
-            self._taps_in[self._columns.column[slot.node]].append(slot)
-            self._link(slot.node, self._lanes.of[slot])
+            self._taps_in[self.columns.column[slot.node]].append(slot)
+            self._link(slot.node, self.lanes.of[slot])
         for column in self._taps_in:
             self._gaps.setdefault(column, ([], []))
-            for item in self._lanes.in_column[column]:
+            for item in self.lanes.in_column[column]:
                 self._touches[item][column] = None
 
     def _link(self, one: Item, other: Item) -> None:
@@ -101,7 +110,7 @@ class Stacking:
         self._neighbours[other].append(one)
 
     def _limits(self, item: Item) -> tuple[int, int]:
-        band = self._columns.band.get(item) if isinstance(item, Node) else None
+        band = self.columns.band.get(item) if isinstance(item, Node) else None
         return (0, self._bands) if band is None else (band, band + 1)
 
     def _set(self, item: Item, key: float) -> None:
@@ -126,11 +135,11 @@ class Stacking:
         for item in items:
             self._set(item, keys[item])
 
-    def _anneal(self, effort: float) -> None:
+    def _anneal(self, moves_per_item: float, hot: float, effort: float) -> None:
         chance = self._chance
         costs = {gap: self._gap_cost(gap) for gap in self._gaps}
         movable = [item for item in self._items if self._touches[item]]
-        moves, spent = MOVES_PER_ITEM * len(movable), 0
+        moves, spent = int(moves_per_item * len(movable)), 0
         for move in range(moves):
             if (progress := max(move / moves, spent / effort)) >= 1:
                 return
@@ -141,7 +150,7 @@ class Stacking:
             touched = {gap: self._gap_cost(gap) for gap in self._touches[item]}
             spent += sum(len(self._gaps[gap][0]) + 4 for gap in touched)
             change += self._own_cost(item) + sum(touched[gap] - costs[gap] for gap in touched)
-            heat = HOT * (COLD / HOT) ** progress if progress < 0.9 else 1e-3
+            heat = hot * (COLD / hot) ** progress if progress < 0.9 else 1e-3
             if change <= 0 or chance.random() < math.exp(-change / heat):
                 costs |= touched
             else:
@@ -154,7 +163,7 @@ class Stacking:
         low, high = self._limits(item)
         if isinstance(item, Node) and _may_reorder(item) and chance.random() < 0.6:
             sides = self._sides[item] = [list(side) for side in self._sides[item]]
-            side = chance.choice([side for side in sides if len(side) > 1])
+            side = chance.choice([side for side in sides if _is_choice(side)])
             side.insert(chance.randrange(len(side)), side.pop(chance.randrange(len(side))))
         elif (near := self._neighbours[item]) and chance.random() < 0.5:
             key = self.key[chance.choice(near)] + chance.gauss(0, 2 / len(self._items))
@@ -168,8 +177,9 @@ class Stacking:
         if isinstance(item, Lane):
             above = item.backward and self.key[item] < self.key[item.source.node]
             return FEEDBACK_ABOVE * above
-        inputs, outputs = self._sides[item]
-        return PORT_MOVED * ((inputs != item.inputs) + (outputs != item.outputs))
+        if source := self.columns.flipped.get(item):
+            return 2 * FEEDBACK_ABOVE * (self.key[item] < self.key[source])
+        return PORT_MOVED * disorder(item, self._sides[item])
 
     def _gap_cost(self, gap: int) -> float:
         """Count crossings by walking round the gap: they are signals whose ends interleave."""
@@ -195,21 +205,34 @@ class Stacking:
         return cost
 
     def _side(self, tap: Slot) -> int:
-        return 1 if self.key[self._lanes.of[tap]] > self.key[tap.node] else -1
+        return 1 if self.key[self.lanes.of[tap]] > self.key[tap.node] else -1
 
     def _between(self, tap: Slot) -> int | None:
-        """Count the lanes between a sum and its tap's lane. None if more than that is in the way."""
-        column, key = self._columns.column[tap.node], self.key
-        low, high = sorted((key[tap.node], key[self._lanes.of[tap]]))
-        passed = [item for item in self._lanes.in_column[column] if low < key[item] < high]
+        """Count the lanes between a sum and its tap's lane. None if the way is blocked."""
+        column, key = self.columns.column[tap.node], self.key
+        low, high = sorted((key[tap.node], key[self.lanes.of[tap]]))
+        passed = [item for item in self.lanes.in_column[column] if low < key[item] < high]
         if passed:
-            tapped = [self._lanes.of[each] for each in self._taps_in[column]]
+            tapped = [self.lanes.of[each] for each in self._taps_in[column]]
             if any(isinstance(item, Node) or item in tapped for item in passed):
                 return None
         return len(passed)
 
 
+def disorder(node: Node, sides: list[list[Slot]]) -> int:
+    """Count the ports that are not where their block lists them.
+
+    Those of a subsystem count for more: readers compare them with those of its neighbours.
+    """
+    moved = sum(map(operator.is_not, sides[0] + sides[1], node.inputs + node.outputs))
+    return moved * (5 if node.look.form == "subsystem" else 1)
+
+
 def _may_reorder(node: Node) -> bool:
     """Ports may change places only where each has its name beside it."""
     named = node.look.form in ("box", "subsystem") and not node.inner
-    return named and max(len(node.inputs), len(node.outputs)) > 1
+    return named and (_is_choice(node.inputs) or _is_choice(node.outputs))
+
+
+def _is_choice(side: list[Slot]) -> bool:
+    return len(side) > 1 and any(slot.wired for slot in side)

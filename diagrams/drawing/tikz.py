@@ -57,7 +57,7 @@ def to_tex(scene: Scene) -> str:
 def _command(element: Element) -> str:
     if isinstance(element, Label):
         text = element.text
-        # A formula is scaled to the room that was kept for it, as the document's fonts may be wider.
+        # The document's fonts may be wider, so a formula is scaled to the room kept for it.
         content = (
             rf"\resizebox{{{short(text.width)}bp}}{{!}}{{{text.string}}}"
             if text.math

@@ -1,0 +1,77 @@
+"""Diagrams to draw: the built-in ones, and seeded random ones."""
+
+import random
+
+from interturn import blocks
+from interturn.diagrams import Diagram, detector, drive, experiment
+from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.paper import FAULT, MOTOR
+
+
+def plain_drive():
+    return drive(MOTOR, FAULT, speed=300.0, load=10.0)
+
+
+def drive_with_detector():
+    wires = [
+        "motor.i_dq -> gpebo.i_dq",
+        "current_pi -> gpebo.v_dq",
+        "mechanics.omega -> gpebo.omega",
+        "mechanics.theta -> gpebo.theta",
+    ]
+    watched = plain_drive().add({"gpebo": detector("gpebo", MOTOR)}, wires)
+    return watched.rewire(outputs={"estimate": "gpebo.fault_current"})
+
+
+BUILT_IN = {
+    "drive": plain_drive,
+    "drive-with-detector": drive_with_detector,
+    "experiment": experiment,
+    "printed-drive": lambda: experiment("printed")["drive"],
+    **{name: lambda name=name: detector(name, MOTOR) for name in BUILDERS},
+}
+
+MAKERS = [
+    lambda chance: blocks.Gain(chance.choice([2, -0.125, 3e-7, [1, 2]])),
+    lambda chance: blocks.Sum("".join(chance.choices("+-", k=chance.randint(1, 4)))),
+    lambda chance: blocks.Sum("+-"),
+    lambda chance: blocks.Integrator(),
+    lambda chance: blocks.Filter(chance.choice([1, 250])),
+    lambda chance: blocks.Step(),
+    lambda chance: blocks.Constant([1, 2]),
+    lambda chance: blocks.Mux(chance.randint(2, 3)),
+    lambda chance: blocks.Demux(2),
+    lambda chance: blocks.Product("*/"),
+    lambda chance: blocks.Switch(),
+    lambda chance: blocks.Saturation(-1, 1),
+    lambda chance: blocks.PMSM(MOTOR),
+]
+
+
+def random_diagram(seed, size, depth=0):
+    """Mostly forward wires, with feedback, picked elements, open inputs and double drivers."""
+    chance = random.Random(seed)
+    parts = {}
+    for k in range(size):
+        name = chance.choice(["b", "block_", "a rather long name "]) + str(k)
+        nested = depth and chance.random() < 0.3
+        inner = nested and random_diagram(chance.random(), 3, depth - 1)
+        parts[name] = inner or chance.choice(MAKERS)(chance)
+    names, wires, inputs = list(parts), [], {"u": [], "r": []}
+
+    def source(near):
+        index = near - chance.randint(1, 4) if chance.random() < 0.8 else near + chance.randint(0, 5)
+        name = names[min(max(index, 0), size - 1)]
+        element = "[0]" * (chance.random() < 0.08)
+        return f"{name}.{chance.choice(list(parts[name].outputs))}{element}"
+
+    for k, name in enumerate(names):
+        for port in parts[name].inputs:
+            luck = chance.random()
+            if luck < 0.1 and k < 10:
+                inputs[chance.choice("ur")].append(f"{name}.{port}")
+            elif luck < 0.92:
+                wires.append(f"{source(k)} -> {name}.{port}")
+            elif luck < 0.96:
+                wires += [f"{source(k)} -> {name}.{port}[{chance.randint(0, 1)}]" for _ in "ab"]
+    return Diagram(parts, wires, inputs, {"y": source(size), "z": source(size // 2)})
