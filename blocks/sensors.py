@@ -30,6 +30,7 @@ class Sensor(Block):
     symbol = "sensor"
     inputs = {"u": ANY}
     outputs = {"y": ANY}
+    _read_only_when_made = ("seed",)
 
     def __post_init__(self) -> None:
         joint_shape(self, "gain_error", "offset")

@@ -29,7 +29,6 @@ from .scenario import Scenario
 # As shares of the duration. Nothing happens in the first part, so a baseline can be learned.
 EVENTS = (0.45, 0.8)
 RAMP_TIME = (0.1, 0.25)
-ONSETS = (0.55, 0.7)
 # The share of rated torque that a ramp may take, and the fewest turns that a short spans.
 RAMP_TORQUE = 0.3
 LEAST_ETA = 0.05
@@ -40,14 +39,15 @@ Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 
 class Conditions(Record):
     """The ranges that scenarios are drawn from, each uniformly.
 
-    `speeds` and `loads` are (lowest, highest) shares of rated speed and torque. With `transients`
-    a run has one load step and one speed ramp. The three errors are the most by which the true
+    `speeds` and `loads` are (lowest, highest) shares of rated speed and torque, and `onsets` of
+    the duration. With `transients` a run has one load step and one speed ramp. The three errors are the most by which the true
     motor differs from the nominal one. Gain errors, offsets and the encoder's offset are drawn up
     to `spread` times the largest in `imperfections`; the rest is used as it is.
     """
 
     speeds: Array = (0.5, 1.0)
     loads: Array = (0.1, 0.8)
+    onsets: Array = (0.55, 0.7)
     transients: Annotated[bool, instance(bool)] = True
     resistance_error: Error = 0.3
     inductance_error: Error = 0.2
@@ -58,10 +58,10 @@ class Conditions(Record):
     period: Positive = 1e-4
 
     def __post_init__(self) -> None:
-        for name in ("speeds", "loads"):
+        for name in ("speeds", "loads", "onsets"):
             given = getattr(self, name)
             if np.shape(given) != (2,) or given[0] > given[1]:
-                raise self._refuse(name, "Give (lowest, highest), as shares of the rated value.")
+                raise self._refuse(name, "Give (lowest, highest), as shares, such as (0.5, 1).")
 
 
 IDEAL = Conditions(
@@ -82,7 +82,7 @@ def random_scenario(
     """Return a run of the realistic drive that depends on the seed alone.
 
     `severity` is the amplitude of (2η/3) i_f at the onset as a share of rated current, and 0 is
-    healthy. It changes nothing else. The first 45 % of the run is healthy and steady.
+    healthy. It changes nothing else. The first 45 % of the run is steady.
     """
     owner = "random_scenario"
     checked(owner, "motor", motor, instance(Motor))
@@ -95,7 +95,7 @@ def random_scenario(
     imperfections = _hardware(conditions, rng)
     speed, load = _profiles(motor, rating, conditions, rng)
     onset = (
-        round(conditions.duration * rng.uniform(*ONSETS) / conditions.period) * conditions.period
+        round(conditions.duration * rng.uniform(*conditions.onsets) / conditions.period) * conditions.period
     )
     phase, angle = PHASES[rng.integers(3)], rng.uniform(0, 2 * math.pi)
     fault = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from interturn.blocks import PMSM, Recording
 from interturn.blocks.motor import PHASES
-from interturn.blocks.parameters import Positive, Real, Remedy, instance, one_of, refusal
+from interturn.blocks.parameters import Array, NonNegative, Positive, Real, Remedy, one_of, refusal
 from interturn.blocks.record import Record
 from interturn.diagrams import Diagram
 from interturn.diagrams.drives import MEASURED
@@ -16,6 +16,13 @@ from interturn.solvers import simulate
 STEPS_PER_PERIOD = 4
 # The true amplitude is measured over this many electrical turns at the end of a run.
 FINAL_TURNS = 2
+
+
+def label(value: Any) -> str:
+    """Check a name that goes into tables and pictures."""
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise Remedy("Give one line of text.")
+    return value
 
 
 def _source(value: Any) -> Any:
@@ -37,16 +44,19 @@ class Scenario(Record):
     `onset` is when the fault begins, in the source's own time, and None means healthy. `phase`
     and `amplitude`, that of (2η/3) i_f in A at the end, are scored where they are known. A drive
     with one PMSM needs none of the three. Scenarios of one `group` share thresholds and a table.
+    `baseline`, a healthy (start, end) in the source's own time, and `settle` go to `monitor`.
     """
 
-    name: Annotated[str, instance(str)]
+    name: Annotated[str, label]
     source: Annotated[Any, _source]
     duration: Positive | None = None
     period: Positive = 1e-4
     onset: Real | None = None
     phase: Annotated[str, one_of(*PHASES)] | None = None
     amplitude: Positive | None = None
-    group: Annotated[str, instance(str)] = "all"
+    group: Annotated[str, label] = "all"
+    baseline: Array | None = None
+    settle: NonNegative | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.source, Recording):
@@ -60,6 +70,12 @@ class Scenario(Record):
             self.onset = max(self.onset, start)
         elif self.phase is not None or self.amplitude is not None:
             raise self._refuse("onset", "A fault with a phase or an amplitude needs its time.")
+        if self.baseline is not None:
+            healthy = end if self.onset is None else self.onset
+            pair = np.shape(self.baseline) == (2,)
+            if not pair or not start <= self.baseline[0] < self.baseline[1] <= healthy:
+                remedy = f"Give (start, end) within the healthy time, {start:g} to {healthy:g} s."
+                raise self._refuse("baseline", remedy)
 
     def _read_drive(self) -> None:
         if self.duration is None:
