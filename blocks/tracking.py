@@ -1,0 +1,141 @@
+"""Least squares that follows drifting parameters, and moves only those that the data determine."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from .block import EVERY_STEP, Block, Signal, States, spread
+from .clock import Clock
+from .least_squares import PROOF_STEPS
+from .parameters import Array, Count, Limit, Positive, array
+from .ports import ANY, SCALAR, Port, Ports
+
+__all__ = ["TrackingLS"]
+
+# A regressor needs this share of its energy to itself. It is well above single precision.
+INDEPENDENT = 1e-4
+# Below this share of the largest regressor's energy, a regressor is rounding error.
+NEGLIGIBLE = 1e-12
+UNDERFLOW = 1e-30
+
+Tolerance = Annotated[Any, array("a number above 0 or inf, or a list of them", lambda x: x > 0)]
+
+
+class Pass(NamedTuple):
+    """One elimination: the change of Θ, which entries took part, and the energy left of y."""
+
+    change: Signal
+    fitted: Signal
+    misfit: Signal
+
+
+class TrackingLS(Block):
+    """Fit Θ in y = Ψᵀ Θ to the last `memory` seconds, and hold what they do not determine.
+
+    Entries are taken in order. One is fitted if the part of its regressor that the earlier ones
+    do not explain is so large that an error of `tolerance` would show above the misfit, and if
+    the result is within [lower, upper]. Any other entry keeps its last value, at first `initial`.
+    Entries with a tolerance of inf are nuisances, and are taken before the rest.
+
+    Θ moves only while `excited` is 1: when `needed` entries are fitted, nuisances apart.
+    """
+
+    size: Count
+    memory: Positive
+    tolerance: Tolerance
+    initial: Array = 0.0
+    lower: Limit = -math.inf
+    upper: Limit = math.inf
+    needed: Count = 1
+
+    inputs = {"y": ANY, "Psi": ANY}
+    sample_period = EVERY_STEP
+
+    def __post_init__(self) -> None:
+        for name in ("tolerance", "initial", "lower", "upper"):
+            if np.shape(getattr(self, name)) not in ((), (self.size,)):
+                raise self._refuse(name, f"Give one value, or {self.size}.")
+        if np.any(self.initial < self.lower) or np.any(self.initial > self.upper):
+            raise self._refuse("initial", "Give values between lower and upper.")
+        wanted = np.isfinite(spread(self.tolerance, (self.size,)))
+        if self.needed > wanted.sum():
+            raise self._refuse("needed", f"Only {wanted.sum()} entries have a finite tolerance.")
+        self._wanted = np.flatnonzero(wanted).tolist()
+        self._order = np.argsort(wanted, kind="stable").tolist()
+        # The moments of (Ψ, y) are symmetric, so the state holds one triangle.
+        self._triangle = np.triu_indices(self.size + 1)
+        self._unpack = np.zeros((self.size + 1, self.size + 1), dtype=int)
+        count = len(self._triangle[0])
+        self._unpack[self._triangle] = self._unpack.T[self._triangle] = range(count)
+
+    @property
+    def outputs(self) -> Ports:
+        return {"Theta": Port(self.size), "fitted": Port(self.size), "excited": SCALAR}
+
+    def output_types(self, inputs: Ports) -> Ports:
+        return self.outputs
+
+    def _shortest_time(self) -> tuple[str, float]:
+        return "memory", self.memory
+
+    def initial_state(self) -> States:
+        return {
+            "moments": np.zeros(len(self._triangle[0])),
+            "Theta": spread(self.initial, (self.size,)),
+            "fitted": np.zeros(self.size),
+            "excited": 0.0,
+            "steps": 0.0,
+        }
+
+    def update(
+        self, moments: Signal, Theta: Signal, steps: Signal, y: Signal, Psi: Signal, clock: Clock
+    ) -> States:
+        Psi, start = np.reshape(Psi, (self.size, -1)), spread(self.initial, (self.size,))
+        # Less what `initial` explains, y is small and its energy keeps more digits.
+        data = np.vstack([Psi, np.atleast_1d(y) - start @ Psi])
+        moments = moments + clock.dt / self.memory * ((data @ data.T)[self._triangle] - moments)
+
+        table = moments[self._unpack]
+        error = np.hstack([start - Theta, 1.0])
+        table[-1, -1], table[-1, :-1] = error @ table @ error, table[:-1] @ error
+        table[:-1, -1] = table[-1, :-1]
+
+        own = np.diag(table)[:-1]
+        floor = INDEPENDENT * own + NEGLIGIBLE * np.max(own) + UNDERFLOW
+        misfit = np.abs(self._eliminate(table, floor).misfit)
+        floor = floor + misfit / self.tolerance**2
+        # An entry that would leave its range is held, and the later ones make up for it.
+        trial = Theta + self._eliminate(table, floor).change
+        fit = self._eliminate(table, np.where(self._allowed(trial), floor, floor + own))
+
+        fitted = np.where(fit.fitted, 1.0, 0.0)
+        excited = (np.sum(fitted[self._wanted]) >= self.needed) & (steps >= PROOF_STEPS)
+        excited = excited & np.all(self._allowed(Theta + fit.change))
+        return {
+            "moments": moments,
+            "Theta": np.where(excited, Theta + fit.change, Theta),
+            "fitted": np.where(excited, fitted, 0.0),
+            "excited": np.where(excited, 1.0, 0.0),
+            "steps": np.minimum(steps + 1, PROOF_STEPS),
+        }
+
+    def _allowed(self, Theta: Signal) -> Signal:
+        return (Theta >= self.lower) & (Theta <= self.upper)
+
+    def _eliminate(self, table: Signal, floor: Signal) -> Pass:
+        """Solve the normal equations by LDLᵀ, without the entries whose pivot is below its floor."""
+        rows, fitted = {}, {}
+        for k in self._order:
+            fitted[k] = table[k, k] > floor[k]
+            rows[k] = table[k] * np.where(fitted[k], 1 / np.maximum(table[k, k], floor[k]), 0.0)
+            table = table - np.outer(table[k], rows[k])
+        change: dict[int, Signal] = {}
+        for k in reversed(self._order):
+            change[k] = rows[k][-1] - sum(rows[k][j] * later for j, later in change.items())
+        entries = range(self.size)
+        return Pass(
+            np.stack([change[k] for k in entries]),
+            np.stack([fitted[k] for k in entries]),
+            table[-1, -1],
+        )

@@ -1,0 +1,60 @@
+"""The paper's observers, with the motor's parameters estimated while they run."""
+
+from numpy.typing import ArrayLike
+
+from interturn.blocks import Motor, Product
+from interturn.blocks.wired_observers import ParameterGuard, WiredObserver, WiredTransition
+
+from ..diagram import Diagram
+from ..drives import MEASURED
+from .estimators import axis_estimator
+from .gpebo import gpebo
+from .open_loop import open_loop
+
+
+def adaptive_open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
+    """The open-loop observer, on estimated parameters. `motor` holds the nominal ones."""
+    return _adaptive(open_loop(motor), motor, initial)
+
+
+def adaptive_gpebo(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
+    """The GPEBO, on estimated parameters.
+
+    The observer's error is Φ Θ only from when they are right. So Φ starts once they have
+    settled, and Θ is the error at that time, with what the nominal ones added to it.
+    """
+    return (
+        _adaptive(gpebo(motor), motor, initial)
+        .replace("transition", WiredTransition(motor))
+        .add(
+            {"learning": Product("**")},
+            [
+                "guard.values -> transition.values",
+                "guard.settled -> transition.running",
+                "window.weight -> learning.in1",
+                "guard.settled -> learning.in2",
+                "learning -> estimator.weight",
+            ],
+        )
+    )
+
+
+def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike) -> Diagram:
+    return (
+        fixed.replace("observer", WiredObserver(motor, initial))
+        .add(
+            {"motor_estimator": axis_estimator(motor), "guard": ParameterGuard(motor)},
+            [
+                "motor_estimator.values -> guard.estimate",
+                "motor_estimator.excited -> guard.excited",
+                "guard.values -> observer.values",
+            ],
+        )
+        .rewire(
+            inputs={port: f"motor_estimator.{port}" for port in MEASURED},
+            outputs={"motor_values": "guard.values", "excited": "guard.adapting"},
+        )
+    )
+
+
+DETECTORS = {"adaptive-open-loop": adaptive_open_loop, "adaptive-gpebo": adaptive_gpebo}
