@@ -1,0 +1,89 @@
+"""`interturn fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import _log_options as log
+
+
+def fit(
+    file: log.LogArgument,
+    motor: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A motor file with rough values, which fill the gaps."),
+    ] = None,
+    pole_pairs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Needed if there is no motor file.")
+    ] = None,
+    baseline: Annotated[
+        str,
+        typer.Option(
+            metavar="START:END",
+            help="A healthy stretch, in the file's own time. By default, the whole log.",
+            show_default=False,
+        ),
+    ] = ":",
+    salient: Annotated[
+        bool | None,
+        typer.Option(
+            "--salient/--round", help="Fit L_d and L_q apart or as one. By default, as in --motor."
+        ),
+    ] = None,
+    trust_angle: Annotated[
+        bool, typer.Option("--trust-angle", help="The angle is right: fit no offset.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Write the fitted motor file.")
+    ] = None,
+    columns: log.ColumnsOption = None,
+    angle_offset: log.AngleOffsetOption = 0.0,
+    dq_offset: log.DqOffsetOption = 0.0,
+    mechanical_angle: log.MechanicalAngleOption = False,
+    units: log.UnitsOption = None,
+    scale: log.ScaleOption = None,
+    current_order: log.CurrentOrderOption = "abc",
+    voltage_order: log.VoltageOrderOption = "abc",
+    sampled_voltage: log.SampledVoltageOption = False,
+    voltage_delay: log.VoltageDelayOption = 0.0,
+    sample_rate: log.SampleRateOption = None,
+    encoding: log.EncodingOption = None,
+) -> None:
+    """Fit R_s, L, the flux and the angle's offset to a healthy stretch of a log."""
+    from interturn import ParameterError
+    from interturn.diagrams.files import load_motor
+    from interturn.identification import fit_motor
+
+    if (motor is None) == (pole_pairs is None):
+        raise ParameterError("Give either --motor, with rough values, or --pole-pairs.")
+    stretch = log.parse_stretch("--baseline", baseline)
+    rough = load_motor(motor) if motor else None
+    recording = log.open_log(
+        file,
+        rough.pole_pairs if rough else pole_pairs,
+        columns=columns,
+        angle_offset=angle_offset,
+        dq_offset=dq_offset,
+        mechanical_angle=mechanical_angle,
+        units=units,
+        scale=scale,
+        current_order=current_order,
+        voltage_order=voltage_order,
+        sampled_voltage=sampled_voltage,
+        voltage_delay=voltage_delay,
+        sample_rate=sample_rate,
+        encoding=encoding,
+    )
+    found = fit_motor(
+        recording, rough, stretch, pole_pairs=pole_pairs, salient=salient, trust_angle=trust_angle
+    )
+    print(found)
+    if found.angle_offset and abs(found.angle_offset) > found.uncertainties["angle_offset"]:
+        print(
+            f"Read this log with --angle-offset {angle_offset + found.angle_offset:.3f} "
+            f"(for dq columns, with --dq-offset {dq_offset + found.angle_offset:.3f} instead)."
+        )
+    if out:
+        found.save(out)
+        print(f"Wrote {out}")

@@ -1,0 +1,243 @@
+"""Does a log fit its motor, and if not, what is the likely cause?"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from interturn.blocks.motor import Motor
+from interturn.blocks.parameters import checked, instance
+from interturn.blocks.recording import Recording
+
+from .averages import Stretch, Values, evenly, means, stretch_of
+from .causes import Cause, causes
+from .plausibility import Agreement, agreement, cost_as_read, impedance, tolerance
+from .turns import sequences, share, voltage_ratio, whole_turns
+
+FEWEST_ROWS_A_TURN = 8
+ENOUGH_ROWS_A_TURN = 16
+PLAUSIBLE = 9.0  # three standard deviations
+OFFSET_COST = 4.0
+FLUX_COST = 5.0
+HARMLESS_OFFSET = 0.3
+
+
+class Finding(NamedTuple):
+    """What seems wrong, and how to mend it. If it is severe, a verdict would mean nothing."""
+
+    message: str
+    severe: bool
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def check_log(
+    recording: Recording, motor: Motor, stretch: tuple[float, float] | None = None
+) -> list[Finding]:
+    """Name what keeps a log from fitting a motor. Rough parameters and faults are not findings.
+
+    `stretch` limits the check to a start and an end, in the log's own time.
+    """
+    checked("check_log", "recording", recording, instance(Recording))
+    checked("check_log", "motor", motor, instance(Motor))
+    log = stretch_of("check_log", recording, stretch)
+    turns = whole_turns(log)
+    if problem := frame_problem(log, turns, motor.pole_pairs):
+        return [problem]
+    if not turns:
+        return [Finding("The rotor makes no whole turn, so the log could not be checked.", False)]
+    return [each for each in (_misfit(turns, motor), _coarseness(turns, motor)) if each]
+
+
+def frame_problem(log: Stretch, turns: list[Stretch], pole_pairs: int) -> Finding | None:
+    """Find what is wrong whatever the parameters: the angle's rate, or the sample rate."""
+    rows = evenly(len(log.theta) - 1, 10_000)
+    step = float(np.median(np.abs(log.theta[rows + 1] - log.theta[rows])))
+    is_coarse = step > 2 * np.pi / FEWEST_ROWS_A_TURN
+    if (is_coarse or not _turn_together(turns)) and (
+        wrong := _wrong_angle(log, pole_pairs, is_coarse)
+    ):
+        return Finding(wrong, True)
+    if is_coarse:
+        return Finding(_rate_message("is too low", 2 * np.pi / step, log.period), True)
+    if turns and not _turn_together(turns, 0.3):
+        return Finding(
+            "The voltages do not turn with the angle. Check --columns, and that the voltages are "
+            "means over a switching period, not samples of the pulses.",
+            True,
+        )
+    return None
+
+
+def _turn_together(turns: list[Stretch], least: float = 0.7) -> bool:
+    """Whether the voltages go round once a turn, either way."""
+    if not turns:
+        return False
+    positive, negative, rms = sequences(turns, "v")
+    return share(np.hypot(np.abs(positive), np.abs(negative)), rms) > least
+
+
+def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
+    ratio = voltage_ratio(log)
+    if ratio is None or abs(abs(ratio) - 1) < 0.1:
+        return None
+    if math.isinf(ratio):
+        return "The angle stands still while the voltages turn. Check --columns theta=NAME."
+    degree = math.pi / 180
+    mends = {
+        pole_pairs: "the angle is mechanical. Give --mechanical-angle",
+        degree: "the angle is in degrees. Give --units theta=deg",
+        degree * pole_pairs: "the angle is in mechanical degrees. "
+        "Give --units theta=deg --mechanical-angle",
+        1 / pole_pairs: "the angle was electrical already. Leave out --mechanical-angle",
+        2 * math.pi: "the angle is in turns. Give --units theta=turn",
+    }
+    said = f"The voltages turn {abs(ratio):.2g} times for each turn of the angle"
+    for factor, mend in mends.items():
+        if abs(abs(ratio) / factor - 1) < 0.1 and _turn_together(whole_turns(log, factor)):
+            return f"{said}, so {mend}."
+    whole = round(abs(ratio))
+    if whole > 1 and _turn_together(whole_turns(log, whole)):
+        return (
+            f"{said}, so the angle seems mechanical, with {whole} pole pairs and not {pole_pairs}. "
+            "Correct pole_pairs, and give --mechanical-angle."
+        )
+    if is_coarse:  # the voltages may be aliased
+        return None
+    return f"{said}. Check pole_pairs and the angle's unit, or give --scale theta={ratio:.4g}."
+
+
+def _rate_message(verdict: str, rows: float, period: float) -> str:
+    return (
+        f"The sample rate, {1 / period:.4g} Hz, {verdict}: an electrical turn has {rows:.2g} rows. "
+        f"Log at {ENOUGH_ROWS_A_TURN / rows / period:.0f} Hz or more."
+    )
+
+
+def _coarseness(turns: list[Stretch], motor: Motor) -> Finding | None:
+    period = turns[0].period
+    rows = 2 * np.pi * min((len(each.theta) - 1) / np.ptp(each.theta) for each in turns)
+    if rows < 0.99 * ENOUGH_ROWS_A_TURN:
+        return Finding(_rate_message("is low for the top speed", rows, period), False)
+    settling = min(motor.L_d, motor.L_q) / motor.R_s
+    if period > 2.5 * settling:
+        return Finding(
+            f"The sample rate, {1 / period:.4g} Hz, is low for this motor, whose L/R_s is "
+            f"{settling:.2g} s. Check L and R_s, or log at {1 / settling:.0f} Hz or more.",
+            False,
+        )
+    return None
+
+
+def _swapped(turns: list[Stretch], ohms: Values) -> tuple[bool, bool, Values]:
+    """Return whether the currents and the voltages turn backwards, and the unbalance in volts."""
+    v_with, v_against, v_rms = sequences(turns, "v")
+    i_with, i_against, i_rms = sequences(turns, "i")
+    voltages = share(v_against, v_rms) > 4 * share(v_with, v_rms)
+    v_unbalance = np.abs(v_with if voltages else v_against)
+    loaded = np.hypot(np.abs(i_with), np.abs(i_against)) > 0.7 * i_rms
+    backwards = loaded & (np.abs(i_against) > 3 * np.abs(i_with))
+    forwards = loaded & (np.abs(i_with) > 3 * np.abs(i_against))
+    # At no load a fault's current turns backwards too, but then the controller answers it.
+    unanswered = backwards & (v_unbalance < 0.3 * ohms * np.abs(i_against))
+    currents = 4 * unanswered.sum() > max(backwards.sum(), 0.4 * len(turns))
+    currents = currents and backwards.sum() > 4 * forwards.sum()
+    currents = bool(currents or (voltages and not forwards.any()))
+    return currents, voltages, v_unbalance + ohms * np.abs(i_with if currents else i_against)
+
+
+def swapped_signals(turns: list[Stretch], motor: Motor | None) -> str | None:
+    """Say whether phases are swapped. Which two they are takes a motor to tell."""
+    read = means(turns)
+    ohms = impedance(motor, read.omega) if motor else np.full(len(turns), 1e9)
+    currents, voltages, _ = _swapped(turns, ohms)
+    if not (currents or voltages):
+        return None
+    if motor:
+        return str(_misfit(turns, motor))
+    guess = next(causes(turns, currents, voltages)).message
+    return f"{guess} Without a motor, the orders bac and cba are just as likely."
+
+
+def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
+    as_read = means(turns)
+    ohms = impedance(motor, as_read.omega)
+    if np.median(ohms * np.abs(as_read.i)) > 50 * np.median(np.abs(as_read.v)):
+        return Finding(
+            "The voltages are far too small to drive these currents through the motor. Check "
+            "that L is in henries, and the log's units (like --units i=mA).",
+            True,
+        )
+    currents, voltages, unbalance = _swapped(turns, ohms)
+    candidates = causes(turns, currents, voltages)
+    plainest = next(candidates)
+    volts = tolerance(plainest.turns, motor, turns[0].period, unbalance)
+    if not plainest.message and cost_as_read(as_read, motor, volts, turns[0].period) < PLAUSIBLE:
+        return None
+    options = sorted(_explanations([plainest, *candidates], motor, volts))
+    best = options[0]
+    if plainest.message:
+        return best.finding
+    if best.misfit > PLAUSIBLE or not best.finding.message:
+        return Finding(
+            "The log does not fit the motor's parameters, and no one mistake explains it. Check "
+            "the units and the motor file; `interturn fit` estimates the parameters.",
+            False,
+        )
+    rivals = [each for each in options[1:] if each.is_simple and each.cost < best.cost + 3]
+    if rivals and not best.finding.message.startswith(rivals[0].finding.message):
+        return best.finding._replace(
+            message=f"{best.finding} Nearly as likely: {rivals[0].finding}"
+        )
+    return best.finding
+
+
+class _Explanation(NamedTuple):
+    cost: float
+    misfit: float
+    finding: Finding
+    is_simple: bool
+
+
+def _explanations(candidates: list[Cause], motor: Motor, volts: Values) -> Iterator[_Explanation]:
+    """Try each cause alone, the commoner ones with an offset too, and a wrong flux."""
+    for cause in candidates:
+        misfit = agreement(cause.turns, motor, volts).cost
+        yield _Explanation(
+            cause.cost + misfit, misfit, Finding(cause.message, True), cause.cost > 0
+        )
+        if cause.cost < OFFSET_COST:
+            fit = agreement(cause.turns, motor, volts, free_offset=True)
+            cost = cause.cost + OFFSET_COST + fit.cost
+            yield _Explanation(cost, fit.cost, _offset(cause, fit), not cause.message)
+    fit = agreement(candidates[0].turns, motor, volts, free_flux=True)
+    yield _Explanation(FLUX_COST + fit.cost, fit.cost, _flux(candidates[0], fit, motor), True)
+
+
+def _offset(cause: Cause, fit: Agreement) -> Finding:
+    offset = math.remainder(fit.offset, 2 * math.pi)
+    message = (
+        f"{cause.message} The angle has an offset: the d axis lies about {offset:+.2f} rad "
+        f"from it. Add {offset:.2f} to --angle-offset (for dq columns, to --dq-offset)."
+    )
+    return Finding(message.strip(), bool(cause.message) or abs(offset) > HARMLESS_OFFSET)
+
+
+def _flux(cause: Cause, fit: Agreement, motor: Motor) -> Finding:
+    # With dq columns, a mechanical angle shows only here.
+    expected = motor.pole_pairs * motor.flux
+    if motor.pole_pairs > 1 and abs(fit.flux - expected) < 0.08 * expected:
+        message = (
+            f"{cause.message} The back-EMF is {motor.pole_pairs} times too large, so the angle "
+            "seems mechanical: give --mechanical-angle. If it is not, the motor's flux is too small."
+        )
+        return Finding(message.strip(), True)
+    message = (
+        f"{cause.message} The back-EMF gives a flux of {fit.flux:.3g} Wb, not {motor.flux:.3g}. "
+        "The flux is one phase's peak value per electrical radian (see `interturn datasheet`). "
+        "If it is right, check the voltages' unit, and whether they are between lines."
+    )
+    is_far = not motor.flux / 3 < fit.flux < 3 * motor.flux
+    return Finding(message.strip(), bool(cause.message) or is_far)

@@ -1,0 +1,70 @@
+"""Whole electrical turns of a log, and how they would look if it were read another way."""
+
+import numpy as np
+
+from interturn.logs.frames import reordered
+
+from .averages import Stretch, Values, evenly
+
+MOST_TURNS = 48
+SLOWEST = 5  # a turn that takes this many times the usual holds a stop
+
+
+def whole_turns(log: Stretch, ratio: float = 1.0) -> list[Stretch]:
+    """Return turns from all over a log, as they are if the true angle is `ratio` times its own."""
+    level = np.floor(log.theta * (abs(ratio) / (2 * np.pi)))
+    crossings = np.flatnonzero(level[1:] != level[:-1])
+    boundary = np.maximum(level[crossings], level[crossings + 1])
+    rows = np.diff(crossings)
+    whole = np.flatnonzero((np.abs(np.diff(boundary)) == 1) & (rows > 1))
+    if not len(whole):
+        return []
+    whole = whole[rows[whole] <= SLOWEST * np.median(rows[whole])]
+    chosen = whole[evenly(len(whole), MOST_TURNS)]
+    return [reread(log.rows(crossings[k], crossings[k + 1]), ratio=ratio) for k in chosen]
+
+
+def reread(
+    log: Stretch, *, ratio: float = 1.0, current_order: str = "abc", voltage_order: str = "abc"
+) -> Stretch:
+    """Return the same phase signals under another angle, or another order of phases."""
+    if (ratio, current_order, voltage_order) == (1.0, "abc", "abc"):
+        return log
+    middle = log.theta + np.gradient(log.theta) / 2 if log.held else log.theta
+    i = reordered(log.i * np.exp(1j * log.theta), current_order) * np.exp(-1j * ratio * log.theta)
+    v = reordered(log.v * np.exp(1j * middle), voltage_order) * np.exp(-1j * ratio * middle)
+    return log._replace(i=i, v=v, theta=ratio * log.theta)
+
+
+def sequences(turns: list[Stretch], signal: str) -> tuple[Values, Values, Values]:
+    """Return each turn's positive sequence, negative sequence and RMS value of "i" or "v"."""
+    rows = []
+    for turn in turns:
+        steps = turn.steps()
+        x, backwards = getattr(steps, signal), np.exp(-2j * steps.theta)
+        positive, negative = np.linalg.lstsq(np.c_[np.ones(len(x)), backwards], x, rcond=0.1)[0]
+        rows.append((positive, negative, np.sqrt(np.mean(np.abs(x) ** 2))))
+    positive, negative, rms = np.transpose(rows)
+    return positive, negative, rms.real
+
+
+def share(part: Values, rms: Values) -> float:
+    """Return the share of the power that one sequence usually has."""
+    return float(np.median(np.abs(part) ** 2 / np.maximum(rms**2, 1e-300)))
+
+
+def voltage_ratio(log: Stretch) -> float | None:
+    """Return the voltages' turns for each turn of the angle, or None if they do not turn."""
+    rows = min(len(log.v), 2000)
+    voltage, angle = [], []
+    for first in evenly(len(log.v) - rows + 1, MOST_TURNS):
+        piece = log.rows(first, first + rows - 1)
+        v = piece.v * np.exp(1j * piece.theta)
+        step = np.vdot(v[:-1], v[1:])
+        if abs(step) > 0.8 * np.vdot(v, v).real and abs(np.angle(step)) * rows > 2 * np.pi:
+            voltage.append(np.angle(step))
+            angle.append((piece.theta[-1] - piece.theta[0]) / (rows - 1))
+    if not voltage:
+        return None
+    slope = float(np.dot(voltage, angle) / np.dot(voltage, voltage))
+    return 1 / slope if abs(slope) > 1e-3 else np.inf
