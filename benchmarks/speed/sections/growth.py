@@ -1,0 +1,49 @@
+"""How the time of a step and of compiling grow with the number of blocks."""
+
+import itertools
+from functools import partial
+
+from interturn import simulate
+
+from ..diagrams import drives, from_library
+from ..processes import isolated
+from ..tables import Table, at_most, duration, figure
+from ..timing import best, timed
+from ..workload import DT, STEPS
+
+SHAPES = {"Independent copies": False, "One ring": True}
+MOST_OVER_SIZE = 2
+
+
+def measure(coupled, method, sizes):
+    """Return the time of a step and of compiling, at each size."""
+    simulate(from_library(), DT, DT, method=method)  # so that the smallest pays for no import
+    times = []
+    for size in sizes:
+        diagram, speeds = drives(size, coupled)
+        run = partial(simulate, diagram, dt=DT, method=method, record=speeds)
+        compiling, _ = timed(partial(run, DT))
+        times.append((best(partial(run, STEPS * DT), 0.3) / STEPS, compiling))
+    return times
+
+
+def report(quick):
+    sizes = (1, 10) if quick else (1, 10, 100)
+    header = ["Diagram", "Method", "Size", "Per step", "Growth", "Target"]
+    table = Table("More blocks", [*header, "Compiling", "Growth", "Target"])
+    for (name, coupled), method in itertools.product(SHAPES.items(), ("rk4", "stiff")):
+        # A process compiles a diagram once, so each repeat takes another. Small ones vary most.
+        repeats = [sizes] if quick else [sizes, sizes[:-1]]
+        runs = [isolated(measure, coupled=coupled, method=method, sizes=each) for each in repeats]
+        times = [
+            [min(each) for each in zip(*filter(None, at_size), strict=True)]
+            for at_size in itertools.zip_longest(*runs)
+        ]
+        for size, at_size in zip(sizes, times, strict=True):
+            cells = [name, method, f"{size} ×"]
+            for seconds, smallest in zip(at_size, times[0], strict=True):
+                growth = seconds / smallest
+                judged = [figure(growth), at_most(growth, MOST_OVER_SIZE * size)]
+                cells += [duration(seconds), *(judged if size > 1 else ["", ""])]
+            table.add(*cells)
+    yield table

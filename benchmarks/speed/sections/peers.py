@@ -1,0 +1,102 @@
+"""The workload in every tool, each in its own process and checked against SciPy."""
+
+import importlib
+
+from ..accuracy import HELD_AT_DT, TOLERANCE, cheapest_setting, final_error, signal_error
+from ..processes import Failed, Skipped, isolated
+from ..tables import Table, at_most, duration, figure
+from ..timing import best, timed
+from ..workload import STEPS
+
+FORMS = ("library blocks", "ODE and Function blocks")
+FASTEST_C = "-O3 -march=native -ffast-math"
+INTERPRETED = ("pathsim", "bdsim", "control")
+MOST_OVER_C = 1.5
+
+
+def measure(tool, steps, seconds, options):
+    try:
+        module = importlib.import_module(f"..peers.in_{tool}", __package__)
+    except ImportError as error:
+        if tool == "interturn":
+            raise
+        raise Skipped(str(error).partition("\n")[0]) from None
+    building, run = timed(lambda: module.build(steps, **options), wall=True)  # counts gcc too
+    first, read = timed(run)
+    # With nothing to compile, a first run of many seconds is as good as any other.
+    once = tool in INTERPRETED and first > seconds
+    call = first if once else min(first, best(run, seconds))
+    signals, state = read()
+    return {
+        "step": call / steps,
+        "first": building + first,
+        "signals": signal_error(signals, steps),
+        "final": final_error(state, steps),
+    }
+
+
+class Race:
+    """A table to which each tool adds a row. The first is C, which the others are divided by."""
+
+    def __init__(self, title, seconds):
+        header = ["Tool", "Steps", "Per step", "× C", "First result", "Signal error", "Final error"]
+        self.table, self._seconds, self._c_step = Table(title, [*header, "Target"]), seconds, None
+
+    def enter(self, name, tool, steps, **options):
+        """Add a tool's row. Return its figures, or None if it did not run."""
+        try:
+            run = isolated(measure, tool=tool, steps=steps, seconds=self._seconds, options=options)
+        except Skipped as reason:
+            self.table.add(name, f"skipped: {reason}")
+            return None
+        except Failed as reason:
+            self._fail(name, reason)
+            return None
+        if not (run["signals"] <= TOLERANCE and run["final"] <= TOLERANCE):
+            self._fail(name, f"signals off by {run['signals']:.1e}, states by {run['final']:.1e}")
+            return None
+        if not self.table.rows:
+            self._c_step = run["step"]
+        ratio = self._c_step and run["step"] / self._c_step
+        self.table.add(
+            name,
+            f"{steps:,}",
+            duration(run["step"]),
+            figure(ratio) if ratio else "",
+            duration(run["first"]),
+            f"{run['signals']:.0e}",
+            f"{run['final']:.0e}",
+            at_most(ratio, MOST_OVER_C, " × C") if ratio and tool == "interturn" else "",
+        )
+        return run
+
+    def enter_c_and_ours(self, steps):
+        """Return interturn's figures."""
+        self.enter("C, `-O2`", "c", steps)
+        self.enter(f"C, `{FASTEST_C}`", "c", steps, flags=FASTEST_C)
+        runs = [self.enter(f"**interturn**, {f}", "interturn", steps, form=f) for f in FORMS]
+        return runs[0]
+
+    def _fail(self, name, reason):
+        self.table.add(name, f"**failed**: {reason}")
+        self.table.failures.append(f"{name}: {reason}")
+
+
+def report(quick):
+    seconds, slow_steps = (0.2, STEPS // 40) if quick else (1.0, STEPS)
+    race = Race("The workload", seconds)
+    ours = race.enter_c_and_ours(STEPS)
+    race.enter("Numba, one hand-written loop", "numba", STEPS)
+    race.enter("jaxonomy, RK4", "jaxonomy", STEPS)
+    race.enter("PathSim, RK4", "pathsim", slow_steps)
+    setting = ours and cheapest_setting(ours["signals"], slow_steps)
+    for name, tool in (("bdsim", "bdsim"), ("python-control", "control")):
+        race.enter(f"{name}, RK45 held at dt", tool, slow_steps, **HELD_AT_DT)
+        if setting:
+            label = f"{name}, {setting['method']} at tolerance {setting['rtol']:.0e}"
+            race.enter(label, tool, slow_steps, **setting)
+    yield race.table
+
+    race = Race("The workload, a long run", seconds)
+    race.enter_c_and_ours(STEPS * (10 if quick else 100))
+    yield race.table
