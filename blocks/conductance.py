@@ -52,11 +52,21 @@ def negative_impedance(motor: Motor, correction: Signal, omega: Signal) -> Signa
     return np.stack([(1 + correction[0]) * motor.R_s, -(1 + correction[1]) * reactance])
 
 
-def nearest_phase(unbalance: Signal) -> Signal:
-    """Three flags, of which one is set: the phase whose signature is nearest."""
-    a, b, c = SIGNATURES @ unbalance
+def largest(values: Signal) -> Signal:
+    """Three flags, of which the one for the largest of three values is set."""
+    a, b, c = values
     is_a = (a >= b) & (a >= c)
     return np.stack([1.0 * is_a, 1.0 * (~is_a & (b >= c)), 1.0 * (~is_a & (b < c))])
+
+
+def nearest_phase(unbalance: Signal) -> Signal:
+    """Three flags, of which the one for the phase with the nearest signature is set."""
+    return largest(SIGNATURES @ unbalance)
+
+
+def phase_voltage(sequences: Signal, signature: Signal) -> Signal:
+    """V, such that the phase with this signature has the voltage Re(V e^(jθ_k))."""
+    return sequences[POSITIVE, 0] + times(conjugate(sequences[NEGATIVE, 0]), signature)
 
 
 class VoltageTerms(Block):
@@ -125,6 +135,7 @@ class BalancedFit(Block):
     flux: Positive = 0.04
     angle: Positive = 0.02
     inverter_drop: Positive = 2.0
+    delay: Positive = 1.0
     memory: Positive = 60.0
 
     inputs = {
@@ -143,12 +154,19 @@ class BalancedFit(Block):
     @property
     def _deviations(self) -> Signal:
         return np.array(
-            [self.resistance, self.inductance, self.flux, self.angle, self.inverter_drop]
+            [
+                self.resistance,
+                self.inductance,
+                self.flux,
+                self.angle,
+                self.inverter_drop,
+                self.delay,
+            ]
         )
 
     def initial_state(self) -> States:
         # In units of each deviation, which keeps single precision well conditioned.
-        return {"errors": np.zeros(5), "covariance": np.eye(5), "waited": 0.0}
+        return {"errors": np.zeros(6), "covariance": np.eye(6), "waited": 0.0}
 
     def correction(self, errors: Signal) -> Signal:
         # Beyond a factor of two the misfit has another cause, and Z must not come near zero.
@@ -169,12 +187,13 @@ class BalancedFit(Block):
         along_current = direction(resistive)
         resistive = resistive - self.motor.R_s * fault_share
         inductive = inductive - inductive_drop(self.motor, fault_share, np.zeros(2), omega)
-        regressors = np.stack([resistive, inductive, emf, across(emf), along_current])
+        late = omega * clock.dt * across(voltage)
+        regressors = np.stack([resistive, inductive, emf, across(emf), along_current, late])
         unbalanced = misfit(sequences[NEGATIVE], self.correction(errors))
-        variance = self.MODEL_ERROR**2 * (voltage @ voltage) + unbalanced @ unbalanced + TINY
+        variance = self.MODEL_ERROR**2 * (voltage @ voltage) + 16 * unbalanced @ unbalanced + TINY
 
         faded = waited / (waited + self.memory)
-        x, P = (1 - faded / 2) * errors, covariance + faded * (np.eye(5) - covariance)
+        x, P = (1 - faded / 2) * errors, covariance + faded * (np.eye(6) - covariance)
         measured = voltage - resistive - inductive - emf
         for y, row in zip(measured, regressors.T * self._deviations, strict=True):
             spread = P @ row
@@ -213,12 +232,21 @@ class FaultPhasor(Block):
         return self._current(sequences[MIRROR], correction, omega)
 
     def unbalance(self, sequences: Signal, correction: Signal, omega: Signal) -> Signal:
-        # The loop lags by anything from nothing to the winding's own angle. Aim at the middle,
-        # but leave a resistive short, the usual kind, half of its 60° margin.
-        resistance, reactance = negative_impedance(self.motor, correction, omega)
-        lag = np.clip(np.arctan2(-reactance, resistance) / 2, -TURN / 12, TURN / 12)
-        reference = times(direction(sequences[POSITIVE, 0]), rotation(-lag))
-        return times(self.negative(sequences, correction, omega), reference)
+        negative = self.negative(sequences, correction, omega)
+        voltages = [phase_voltage(sequences, signature) for signature in SIGNATURES]
+        candidates = np.stack([times(negative, direction(voltage)) for voltage in voltages])
+        admittance = np.linalg.norm(negative) / (np.linalg.norm(sequences[POSITIVE, 0]) + TINY)
+        candidates = times(candidates.T, self._lead(admittance * omega)).T
+        return largest(np.sum(candidates * SIGNATURES, axis=1)) @ candidates
+
+    def _lead(self, admittance_rate: Signal) -> Signal:
+        """The loop's admittance is Y = 1/(1/g + jω L_0/2), so it lags by asin(|Y| ω L_0/2)."""
+        motor = self.motor
+        # An unknown L_0 may be anything up to L, so aim at the middle.
+        inductance = (motor.L_d + motor.L_q) / 4 if motor.L_0 is None else motor.L_0
+        most = math.sin(TURN / 8)
+        sine = np.clip(admittance_rate * inductance / 2, -most, most)
+        return np.stack([np.sqrt(1 - sine**2), -sine])
 
 
 class Leakage(Block):
@@ -234,6 +262,7 @@ class Leakage(Block):
 
     inputs = {"negative": PHASOR, "mirror": PHASOR, "fresh": SCALAR}
     outputs = {"allowance": CURRENT}
+    optional_inputs = ("mirror",)
     sample_period = EVERY_STEP
 
     def __post_init__(self) -> None:
@@ -249,10 +278,14 @@ class Leakage(Block):
             "moves": shifted(moves, np.linalg.norm(negative - last), fresh),
         }
 
-    def allowance(self, negative: Signal, mirror: Signal, last: Signal, moves: Signal) -> Signal:
+    def allowance(
+        self, negative: Signal, last: Signal, moves: Signal, mirror: Signal = None
+    ) -> Signal:
         move = np.maximum(np.max(moves), np.linalg.norm(negative - last))
-        by_movement = move / math.sin(TURN * self.turns / self.parts)
-        return self.margin * np.minimum(np.linalg.norm(mirror), by_movement)
+        bound = move / math.sin(TURN * self.turns / self.parts)
+        return self.margin * (
+            bound if mirror is None else np.minimum(np.linalg.norm(mirror), bound)
+        )
 
 
 class PhaseShort(Block):
@@ -288,6 +321,5 @@ class PhaseShort(Block):
 
     def conductance(self, negative: Signal, unbalance: Signal, sequences: Signal) -> Signal:
         flags = nearest_phase(unbalance)
-        own = times(conjugate(sequences[NEGATIVE, 0]), flags @ SIGNATURES)
-        voltage = np.linalg.norm(sequences[POSITIVE, 0] + own)
+        voltage = np.linalg.norm(phase_voltage(sequences, flags @ SIGNATURES))
         return flags * self.amplitude(negative) / (voltage + TINY)

@@ -11,7 +11,7 @@ from .block import EVERY_STEP, Block, Signal, States
 from .clock import Clock
 from .conductance import PHASOR, nearest_phase
 from .motor import MotorParameter
-from .parameters import Array, NonNegative, Positive, Real, Remedy, Share
+from .parameters import NonNegative, Positive, Real, Share, array
 from .ports import CURRENT, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
 from .turns import TINY, turned
 
@@ -52,44 +52,56 @@ class Envelope(Block):
 class Validity(Block):
     """valid = 1 once speed and voltage have been high enough for `turns`, and t ≥ `settle`.
 
-    It is also 0 while a turn has fewer than eight steps.
+    They do not count while a turn has fewer than eight steps, or while the speed changes by more
+    than about half within a turn, since an average over that turn would mean nothing.
     """
 
     min_speed: NonNegative
     min_voltage: NonNegative
-    turns: NonNegative = 2.0
+    turns: NonNegative = 1.5
     settle: NonNegative = 0.0
 
     inputs = {"v_dq": VOLTAGE_DQ, "omega": SPEED}
     outputs = {"valid": SCALAR}
     sample_period = EVERY_STEP
 
-    def initial_state(self) -> States:
-        return {"run": 0.0, "voltage": 0.0}
+    def initial_state(self, v_dq: Signal, omega: Signal) -> States:
+        return {"run": 0.0, "voltage": np.linalg.norm(v_dq), "speeds": np.hstack([omega, omega])}
 
     def valid(self, run: Signal, clock: Clock) -> Signal:
         return (run > self.turns) & clock.reached(self.settle)
 
     def update(
-        self, v_dq: Signal, omega: Signal, run: Signal, voltage: Signal, clock: Clock
+        self,
+        v_dq: Signal,
+        omega: Signal,
+        run: Signal,
+        voltage: Signal,
+        speeds: Signal,
+        clock: Clock,
     ) -> States:
         step = turned(omega, clock)
-        # Smoothed over a quarter turn, since a current controller takes v through zero at times.
-        weight = np.where(run > 0, np.minimum(4 * step, 1.0), 1.0)
-        voltage = voltage + weight * (np.linalg.norm(v_dq) - voltage)
+        # Smoothed, since a current controller takes v through zero at times.
+        voltage = voltage + np.minimum(4 * step, 1.0) * (np.linalg.norm(v_dq) - voltage)
+        # The speed an eighth of a turn ago, and half a turn before that.
+        recent, earlier = speeds + np.minimum(step / np.array([1 / 8, 5 / 8]), 1.0) * (
+            omega - speeds
+        )
         usable = (np.abs(omega) > self.min_speed) & (voltage > self.min_voltage)
-        usable = usable & (step <= LONGEST_STEP)
+        usable = usable & (step <= LONGEST_STEP) & (np.abs(recent - earlier) <= np.abs(recent) / 4)
         return {
             "run": np.where(usable, np.minimum(run + step, self.turns + 1), 0.0),
             "voltage": voltage,
+            "speeds": np.hstack([recent, earlier]),
         }
 
 
 def _learned(value: Any) -> Any:
-    kept = Array.__metadata__[0](value)  # type: ignore[attr-defined]
-    if np.shape(kept) != (7,):
-        raise Remedy("Give the seven numbers of an earlier run's output `learned`.")
-    return kept
+    return array("the seven numbers of an earlier run's output `learned`", _seven)(value)
+
+
+def _seven(values: Any) -> Any:
+    return np.isfinite(values) & (values.shape == (7,))
 
 
 class Baseline(Block):
@@ -213,7 +225,7 @@ class AutoThreshold(Block):
     """
 
     motor: MotorParameter
-    deviations: NonNegative = 4.0
+    deviations: NonNegative = 3.0
     current_share: NonNegative = 0.025
     voltage_share: NonNegative = 0.002
 
@@ -231,35 +243,45 @@ class AutoThreshold(Block):
 
     # What a baseline cannot remove of the two shares, since they drift with temperature.
     DRIFT = 0.2
+    # The geometric mean of the size of a Gaussian phasor, over its RMS: e^(−γ/2).
+    NOISE_READING = 0.75
 
     def initial_state(self, i_dq: Signal, omega: Signal) -> States:
-        return {"now": np.hstack([i_dq, omega])}
+        return {"now": np.hstack([i_dq, omega]), "held": 0.0}
 
-    def update(self, i_dq: Signal, omega: Signal, now: Signal, clock: Clock) -> Signal:
-        # The detector's window remembers about half a turn, and so does this.
-        return now + np.minimum(2 * turned(omega, clock), 1.0) * (np.hstack([i_dq, omega]) - now)
-
-    def threshold(
+    def update(
         self,
-        noise: Signal,
+        i_dq: Signal,
+        omega: Signal,
         now: Signal,
+        held: Signal,
+        clock: Clock,
         healthy: Signal = (0.0, 0.0),
-        scatter: Signal = 0.0,
         point: Signal = (0.0, 0.0, 0.0),
-    ) -> Signal:
-        motor, moved = self.motor, now - np.hstack(point)
+    ) -> States:
+        step = turned(omega, clock)
+        asymmetry = self._asymmetry(now, np.hstack(healthy), np.hstack(point))
+        return {
+            "now": now + np.minimum(4 * step, 1.0) * (np.hstack([i_dq, omega]) - now),
+            # The detector's window still holds the old current while the new one passes zero.
+            "held": np.maximum(asymmetry, held / (1 + step / 2)),
+        }
+
+    def _asymmetry(self, now: Signal, healthy: Signal, point: Signal) -> Signal:
+        motor = self.motor
         current, speed = np.linalg.norm(now[:2]), np.abs(now[2])
-        new_current = np.maximum(np.linalg.norm(moved[:2]), self.DRIFT * current)
-        new_speed = np.maximum(np.abs(moved[2]), self.DRIFT * speed)
-        impedance = np.hypot(motor.R_s, speed * (motor.L_d + motor.L_q) / 2)
-        stale = np.linalg.norm(moved[:2]) / (current + TINY) + np.abs(moved[2]) / (speed + TINY)
+        new_current, new_speed = np.linalg.norm(now[:2] - point[:2]), np.abs(now[2] - point[2])
+        emf_current = motor.flux / np.hypot(motor.R_s, speed * (motor.L_d + motor.L_q) / 2)
+        stale = new_current / (current + TINY) + new_speed / (speed + TINY)
         parts = [
-            self.deviations * np.maximum(noise, scatter),
-            self.current_share * new_current,
-            self.voltage_share * new_speed * motor.flux / impedance,
-            np.minimum(stale, 1.0) * np.linalg.norm(np.hstack(healthy)),
+            self.current_share * np.maximum(new_current, self.DRIFT * current),
+            self.voltage_share * np.maximum(new_speed, self.DRIFT * speed) * emf_current,
+            np.minimum(stale, 1.0) * np.linalg.norm(healthy),
         ]
         return np.linalg.norm(np.hstack(parts))
+
+    def threshold(self, noise: Signal, held: Signal, scatter: Signal = 0.0) -> Signal:
+        return np.hypot(self.deviations * np.maximum(noise / self.NOISE_READING, scatter), held)
 
 
 class Alarm(Block):

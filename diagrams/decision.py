@@ -1,7 +1,7 @@
 """The decision stage, behind any detector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from interturn.blocks import Block, Constant, Motor, Mux, ParameterError
 from interturn.blocks.decision import (
@@ -13,6 +13,7 @@ from interturn.blocks.decision import (
     Score,
     Validity,
 )
+from interturn.blocks.flywheel import Flywheel
 from interturn.blocks.parameters import checked, instance, non_negative, refusal
 from interturn.blocks.turns import TurnAverage
 
@@ -24,6 +25,8 @@ from .drives import MEASURED
 MIN_SPEED = 2 * math.pi * 3
 # After this many time constants L/R, an observer has forgotten 99.3 % of its start.
 SETTLING = 5
+# As a share of the window, which moves in eighths: two positions in a row must agree.
+PERSISTENCE = 0.14
 
 
 def monitor(
@@ -32,7 +35,7 @@ def monitor(
     *,
     threshold: float | None = None,
     baseline: Sequence[float] | None = None,
-    persistence: float = 0.25,
+    persistence: float | None = None,
     hysteresis: float = 0.3,
     min_speed: float = MIN_SPEED,
     min_voltage: float | None = None,
@@ -45,7 +48,8 @@ def monitor(
 
     threshold: in A. By default it follows the noise, the current and the speed.
     baseline: (start, end) of a healthy stretch, in run time. Judging begins after it.
-    persistence: the electrical turns for which the score must stay above the threshold.
+    persistence: the electrical turns for which the score must stay above the threshold. By
+        default a seventh of the detector's window.
     hysteresis: the share by which the amplitude must fall below the threshold to end an alarm.
     min_speed, min_voltage: below either, in electrical rad/s and V, nothing is judged. The
         voltage defaults to the back-EMF at `min_speed`.
@@ -64,11 +68,13 @@ def monitor(
             "validity": Validity(
                 min_speed,
                 min_speed * motor.flux if min_voltage is None else min_voltage,
-                turns=_window(watched) + 1.25,
+                turns=_start_up(watched),
                 settle=settle,
             ),
             "score": Score(directed="unbalance" in watched.outputs),
-            "alarm": Alarm(persistence, hysteresis),
+            "alarm": Alarm(
+                PERSISTENCE * _window(watched) if persistence is None else persistence, hysteresis
+            ),
         },
         wires=[
             "validity -> score.judged",
@@ -110,11 +116,23 @@ def _as_detector(detector: str | Block, motor: Motor) -> Block:
     return detector
 
 
-def _window(block: Block) -> int:
-    """The most turns that anything in a detector averages over."""
+def _leaves(block: Block) -> Iterator[Block]:
     if isinstance(block, Diagram):
-        return max(map(_window, block.blocks.values()), default=1)
-    return block.turns if isinstance(block, TurnAverage) else 1
+        for inner in block.blocks.values():
+            yield from _leaves(inner)
+    else:
+        yield block
+
+
+def _window(detector: Block) -> int:
+    """The most turns that anything in a detector averages over."""
+    return max((b.turns for b in _leaves(detector) if isinstance(b, TurnAverage)), default=1)
+
+
+def _start_up(detector: Block) -> float:
+    """The turns until a flywheel has locked, the window is full and its edge has passed."""
+    locking = sum(1 / b.bandwidth for b in _leaves(detector) if isinstance(b, Flywheel))
+    return locking + 1.5 * _window(detector)
 
 
 def _with_evidence(stage: Diagram, watched: Block) -> tuple[Diagram, str, str]:
@@ -149,7 +167,10 @@ def _with_evidence(stage: Diagram, watched: Block) -> tuple[Diagram, str, str]:
 def _with_threshold(stage: Diagram, motor: Motor, threshold: float | None, noise: str) -> Diagram:
     if threshold is None:
         stage = stage.add(
-            {"noise": NoiseLevel(), "threshold": AutoThreshold(motor)},
+            {
+                "noise": NoiseLevel(8 * _window(stage["detector"])),
+                "threshold": AutoThreshold(motor),
+            },
             [f"{noise} -> noise.u", "validity -> noise.valid", "noise -> threshold.noise"],
         ).rewire(inputs={"i_dq": "threshold.i_dq", "omega": ["noise.omega", "threshold.omega"]})
     else:

@@ -9,32 +9,36 @@ from interturn.blocks.conductance import (
     Sequences,
     VoltageTerms,
 )
-from interturn.blocks.parameters import checked, number
+from interturn.blocks.flywheel import Flywheel
+from interturn.blocks.parameters import checked, instance, number
 from interturn.blocks.turns import TurnAverage
 
 from ..diagram import Diagram
 
 MOST_TURNS = 8
 # Sharp edges would pass the noise of di/dt at the window's two ends unaveraged.
-SMOOTHING = 1 / 24
+SMOOTHING = 1 / 8
 
 
-def conductance(motor: Motor, turns: int = 1) -> Diagram:
+def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Diagram:
     """Average the voltage equation over electrical `turns`, and read its two sequences.
 
     The positive sequence corrects the motor's parameters. The negative sequence, over the
     corrected impedance, is the fault: its size is the amplitude, and its angle names the phase.
+    An eccentric rotor or encoder needs a mechanical turn, `turns=motor.pole_pairs`, and a coarse
+    encoder needs `smooth_angle`.
     """
     valid = number(
         f"a whole number from 1 to {MOST_TURNS}", lambda x: x in range(1, MOST_TURNS + 1)
     )
     turns = int(checked("conductance", "turns", turns, valid))
     parts = max(8, 4 * turns)
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "equation": VoltageTerms(motor),
             "sequences": Sequences(),
-            "average": TurnAverage(turns, parts, SMOOTHING),
+            "average": TurnAverage(turns, parts, SMOOTHING * turns),
+            "speed": TurnAverage(turns, parts),
             "fit": BalancedFit(motor),
             "phasor": FaultPhasor(motor),
             "leakage": Leakage(turns, parts),
@@ -48,6 +52,8 @@ def conductance(motor: Motor, turns: int = 1) -> Diagram:
             "average.fresh -> fit.fresh",
             "short.fault_share -> fit.fault_share",
             "average.mean -> phasor.sequences",
+            "speed.mean -> fit.omega",
+            "speed.mean -> phasor.omega",
             "fit -> phasor.correction",
             "phasor.negative -> leakage.negative",
             "phasor.mirror -> leakage.mirror",
@@ -59,7 +65,7 @@ def conductance(motor: Motor, turns: int = 1) -> Diagram:
         inputs={
             "i_dq": "equation.i_dq",
             "v_dq": "equation.v_dq",
-            "omega": ["equation.omega", "average.omega", "fit.omega", "phasor.omega"],
+            "omega": ["equation.omega", "average.omega", "speed.u", "speed.omega"],
             "theta": ["equation.theta", "short.theta"],
         },
         outputs={
@@ -72,6 +78,15 @@ def conductance(motor: Motor, turns: int = 1) -> Diagram:
             "correction": "fit",
         },
     )
+    if not checked("conductance", "smooth_angle", smooth_angle, instance(bool)):
+        return diagram
+    # A flywheel's lag errs in angle and in speed, along both axes, so the mirror bounds nothing.
+    diagram = diagram.disconnect("leakage.mirror")
+    ends = diagram.parameters["inputs"]
+    return diagram.add(
+        {"flywheel": Flywheel()},
+        [f"flywheel.{port} -> {end}" for port in ends for end in ends[port]],
+    ).rewire(inputs={port: f"flywheel.{port}" for port in ends})
 
 
 DETECTORS = {"conductance": conductance}
