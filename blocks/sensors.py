@@ -61,13 +61,14 @@ class Sensor(Block):
 
 
 class SpeedEstimate(Block):
-    """ω[k] = ω[k−1] + a ((θ[k] − θ[k−1]) / period − ω[k−1]), a = 1 − e^(−bandwidth · period).
+    """ω[k] = ω[k−1] + a ((θ[k] − θ[k−1]) / period − ω[k−1]), a = period / (period + lag).
 
-    It starts as if the rotor had been turning at the speed `initial`. θ must not be wrapped.
+    On a ramp it is `lag` and half a period late. It starts as if the rotor had been turning at
+    the speed `initial`. θ must not be wrapped.
     """
 
     period: Positive
-    bandwidth: Positive
+    lag: NonNegative = 0.0
     initial: Real = 0.0
 
     symbol = r"$\Delta\theta/\Delta t$"
@@ -82,7 +83,7 @@ class SpeedEstimate(Block):
         return {"last_angle": theta - self.initial * self.period, "last_speed": self.initial}
 
     def omega(self, theta: Signal, last_angle: Signal, last_speed: Signal) -> Signal:
-        share = 1 - np.exp(-self.bandwidth * self.period)
+        share = self.period / (self.period + self.lag)
         return last_speed + share * ((theta - last_angle) / self.period - last_speed)
 
     def update(self, theta: Signal, last_angle: Signal, last_speed: Signal) -> States:

@@ -17,6 +17,7 @@ from interturn.blocks.parameters import (
     checked,
     instance,
     one_of,
+    refusal,
 )
 from interturn.blocks.record import Record
 
@@ -52,7 +53,7 @@ class Imperfections(Record):
     The defaults are typical of an industrial drive with Hall sensors, a 12-bit converter that
     spans twice rated current each way, a 14-bit encoder and no dead-time compensation.
     `encoder_offset` is in electrical radians, and `encoder_counts` is per mechanical turn, with
-    0 for an exact angle.
+    0 for an exact angle. `speed_lag` is the time constant of the filter on the derived speed.
     """
 
     dead_time: NonNegative = 1e-6
@@ -63,6 +64,7 @@ class Imperfections(Record):
     current_resolution: NonNegative = 4 / 2**12
     encoder_offset: Real = 0.01
     encoder_counts: Whole = 2**14
+    speed_lag: NonNegative = 1e-3
 
     def __post_init__(self) -> None:
         for name in ("current_gain_error", "current_offset"):
@@ -82,6 +84,7 @@ class Imperfections(Record):
             current_resolution=0.0,
             encoder_offset=0.0,
             encoder_counts=0,
+            speed_lag=0.0,
         )
 
 
@@ -108,11 +111,17 @@ def assumed_rating(motor: Motor, speed: float = 0.0, current: float = 0.0) -> Ra
     for known, rating in _PRESETS.values():
         if motor == known and speed <= rating.speed and current <= rating.current:
             return rating
-    reference = MTPA(motor)
+    if motor.flux == 0:
+        raise refusal("Rating", "motor.flux", 0.0, "The drive needs a motor with a magnet.")
     speed = max(speed, ASSUMED_SPEED)
     current = max(current, ASSUMED_REACTANCE * motor.flux / motor.L_d)
-    voltage = np.linalg.norm(steady_voltage(motor, reference.i_dq(current, 0.0), speed))
-    return Rating(current, speed, float(ASSUMED_RESERVE * math.sqrt(3) * voltage))
+    return Rating(current, speed, ample_voltage(motor, current, speed))
+
+
+def ample_voltage(motor: Motor, current: float, speed: float) -> float:
+    """Return a DC voltage that drives a current at a speed, with a reserve."""
+    needed = steady_voltage(motor, MTPA(motor).i_dq(current, 0.0), speed)
+    return ASSUMED_RESERVE * math.sqrt(3) * math.hypot(*needed)
 
 
 def steady_voltage(motor: Motor, i_dq: Signal, omega: float) -> Signal:

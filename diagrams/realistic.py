@@ -47,7 +47,6 @@ def realistic_drive(
     period: float = 1e-4,
     current_bandwidth: float | None = None,
     speed_bandwidth: float = 60.0,
-    speed_filter: float = 1000.0,
     running: bool = True,
     initial_angle: float = 0.0,
     seed: int = 0,
@@ -58,7 +57,7 @@ def realistic_drive(
         against it, and what is added to the i_d of most torque per ampere.
     nominal: the motor that the controller is tuned for, if it is not the true one.
     rating: it sets the limits and the sensors' scale. By default, a preset's or a plausible one.
-    current_bandwidth, speed_bandwidth, speed_filter: in rad/s; the first defaults to 0.2 / period.
+    current_bandwidth, speed_bandwidth: in rad/s; the first defaults to 0.2 / period.
     running: start in the steady state of the first speed and load, and not at rest.
 
     The outputs are those of `drive`. i_dq, omega and theta are the controller's samples, and v_dq
@@ -87,7 +86,7 @@ def realistic_drive(
     start = (
         steady_start(motor, nominal, rating, errors, inverter, sources) if running else DriveStart()
     )
-    bandwidths = _bandwidths(period, current_bandwidth, speed_bandwidth, speed_filter)
+    bandwidths = _bandwidths(period, current_bandwidth, speed_bandwidth, errors.speed_lag)
     first_angle = initial_angle + errors.encoder_offset
     return Diagram(
         blocks={
@@ -99,7 +98,7 @@ def realistic_drive(
             "mechanics": mechanics.with_parameters(initial_speed=start.speed),
             "to_stator": InversePark(),
             "to_phases": InverseClarke(),
-            "sensors": _sensors(motor, rating, errors, period, speed_filter, start, seed),
+            "sensors": _sensors(motor, rating, errors, period, start, seed),
         },
         wires=[
             "speed_ref -> controller.speed_ref",
@@ -132,7 +131,6 @@ def _sensors(
     rating: Rating,
     errors: Imperfections,
     period: float,
-    speed_filter: float,
     start: DriveStart,
     seed: int,
 ) -> Diagram:
@@ -154,7 +152,7 @@ def _sensors(
             ),
             "clarke": Clarke(),
             "park": Park(),
-            "speed": SpeedEstimate(period, speed_filter, start.speed),
+            "speed": SpeedEstimate(period, errors.speed_lag, start.speed),
         },
         wires=[
             "currents -> clarke -> park.alpha_beta",
@@ -225,15 +223,15 @@ def _controller(
 
 
 def _bandwidths(
-    period: float, current: float | None, speed: float, speed_filter: float
+    period: float, current: float | None, speed: float, speed_lag: float
 ) -> tuple[float, float]:
     current = CURRENT_BANDWIDTH / period if current is None else current
     stable = number(
         f"rad/s above 0 and below 1 / period, {1 / period:g}", lambda x: 0 < x * period < 1
     )
     current = checked(OWNER, "current_bandwidth", current, stable)
-    most = min(current, checked(OWNER, "speed_filter", speed_filter, positive)) / 2
-    wanted = f"rad/s above 0 and below {most:g}, half of current_bandwidth and speed_filter"
+    most = 1 / (1 / current + speed_lag)
+    wanted = f"rad/s above 0 and below {most:g}, which current_bandwidth and speed_lag allow"
     return current, checked(OWNER, "speed_bandwidth", speed, number(wanted, lambda x: 0 < x < most))
 
 

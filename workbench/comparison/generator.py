@@ -39,10 +39,10 @@ Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 
 class Conditions(Record):
     """The ranges that scenarios are drawn from, each uniformly.
 
-    `speeds` and `loads` are (lowest, highest) shares of rated speed and torque, and `onsets` of
-    the duration. With `transients` a run has one load step and one speed ramp. The three errors are the most by which the true
-    motor differs from the nominal one. Gain errors, offsets and the encoder's offset are drawn up
-    to `spread` times the largest in `imperfections`; the rest is used as it is.
+    `speeds`, `loads` and `onsets` are (lowest, highest) shares of rated speed, rated torque and
+    the duration. With `transients` a run has one load step and one speed ramp. The three errors
+    are the most by which the true motor differs from the nominal one. Gain errors, offsets and
+    the encoder's offset are drawn up to `spread` times the largest in `imperfections`.
     """
 
     speeds: Array = (0.5, 1.0)
@@ -95,7 +95,8 @@ def random_scenario(
     imperfections = _hardware(conditions, rng)
     speed, load = _profiles(motor, rating, conditions, rng)
     onset = (
-        round(conditions.duration * rng.uniform(*conditions.onsets) / conditions.period) * conditions.period
+        round(conditions.duration * rng.uniform(*conditions.onsets) / conditions.period)
+        * conditions.period
     )
     phase, angle = PHASES[rng.integers(3)], rng.uniform(0, 2 * math.pi)
     fault = None

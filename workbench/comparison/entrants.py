@@ -1,0 +1,70 @@
+"""The detectors of a comparison, from names, diagrams and functions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from interturn.blocks import Block, Motor, ParameterError
+from interturn.blocks.parameters import checked, one_of, refusal
+from interturn.diagrams import Diagram, DiagramError, detector
+from interturn.diagrams.decision import monitor
+from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.drives import MEASURED
+
+from .scenario import label
+
+Entrant = str | Block | Callable[[Motor], Block]
+Detectors = Iterable[str] | Mapping[str, Entrant]
+
+
+def entrants(detectors: Detectors | None, motor: Motor) -> dict[str, Diagram | str]:
+    """Return each detector by its name, or as text why a built-in one does not suit the motor.
+
+    A mistake in a user's own detector is raised now, before any time is spent.
+    """
+    given = _by_name(list(BUILDERS) if detectors is None else detectors)
+    if not given:
+        raise refusal("compare", "detectors", detectors, "Give at least one detector.")
+    return {
+        checked("compare", "a detector's name", name, label): _built(name, each, motor)
+        for name, each in given.items()
+    }
+
+
+def _by_name(detectors: Any) -> Mapping[str, Any]:
+    if isinstance(detectors, Mapping):
+        return detectors
+    several = isinstance(detectors, Iterable) and not isinstance(detectors, str)
+    named: dict[str, Any] = {}
+    for place, each in enumerate(detectors if several else [detectors], 1):
+        named[each if isinstance(each, str) else f"detector {place}"] = each
+    return named
+
+
+def _built(name: str, given: Any, motor: Motor) -> Diagram | str:
+    if isinstance(given, str):
+        checked("compare", "detectors", given, one_of(*BUILDERS))
+        try:
+            return detector(given, motor)
+        except ParameterError as error:
+            return str(error)
+    block = given(motor) if callable(given) else given
+    if not isinstance(block, Block):
+        remedy = "Give a built-in name, a Diagram, or a function of the motor that returns one."
+        raise refusal("compare", f"detectors[{name!r}]", given, remedy)
+    diagram = block if isinstance(block, Diagram) else _alone(block)
+    try:
+        monitor(diagram, motor, threshold=0.0).check()
+    except ParameterError as error:
+        raise ParameterError(f"'{name}' cannot be compared. {error}") from None
+    except DiagramError as error:
+        raise DiagramError(*(f"In '{name}': {each}" for each in error.problems)) from None
+    return diagram
+
+
+def _alone(block: Block) -> Diagram:
+    wired = [port for port in block.inputs if port in MEASURED or port not in block.optional_inputs]
+    return Diagram(
+        {"detector": block},
+        inputs={port: f"detector.{port}" for port in wired},
+        outputs={port: f"detector.{port}" for port in block.outputs},
+    )

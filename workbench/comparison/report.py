@@ -1,0 +1,122 @@
+"""A comparison as one HTML page, which loads nothing else and runs no script."""
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+from .plots import group_plot
+from .results import Comparison
+from .summary import COLUMNS, figure
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 1040px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
+nav a { margin-right: 1rem } a { color: #0064a0 }
+.wide { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 100% }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th:first-child { text-align: left } tbody th { font-weight: normal }
+thead th { border-bottom: 2px solid #888 }
+td.best { font-weight: bold; background: #e3f1f9 }
+img { width: 100%; min-width: 720px } svg { max-width: 100%; min-width: 480px; height: auto }
+dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem }
+.notes { background: #fdf1e7; padding: .6rem 2rem }
+"""
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+UNITS = {"R_s": "Ω", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg·m²"}
+
+
+def report(comparison: Comparison) -> str:
+    """Return the page."""
+    groups = list(comparison._sections)
+    links = [(f"group-{number}", name) for number, name in enumerate(groups)]
+    links += [("columns", "The columns"), ("architectures", "Architectures")]
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        f"<title>Detectors compared</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+        "<h1>Detectors compared</h1>",
+        _text("p", _setting(comparison)),
+        "<nav>" + " ".join(f'<a href="#{at}">{escape(name)}</a>' for at, name in links) + "</nav>",
+        *_overview(comparison),
+        *(line for at, name in links[: len(groups)] for line in _group(comparison, name, at)),
+        '<h2 id="columns">The columns</h2>\n<dl>',
+        *(_text("dt", column.title) + _text("dd", column.meaning) for column in COLUMNS),
+        '</dl>\n<h2 id="architectures">Architectures</h2>',
+    ]
+    for number, (name, diagram) in enumerate(comparison.detectors.items()):
+        lines += [_text("h3", name), f'<div class="wide">{diagram.draw().svg(str(number))}</div>']
+    return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def _text(tag: str, text: str) -> str:
+    return f"<{tag}>{escape(text)}</{tag}>"
+
+
+def _setting(comparison: Comparison) -> str:
+    motor = ", ".join(
+        f"{name} = {value:g} {UNITS.get(name, '')}".strip()
+        for name, value in comparison.motor.parameters.items()
+        if value is not None
+    )
+    text = f"Every detector saw the same sampled signals, and was given the motor {motor}."
+    if rating := comparison.rating:
+        text += (
+            f" It is rated at {rating.current:.4g} A and {rating.speed:.4g} rad/s (electrical), "
+            f"on {rating.dc_voltage:.4g} V DC."
+        )
+    return text
+
+
+def _table(header: Iterable[str], rows: Iterable[Sequence[str]], lowest: Iterable[int] = ()) -> str:
+    """The first cell names a row. The lowest number is marked in the columns `lowest`."""
+    rows, best = list(rows), {}
+    for column in lowest:
+        numbers = [row[column] for row in rows if row[column][:1].isdigit()]
+        best[column] = min(numbers, key=float, default=None)
+    lines = ['<div class="wide"><table><thead><tr>']
+    lines += [f'<th scope="col">{escape(title)}</th>' for title in header]
+    lines += ["</tr></thead><tbody>"]
+    for row in rows:
+        lines += [f'\n<tr><th scope="row">{escape(row[0])}</th>']
+        for column, cell in enumerate(row[1:], 1):
+            mark = ' class="best"' if best.get(column) == cell else ""
+            lines += [f"<td{mark}>{escape(cell)}</td>"]
+        lines += ["</tr>"]
+    return "".join([*lines, "</tbody></table></div>"])
+
+
+def _overview(comparison: Comparison) -> Iterator[str]:
+    groups, rating = list(comparison._sections), comparison.rating
+    if any(row.smallest_fault for row in comparison.rows):
+        unit, scale = ("% of rated current", 100 / rating.current) if rating else ("A", 1.0)
+        yield "<h2>The smallest fault found</h2>"
+        yield _text(
+            "p",
+            f"The amplitude, in {unit}, from which on a detector found every fault. A dash means "
+            "that it missed the largest. Check its false alarms in the group's own table.",
+        )
+        rows = [
+            [name, *(figure(comparison.row(name, each).smallest_fault, scale) for each in groups)]
+            for name in dict.fromkeys(row.detector for row in comparison.rows)
+        ]
+        yield _table(["Detector", *groups], rows, range(1, len(groups) + 1))
+    if notes := comparison.notes:
+        yield '<ul class="notes">' + "".join(_text("li", note) for note in notes) + "</ul>"
+
+
+def _group(comparison: Comparison, name: str, anchor: str) -> Iterator[str]:
+    section = comparison._sections[name]
+    header, rows = comparison._cells(name)
+    trials = [each for each in comparison.trials if each.group == name]
+    picture = base64.b64encode(group_plot([row[0] for row in rows], trials, section)).decode()
+    ranked = [place for place, column in enumerate(COLUMNS, 1) if column.ranked]
+    yield f'<h2 id="{anchor}">{escape(name)}</h2>'
+    yield _text("p", f"{section.description} {section.rule}".strip())
+    yield _table(header, rows, ranked)
+    yield (
+        '<div class="wide"><img alt="Faults found, and the scores in one run" '
+        f'src="data:image/svg+xml;base64,{picture}"></div>'
+    )
