@@ -7,7 +7,7 @@ A level becomes a `sheet` of nodes and wires. A `plan` gives them columns (`flow
 import os
 from functools import cached_property
 
-from interturn.blocks.parameters import checked, instance, whole
+from interturn.blocks.parameters import checked, instance, refusal, whole
 
 from ..diagram import Diagram
 from ..output_files import file_format, replacing
@@ -48,6 +48,8 @@ class Drawing:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture in the format that the path's ending names."""
+        if not isinstance(path, str | os.PathLike):
+            raise refusal("draw", "path", path, "Give a file's name, such as 'diagram.svg'.")
         content = self._content(file_format("draw", path, FORMATS))
         with replacing(path) as file:
             file.write(content)

@@ -17,6 +17,7 @@ LEAD = 6.0
 STUB = 7.0
 # A sum's input that cannot drop straight from its lane turns this many rows away.
 ELBOW_ROWS = 2
+WIDEST_INLINE = 48.0
 SUBSYSTEM_FILL = "#eef2f7"
 
 
@@ -56,7 +57,7 @@ class Pose:
     def reach(self) -> tuple[float, float]:
         """Return how far the figure reaches above its first row, and below its last."""
         whole = around(Figure(self, self.rows, 0).boxes)
-        if self.node.is_port and not self.framed and whole.height < ROW:
+        if self.node.is_port and not self.stretches and not any(e.note for e in self.rows):
             return 3, 3  # such names fit on neighbouring rows, like wires
         last = max(self.rows.values()) if self.stretches else 0
         return -whole.top, whole.bottom - last * ROW
@@ -94,10 +95,7 @@ class Figure:
         colour = GREY if role in ("port", "note") else Mark.NONE.colour
         if role == "name":
             colour = self._node.mark.colour
-        written = label(text, at, align, role, self._node.path, colour)
-        self.elements.append(written)
-        # Neighbouring names must not read as one.
-        self.boxes.append(written.box.grown(1.0 if role == "name" else 0.0, 0))
+        self._add(label(text, at, align, role, self._node.path, colour))
 
     def _outline(self, points: tuple[Point, ...], fill: str = PAPER, weight: float = 0.8) -> None:
         mark = self._node.mark
@@ -131,7 +129,7 @@ class Figure:
         first, last = self._span()
         names = before + after + PADDING * (bool(before) + bool(after))
         # A title goes between the ports' names if it is short, and otherwise above them.
-        if names and (subsystem or (width > 22 and names > 12)):
+        if names and (subsystem or (names > 12 and width + names > WIDEST_INLINE)):
             half = math.ceil(max(width, names) / 2 + PADDING)
             centre = 0.0, first - 6.5 - height / 2
             box = Box(-half, first - 6.5 - height - PADDING, half, last + 6.5)

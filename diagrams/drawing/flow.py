@@ -13,11 +13,14 @@ SENSOR_KINDS = ("Gain", "Delay", "UnitDelay", "Filter", "SampleHold")
 
 @dataclass
 class Columns:
-    """Each node's column, and its band if the picture is folded like lines of text."""
+    """Each node's column, and its band if the picture is folded like lines of text.
+
+    `flipped` holds the nodes that face left, each with the node that it belongs under, if any.
+    """
 
     column: dict[Node, int]
     band: dict[Node, int]
-    flipped: dict[Node, Node]
+    flipped: dict[Node, Node | None]
 
     def on_left(self, slot: Slot) -> bool:
         """Tell whether a slot is on the left of its node."""
@@ -66,10 +69,13 @@ class Flow:
         into, out = self.arriving[node], self.leaving[node]
         return max(into, key=self.importance), max(out, key=self.importance)
 
-    def columns(self, bands: int, at_edge: bool, chance: random.Random | None) -> Columns:
+    def columns(
+        self, bands: int, late: int, at_edge: bool, chance: random.Random | None
+    ) -> Columns:
         """Assign columns. Outputs go `at_edge`, or else right after their sources.
 
-        With `chance`, the folds and the nodes that are free to move take a random place.
+        Folds come `late` columns after an even share. With `chance`, whatever is free to move
+        takes a random place.
         """
         blocks = [node for node in self.order if not node.is_port]
         level = {node: self.before[node] for node in blocks}
@@ -82,10 +88,18 @@ class Flow:
         count = max(level.values(), default=0)
         starts = [1]
         for k in range(1, bands):
-            nudge = chance.choice([0, 1, 2] if bands == 2 else [-1, 0, 1]) if chance else 0
-            starts.append(max(starts[-1] + 1, 1 + round(k * count / bands) + nudge))
+            starts.append(max(starts[-1] + 1, 1 + round(k * count / bands) + late))
         band = {node: sum(start <= level[node] for start in starts) - 1 for node in blocks}
         column = {node: level[node] - starts[band[node]] + 1 for node in blocks}
+        flipped: dict[Node, Node | None] = {**self.flipped}
+        if chance and bands > 1 and (tail := [node for node in blocks if band[node] == bands - 1]):
+            widest = max(column.values())
+            if self._leads_back(tail) and chance.random() < 0.8:
+                column |= {node: widest + 1 - column[node] for node in tail}
+                flipped |= dict.fromkeys(tail)
+            else:
+                indent = chance.randint(0, widest - max(column[node] for node in tail))
+                column |= {node: column[node] + indent for node in tail}
         for node, source in reversed(self.flipped.items()):
             column[node] = max(1, column[source] - (source in self.flipped))
             band[node] = band[source]
@@ -95,7 +109,19 @@ class Flow:
                 column[node] = 0 if node.look.form == "input" else last
                 if not at_edge and (wires := self.arriving[node]):
                     column[node] = column[wires[0].source.node] + 1
-        return Columns(column, band, self.flipped)
+        return Columns(column, band, flipped)
+
+    def _leads_back(self, tail: list[Node]) -> bool:
+        """Tell whether the last band is all feedback path, so that it may run from the right."""
+        returning: set[Node] = set()
+        for node in reversed(tail):
+            targets = [wire.target.node for wire in self.leaving[node]]
+            if node.inner or node.look.form == "sum" or any(to in self.flipped for to in targets):
+                return False
+            if not any(to in returning or not (to.is_port or to in tail) for to in targets):
+                return False
+            returning.add(node)
+        return True
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":
         """Search depth first from the references, and drop each wire that closes a cycle."""

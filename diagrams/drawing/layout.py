@@ -10,15 +10,15 @@ from .scene import ROW, Box, Element, Scene, around
 from .sheet import Node, Sheet
 
 MARGIN = 2.0
-# The text block of a journal's page, 18 cm by 24 cm, in points.
+# In points: the 18 cm of a journal's page, and the height beyond which a picture grows wider too.
 PAGE_WIDTH = 18 / 2.54 * 72 - 2 * MARGIN
-PAGE_HEIGHT = 24 / 2.54 * 72
+TALLEST = 48 / 2.54 * 72
 FRAME_PADDING = 4.0
 # What an opened subsystem leaves free for its frame and the wires around it.
 FRAME_ALLOWANCE = 60.0
 
 # Work is counted and never timed, so that a diagram gives the same picture on every machine.
-MOST_TRIALS = 12
+MOST_TRIALS = 14
 TRIAL_WORK = 900
 EFFORT = 400_000
 
@@ -58,7 +58,7 @@ class _Search:
 
     def best(self) -> Plan:
         box = self._explore(bands=1)
-        wanted = max(self._width, math.sqrt(box.width * box.height * self._width / PAGE_HEIGHT))
+        wanted = max(self._width, math.sqrt(box.width * box.height * self._width / TALLEST))
         first = max(2, math.ceil(box.width / wanted))
         for bands in (first, first + 1):
             if self._too_wide(box) and bands <= max(self._setting.flow.before.values()):
@@ -71,7 +71,7 @@ class _Search:
         return self._refine(leader, range(rounds, 3 * rounds))
 
     def _too_wide(self, box: Box, slack: float = 1.0) -> bool:
-        return box.width > slack * self._width * max(1, box.height / PAGE_HEIGHT)
+        return box.width > slack * self._width * max(1, box.height / TALLEST)
 
     def _explore(self, bands: int) -> Box:
         """Try fresh plans with some bands, and return the box of the best plan so far."""
@@ -90,7 +90,7 @@ class _Search:
         if plan not in self._costs:
             # Shrinking to fit the page is worse than any likely number of crossings.
             box = plan.narrowest()
-            shrink = max(box.width / self._width, box.height / PAGE_HEIGHT, 1)
+            shrink = max(box.width / self._width, box.height / TALLEST, 1)
             oversize = 0.5 * (shrink > 1) + 3 * math.log(shrink)
             self._costs[plan] = plan.untidiness() + self._size * oversize
         return self._costs[plan]

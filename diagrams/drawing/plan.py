@@ -27,7 +27,8 @@ ROW_OF_HEIGHT = 0.15
 ROW_OF_STRETCH = 0.12
 MAIN_PATH_BEND = 0.7
 OUT_OF_ORDER = 0.1
-COLUMN_OF_WIRE = 0.06
+FACING_LEFT = 0.7
+COLUMN_OF_WIRE = 0.12
 FEEDBACK_ABOVE = 0.6
 SCATTERED_OUTPUTS = 0.8
 
@@ -52,7 +53,7 @@ class Plan:
             node: Pose(
                 node,
                 stacking.sides(node),
-                node in flow.flipped,
+                node in columns.flipped,
                 framed,
                 stacking.tap_sides(node, flow.taps),
                 insides.get(node),
@@ -88,7 +89,9 @@ class Plan:
         """Make a plan from nothing."""
         flow, chance = setting.flow, random.Random(seed)
         at_edge = setting.framed or seed % 2 == 0
-        columns = flow.columns(bands, at_edge, chance if seed > 1 else None)
+        columns = flow.columns(
+            bands, (0, 1, 2, 1, 0, 2, -1)[seed // 2 % 7], at_edge, chance if seed > 1 else None
+        )
         lanes = Lanes(flow.sheet, columns, flow.taps)
         return cls(setting, Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort), chance)
 
@@ -136,6 +139,7 @@ class Plan:
         for lane in self.lanes.all:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
             cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
+        cost += FACING_LEFT * len(self._columns.flipped)
         for node, source in self._flow.flipped.items():
             cost += 2 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
         for into, out in self._throughs:

@@ -220,18 +220,13 @@ class Stacking:
 
 
 def disorder(node: Node, sides: list[list[Slot]]) -> int:
-    """Count the ports that are not where their block lists them.
-
-    Those of a subsystem count for more: readers compare them with those of its neighbours.
-    """
-    moved = sum(map(operator.is_not, sides[0] + sides[1], node.inputs + node.outputs))
-    return moved * (5 if node.look.form == "subsystem" else 1)
+    """Count the ports that are not where their block lists them."""
+    return sum(map(operator.is_not, sides[0] + sides[1], node.inputs + node.outputs))
 
 
 def _may_reorder(node: Node) -> bool:
-    """Ports may change places only where each has its name beside it."""
-    named = node.look.form in ("box", "subsystem") and not node.inner
-    return named and (_is_choice(node.inputs) or _is_choice(node.outputs))
+    """A box names its ports. So does a subsystem, but readers compare it with its neighbours."""
+    return node.look.form == "box" and (_is_choice(node.inputs) or _is_choice(node.outputs))
 
 
 def _is_choice(side: list[Slot]) -> bool:

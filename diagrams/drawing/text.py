@@ -75,9 +75,12 @@ def one_line(string: str) -> str:
 def formula(source: str) -> Glyph:
     """Outline mathtext, with its left edge at 0."""
     font = FontProperties(fname=_font_file(FONTS[0]), math_fontfamily="stix")
-    with matplotlib.rc_context({"mathtext.default": matplotlib.rcParamsDefault["mathtext.default"]}):
+    with matplotlib.rc_context(
+        {"mathtext.default": matplotlib.rcParamsDefault["mathtext.default"]}
+    ):
         path = TextPath((0, 0), source, size=EM, prop=font)
-    ink = _ink(path)
+    if not len(ink := _ink(path)):
+        raise ValueError(f"{source} has nothing to show.")
     left, right = ink[:, 0].min(), ink[:, 0].max()
     return Glyph(Path(np.asarray(path.vertices) - (left, 0), path.codes), float(right - left))
 

@@ -6,6 +6,7 @@ from interturn import blocks
 from interturn.diagrams import Diagram, detector, drive, experiment
 from interturn.diagrams.detectors import BUILDERS
 from interturn.diagrams.paper import FAULT, MOTOR
+from interturn.diagrams.realistic import realistic_drive
 
 
 def plain_drive():
@@ -27,6 +28,7 @@ BUILT_IN = {
     "drive": plain_drive,
     "drive-with-detector": drive_with_detector,
     "experiment": experiment,
+    "realistic-drive": lambda: realistic_drive(MOTOR, FAULT, speed=300.0, load=1.0),
     "printed-drive": lambda: experiment("printed")["drive"],
     **{name: lambda name=name: detector(name, MOTOR) for name in BUILDERS},
 }
@@ -60,7 +62,9 @@ def random_diagram(seed, size, depth=0):
     names, wires, inputs = list(parts), [], {"u": [], "r": []}
 
     def source(near):
-        index = near - chance.randint(1, 4) if chance.random() < 0.8 else near + chance.randint(0, 5)
+        index = (
+            near - chance.randint(1, 4) if chance.random() < 0.8 else near + chance.randint(0, 5)
+        )
         name = names[min(max(index, 0), size - 1)]
         element = "[0]" * (chance.random() < 0.08)
         return f"{name}.{chance.choice(list(parts[name].outputs))}{element}"

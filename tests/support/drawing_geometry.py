@@ -152,7 +152,10 @@ def wire_faults(picture, segments):
 
 def crosses(one, other):
     flat, upright = (one, other) if one[3] - one[1] < TOUCH else (other, one)
-    return flat[0] < upright[0] <= upright[2] < flat[2] and upright[1] < flat[1] <= flat[3] < upright[3]
+    return (
+        flat[0] < upright[0] <= upright[2] < flat[2]
+        and upright[1] < flat[1] <= flat[3] < upright[3]
+    )
 
 
 def label_faults(picture, segments):
@@ -238,7 +241,9 @@ def connection_faults(picture, segments, diagram, depth):
                 yield f"{signal} ends at {point}, on no port of its own"
         if starts != 1 or +left:
             yield f"{signal} starts {starts} times and misses {list(+left)}"
-        dots = {tuple(d.points.mean(axis=0).round(2)) for d in picture.find("junction", owner=signal)}
+        dots = {
+            tuple(d.points.mean(axis=0).round(2)) for d in picture.find("junction", owner=signal)
+        }
         if dots != {point for point, degree in graph.degree if degree > 2}:
             yield f"{signal} has dots that are not its branches"
 

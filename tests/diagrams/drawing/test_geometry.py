@@ -1,0 +1,145 @@
+import re
+from functools import cache
+
+import pytest
+from support.drawing_cases import BUILT_IN, random_diagram
+from support.drawing_geometry import Picture, faults
+
+from interturn import Diagram
+from interturn.blocks import Filter, Gain, Integrator, Step, Sum
+from interturn.diagrams.drawing import layout
+
+
+@cache
+def built_in(name):
+    diagram = BUILT_IN[name]()
+    return diagram, diagram.draw().svg()
+
+
+@pytest.fixture
+def brief_search(monkeypatch):
+    """Every plan must be sound, not only the best of many."""
+    monkeypatch.setattr(layout, "MOST_TRIALS", 2)
+    monkeypatch.setattr(layout, "EFFORT", 20_000)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_built_in_diagrams_are_clean_and_legible_at_18_cm(name):
+    diagram, svg = built_in(name)
+    picture = Picture(svg)
+    assert faults(picture, diagram) == []
+    assert set(picture.texts("name")) == set(diagram.blocks)
+    assert picture.height < 24 / 2.54 * 72
+    assert picture.width <= 18 / 2.54 * 72
+    assert picture.smallest_text_at(18) >= 7
+
+
+def test_the_gpebo_opened_under_its_opened_drive_is_legible_at_18_cm():
+    diagram = BUILT_IN["experiment"]().remove("open-loop", "gpebo-printed")
+    picture = Picture(diagram.draw(depth=1).svg())
+    assert faults(picture, diagram, depth=1) == []
+    assert {frame.owner for frame in picture.find("frame")} == {"drive", "gpebo"}
+    assert picture.smallest_text_at(18) >= 7
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_diagrams_are_clean(seed, brief_search):
+    depth = seed % 3
+    diagram = random_diagram(seed, 1 + seed % 14, depth)
+    picture = Picture(diagram.draw(depth=depth, types=seed % 4 == 0).svg())
+    assert faults(picture, diagram, depth) == []
+
+
+def test_a_large_random_diagram_is_clean(brief_search):
+    diagram = random_diagram(0, 80)
+    assert faults(Picture(diagram.draw().svg()), diagram) == []
+
+
+def test_a_long_chain_is_folded_to_the_page(brief_search):
+    names = [f"stage{k}" for k in range(40)]
+    chain = Diagram(dict.fromkeys(names, Integrator()), [" -> ".join(names)])
+    picture = Picture(chain.draw().svg())
+    assert faults(picture, chain) == []
+    assert picture.smallest_text_at(18) >= 7
+
+
+@pytest.mark.parametrize(
+    "diagram",
+    [
+        Diagram({}),
+        Diagram({"alone": Step()}),
+        Diagram({"g": Gain(1)}, ["g -> g"]),
+        Diagram({}, inputs={"u": []}, outputs={"y": "u"}),
+        Diagram({"empty": Diagram({})}),
+        Diagram({"s": Step(), "sum": Sum("+-+")}, [f"s -> sum.in{k}" for k in (1, 2, 3)]),
+    ],
+)
+def test_degenerate_diagrams_are_clean(diagram):
+    assert faults(Picture(diagram.draw(depth=1).svg()), diagram, depth=1) == []
+
+
+def centres(picture, *names):
+    boxes = [picture.find("block", owner=name)[0].box for name in names]
+    return [
+        ((left + right) / 2, round((top + bottom) / 2, 1)) for left, top, right, bottom in boxes
+    ]
+
+
+def test_a_loop_looks_like_a_textbook_one_in_whatever_order_it_is_listed():
+    blocks = {
+        "sensor": Filter(10),
+        "plant": Integrator(),
+        "k": Gain(2),
+        "error": Sum("+-"),
+        "ref": Step(),
+    }
+    loop = Diagram(blocks, ["ref -> error.in1", "error -> k -> plant -> sensor -> error.in2"])
+    picture = Picture(loop.draw().svg())
+    xs, ys = zip(*centres(picture, "ref", "error", "k", "plant"), strict=True)
+    assert list(xs) == sorted(xs)
+    assert len(set(ys)) == 1
+    assert centres(picture, "sensor")[0][1] > ys[0]
+    (back,) = picture.find("wire", owner="sensor.y")
+    assert len(back.points) == 3
+    assert back.points[1, 0] < back.points[0, 0]
+
+
+def test_the_drive_s_main_path_is_straight():
+    picture = Picture(built_in("drive")[1])
+    path = "speed_ref", "speed_error", "speed_pi", "current_error", "current_pi"
+    xs, ys = zip(*centres(picture, *path), strict=True)
+    assert list(xs) == sorted(xs)
+    assert len(set(ys)) == 1
+
+
+def shifted(svg, pattern, dx, dy, count=0):
+    def move(found):
+        points = [point.split(",") for point in found[2].split()]
+        moved = [f"{float(x) + dx},{float(y) + dy}" for x, y in points[: count or None]]
+        return found[1] + " ".join(moved + [",".join(p) for p in points[len(moved) :]])
+
+    return re.sub(rf'({pattern}[^>]* points=")([^"]*)', move, svg, count=1)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "dx", "dy", "count", "fault"),
+    [
+        ('"wire" data-of="speed_ref.y"', 0, 3, 1, "is diagonal"),
+        ('"wire" data-of="speed_ref.y"', 2, 0, 1, "on no port"),
+        ('"wire" data-of="speed_ref.y"', -8, 0, 1, "runs through speed_ref"),
+        ('"wire" data-of="speed_pi.y"', 30, 0, 0, "touches"),
+        ('"block" data-of="speed_pi"', 0, 9, 0, "lies on speed_pi"),
+    ],
+)
+def test_the_checker_finds_planted_faults(pattern, dx, dy, count, fault):
+    diagram, svg = built_in("drive")
+    found = faults(Picture(shifted(svg, pattern, dx, dy, count)), diagram)
+    assert any(fault in each for each in found)
+
+
+def test_the_checker_finds_swapped_ports_and_overlapping_text():
+    diagram, svg = built_in("drive")
+    swapped = diagram.rewire("mechanics.omega -> motor.theta", "mechanics.theta -> motor.omega")
+    assert any("on no port" in each for each in faults(Picture(svg), swapped))
+    enlarged = svg.replace("matrix(0.008 0 0 -0.008", "matrix(0.02 0 0 -0.02")
+    assert any("overlaps" in each for each in faults(Picture(enlarged), diagram))
