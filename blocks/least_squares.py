@@ -78,12 +78,7 @@ class FCTLS(Block):
         if self.bound < (least := np.linalg.norm(covariance)):
             raise self._refuse("bound", f"Give at least the norm of the covariance, {least:.6g}.")
         self._prior = np.linalg.inv(covariance)
-        # S is symmetric, so its state holds one triangle.
-        self._triangle = np.triu_indices(self.size)
-        self._unpack = np.zeros((self.size, self.size), dtype=int)
-        self._unpack[self._triangle] = self._unpack.T[self._triangle] = range(
-            len(self._triangle[0])
-        )
+        self._triangle, self._unpack = packing(self.size)
 
     def _positive_matrix(self, name: str) -> Signal:
         given = getattr(self, name)
@@ -100,12 +95,7 @@ class FCTLS(Block):
         return {"Theta_hat": vector, "Theta_fct": vector, "excitation": SCALAR, "converged": SCALAR}
 
     def output_types(self, inputs: Ports) -> Ports:
-        y, Psi = inputs["y"].shape, inputs["Psi"].shape
-        if y is not None and Psi is not None:
-            fits = Psi == (self.size, *y) or (self.size == 1 and Psi == y)
-            if len(y) > 1 or not fits:
-                reason = f"Psi needs {self.size} rows, and a column for each entry of a vector y"
-                raise PortError(reason, "y", "Psi")
+        check_regression(self.size, inputs)
         return self.outputs
 
     def _fastest_rate(self) -> float:
@@ -229,3 +219,21 @@ class FCTLS(Block):
 
 def _newest(fit: Fit, last: Signal, proof: Signal) -> Signal:
     return np.where(fit.converged & (fit.exact | (proof < PROOF_STEPS)), fit.Theta, last)
+
+
+def check_regression(size: int, inputs: Ports) -> None:
+    """Refuse a `y` and a `Psi` that do not fit y = Ψᵀ Θ, for a Θ of this size."""
+    y, Psi = inputs["y"].shape, inputs["Psi"].shape
+    if y is not None and Psi is not None:
+        fits = Psi == (size, *y) or (size == 1 and Psi == y)
+        if len(y) > 1 or not fits:
+            reason = f"Psi needs {size} rows, and a column for each entry of a vector y"
+            raise PortError(reason, "y", "Psi")
+
+
+def packing(size: int) -> tuple[Signal, Signal]:
+    """Return the indices that take one triangle of a symmetric matrix, and that restore it."""
+    triangle = np.triu_indices(size)
+    unpack = np.zeros((size, size), dtype=int)
+    unpack[triangle] = unpack.T[triangle] = range(len(triangle[0]))
+    return triangle, unpack

@@ -85,10 +85,11 @@ class AxisRegressor(Block):
 class PhaseRegressor(Block):
     """The voltage equation in the stationary frame, with a conductance across each phase:
 
-        pF[Q i] = F[v] − pF[φ] + Z[Σ g_k c_k v_k] − R_s F[i],   Z[x] = R_s F[x] + pF[Q x]
+        pF[Q i] = Z[Σ g_k c_k v_k + h J v] + (F[v] − pF[φ]) − R_s F[i]
 
-    Θ holds the factors of F[v] and pF[φ], then g_c, g_a − g_c and g_b − g_c, and the factor of
-    R_s. Wrong parameters act alike on all phases, so they leave the two differences alone.
+    Z[x] = R_s F[x] + pF[Q x], and J turns a vector by 90°. Θ holds g_c, h, g_a − g_c and
+    g_b − g_c, and then a factor for each of the last two terms. Wrong parameters act alike on
+    all phases, so in steady state they pass for g_c and h and leave the differences alone.
     """
 
     motor: MotorParameter
@@ -101,22 +102,23 @@ class PhaseRegressor(Block):
         return rotate(self._linked(i_dq), theta)
 
     def direct(self, i_dq: Signal, v_dq: Signal, theta: Signal) -> Signal:
-        drops = [self.motor.R_s * each for each in (*_leaks(v_dq, theta), -i_dq)]
-        return np.stack([rotate(each, theta) for each in (v_dq, np.zeros(2), *drops)])
+        R_s = self.motor.R_s
+        rows = [*(R_s * leak for leak in _leaks(v_dq, theta)), v_dq, -R_s * i_dq]
+        return np.stack([rotate(row, theta) for row in rows])
 
     def linkage(self, v_dq: Signal, theta: Signal) -> Signal:
-        none, magnet = np.zeros(2), np.array([-self.motor.flux, 0.0])
-        leaks = map(self._linked, _leaks(v_dq, theta))
-        return np.stack([rotate(each, theta) for each in (none, magnet, *leaks, none)])
+        magnet = np.array([self.motor.flux, 0.0])
+        rows = [*map(self._linked, _leaks(v_dq, theta)), -magnet, np.zeros(2)]
+        return np.stack([rotate(row, theta) for row in rows])
 
     def _linked(self, current: Signal) -> Signal:
         return np.array([self.motor.L_d, self.motor.L_q]) * current
 
 
 def _leaks(v_dq: Signal, theta: Signal) -> list[Signal]:
-    """The current that 1 S draws: across all three phases, across a, and across b."""
+    """The currents that g_c, h and the two differences draw at 1 S."""
     axes = [to_rotor(axis, theta) for axis in PHASE_AXES[:2]]
-    return [1.5 * v_dq, *((axis @ v_dq) * axis for axis in axes)]
+    return [1.5 * v_dq, np.stack([-v_dq[1], v_dq[0]]), *((axis @ v_dq) * axis for axis in axes)]
 
 
 class PhaseChoice(Block):
@@ -130,7 +132,7 @@ class PhaseChoice(Block):
         return {"y": common_type({phase: inputs[phase] for phase in PHASES})}
 
     def y(self, Theta: Signal, a: Signal, b: Signal, c: Signal) -> Signal:
-        g_a, g_b = Theta[3:5]
+        g_a, g_b = Theta[2:4]
         return np.where(g_a >= np.maximum(g_b, 0.0), a, np.where(g_b >= 0, b, c))
 
 

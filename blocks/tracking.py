@@ -7,8 +7,8 @@ import numpy as np
 
 from .block import EVERY_STEP, Block, Signal, States, spread
 from .clock import Clock
-from .least_squares import PROOF_STEPS
-from .parameters import Array, Count, Limit, Positive, array
+from .least_squares import PROOF_STEPS, check_regression, packing
+from .parameters import Array, Count, Limit, NonNegative, Positive, array
 from .ports import ANY, SCALAR, Port, Ports
 
 __all__ = ["TrackingLS"]
@@ -23,10 +23,11 @@ Tolerance = Annotated[Any, array("a number above 0 or inf, or a list of them", l
 
 
 class Pass(NamedTuple):
-    """One elimination: the change of Θ, which entries took part, and the energy left of y."""
+    """One elimination: the change of Θ, and the energy that each entry explains and all leave."""
 
     change: Signal
     fitted: Signal
+    explained: Signal
     misfit: Signal
 
 
@@ -38,7 +39,9 @@ class TrackingLS(Block):
     the result is within [lower, upper]. Any other entry keeps its last value, at first `initial`.
     Entries with a tolerance of inf are nuisances, and are taken before the rest.
 
-    Θ moves only while `excited` is 1: when `needed` entries are fitted, nuisances apart.
+    Θ moves only while `excited` is 1: when `needed` entries are fitted, nuisances apart. The move
+    must also explain `evidence` times the misfit that remains, and so must that of each entry after
+    the needed ones. A break in the model leaves a large misfit, so it does not drag Θ along.
     """
 
     size: Count
@@ -48,6 +51,7 @@ class TrackingLS(Block):
     lower: Limit = -math.inf
     upper: Limit = math.inf
     needed: Count = 1
+    evidence: NonNegative = 0.0
 
     inputs = {"y": ANY, "Psi": ANY}
     sample_period = EVERY_STEP
@@ -63,17 +67,14 @@ class TrackingLS(Block):
             raise self._refuse("needed", f"Only {wanted.sum()} entries have a finite tolerance.")
         self._wanted = np.flatnonzero(wanted).tolist()
         self._order = np.argsort(wanted, kind="stable").tolist()
-        # The moments of (Ψ, y) are symmetric, so the state holds one triangle.
-        self._triangle = np.triu_indices(self.size + 1)
-        self._unpack = np.zeros((self.size + 1, self.size + 1), dtype=int)
-        count = len(self._triangle[0])
-        self._unpack[self._triangle] = self._unpack.T[self._triangle] = range(count)
+        self._triangle, self._unpack = packing(self.size + 1)
 
     @property
     def outputs(self) -> Ports:
         return {"Theta": Port(self.size), "fitted": Port(self.size), "excited": SCALAR}
 
     def output_types(self, inputs: Ports) -> Ports:
+        check_regression(self.size, inputs)
         return self.outputs
 
     def _shortest_time(self) -> tuple[str, float]:
@@ -106,15 +107,16 @@ class TrackingLS(Block):
         misfit = np.abs(self._eliminate(table, floor).misfit)
         floor = floor + misfit / self.tolerance**2
         # An entry that would leave its range is held, and the later ones make up for it.
-        trial = Theta + self._eliminate(table, floor).change
-        fit = self._eliminate(table, np.where(self._allowed(trial), floor, floor + own))
+        trial = Theta + self._eliminate(table, floor, misfit).change
+        fit = self._eliminate(table, np.where(self._allowed(trial), floor, floor + own), misfit)
 
         fitted = np.where(fit.fitted, 1.0, 0.0)
         excited = (np.sum(fitted[self._wanted]) >= self.needed) & (steps >= PROOF_STEPS)
         excited = excited & np.all(self._allowed(Theta + fit.change))
+        better = np.sum(fit.explained[self._wanted]) >= self.evidence * misfit
         return {
             "moments": moments,
-            "Theta": np.where(excited, Theta + fit.change, Theta),
+            "Theta": np.where(excited & better, Theta + fit.change, Theta),
             "fitted": np.where(excited, fitted, 0.0),
             "excited": np.where(excited, 1.0, 0.0),
             "steps": np.minimum(steps + 1, PROOF_STEPS),
@@ -123,19 +125,20 @@ class TrackingLS(Block):
     def _allowed(self, Theta: Signal) -> Signal:
         return (Theta >= self.lower) & (Theta <= self.upper)
 
-    def _eliminate(self, table: Signal, floor: Signal) -> Pass:
-        """Solve the normal equations by LDLᵀ, without the entries whose pivot is below its floor."""
-        rows, fitted = {}, {}
+    def _eliminate(self, table: Signal, floor: Signal, misfit: Signal = 0.0) -> Pass:
+        """Solve the normal equations, without the entries whose pivot is below its floor."""
+        rows, fitted, explained = {}, {}, {}
         for k in self._order:
-            fitted[k] = table[k, k] > floor[k]
-            rows[k] = table[k] * np.where(fitted[k], 1 / np.maximum(table[k, k], floor[k]), 0.0)
+            fitted[k] = moves = table[k, k] > floor[k]
+            inverse = 1 / np.maximum(table[k, k], floor[k])
+            if k in self._wanted[self.needed :]:
+                moves = moves & (table[k, -1] ** 2 * inverse >= self.evidence * misfit)
+            rows[k] = table[k] * np.where(moves, inverse, 0.0)
+            explained[k] = table[k, -1] * rows[k][-1]
             table = table - np.outer(table[k], rows[k])
         change: dict[int, Signal] = {}
         for k in reversed(self._order):
             change[k] = rows[k][-1] - sum(rows[k][j] * later for j, later in change.items())
-        entries = range(self.size)
-        return Pass(
-            np.stack([change[k] for k in entries]),
-            np.stack([fitted[k] for k in entries]),
-            table[-1, -1],
-        )
+        parts = (change, fitted, explained)
+        change, fitted, explained = (np.stack([p[k] for k in range(self.size)]) for p in parts)
+        return Pass(change, fitted, explained, table[-1, -1])

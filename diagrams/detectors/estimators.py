@@ -31,7 +31,6 @@ WINDING = (0.2, 1.0, 1 / PLAUSIBLE_FACTOR, PLAUSIBLE_FACTOR)
 EXTRA_L_D = (0.1, 0.0, -0.5, 1.0)
 MAGNET = (0.02, 1.0, 0.5, 1.5)
 NUISANCE = (math.inf, 0.0, -math.inf, math.inf)
-FACTOR = (math.inf, 1.0, -math.inf, math.inf)
 # Any difference between the phases' conductances is worth having, however rough.
 DIFFERENCE = (1e3, 0.0, -math.inf, math.inf)
 
@@ -51,7 +50,7 @@ def axis_estimator(
         checked("axis_estimator", "phase", phase, one_of(*PHASES))
         return _one_axis(motor, phase, memory, bandwidth)
 
-    finder = _tracking([FACTOR, FACTOR, NUISANCE, DIFFERENCE, DIFFERENCE, WINDING], memory)
+    finder = _tracking([NUISANCE, NUISANCE, DIFFERENCE, DIFFERENCE, WINDING, WINDING], memory)
     fits = {each: _one_axis(motor, each, memory, bandwidth) for each in PHASES}
     fits["phase"] = _regression(PhaseRegressor(motor), finder, bandwidth).rewire(
         outputs={"Theta": "fit.Theta"}
@@ -98,8 +97,9 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
     entries = [WINDING, WINDING, MAGNET]
     if regressor.salient:
         entries = [WINDING, WINDING, EXTRA_L_D, MAGNET, NUISANCE, NUISANCE]
+    fit = _tracking(entries, memory).with_parameters(evidence=3.0)
     return (
-        _regression(regressor, _tracking(entries, memory), bandwidth)
+        _regression(regressor, fit, bandwidth)
         .add({"basis": Gain(regressor.basis)}, "fit.Theta -> basis")
         .rewire(outputs={"values": "basis", "excited": "fit.excited"})
     )
