@@ -57,7 +57,7 @@ def monitor(
         for a detector that has the output `allowance`.
     """
     checked("monitor", "motor", motor, instance(Motor))
-    watched = _as_detector(detector, motor)
+    watched = as_detector(detector, motor)
     min_speed = checked("monitor", "min_speed", min_speed, non_negative)
     if settle is None:
         slowest = max(motor.L_d, motor.L_q) / motor.R_s
@@ -73,7 +73,8 @@ def monitor(
             ),
             "score": Score(directed="unbalance" in watched.outputs),
             "alarm": Alarm(
-                PERSISTENCE * _window(watched) if persistence is None else persistence, hysteresis
+                PERSISTENCE * window_turns(watched) if persistence is None else persistence,
+                hysteresis,
             ),
         },
         wires=[
@@ -97,7 +98,8 @@ def monitor(
     return stage if baseline is None else _with_baseline(stage, baseline, evidence)
 
 
-def _as_detector(detector: str | Block, motor: Motor) -> Block:
+def as_detector(detector: str | Block, motor: Motor) -> Block:
+    """Return the detector of a name, or check that a block has a detector's ports."""
     if isinstance(detector, str):
         return detectors.detector(detector, motor)
     if not isinstance(detector, Block):
@@ -124,7 +126,7 @@ def _leaves(block: Block) -> Iterator[Block]:
         yield block
 
 
-def _window(detector: Block) -> int:
+def window_turns(detector: Block) -> int:
     """The most turns that anything in a detector averages over."""
     return max((b.turns for b in _leaves(detector) if isinstance(b, TurnAverage)), default=1)
 
@@ -132,7 +134,7 @@ def _window(detector: Block) -> int:
 def _start_up(detector: Block) -> float:
     """The turns until a flywheel has locked, the window is full and its edge has passed."""
     locking = sum(1 / b.bandwidth for b in _leaves(detector) if isinstance(b, Flywheel))
-    return locking + 1.5 * _window(detector)
+    return locking + 1.5 * window_turns(detector)
 
 
 def _with_evidence(stage: Diagram, watched: Block) -> tuple[Diagram, str, str]:
@@ -168,7 +170,7 @@ def _with_threshold(stage: Diagram, motor: Motor, threshold: float | None, noise
     if threshold is None:
         stage = stage.add(
             {
-                "noise": NoiseLevel(8 * _window(stage["detector"])),
+                "noise": NoiseLevel(8 * window_turns(stage["detector"])),
                 "threshold": AutoThreshold(motor),
             },
             [f"{noise} -> noise.u", "validity -> noise.valid", "noise -> threshold.noise"],
