@@ -81,8 +81,8 @@ def fit(
     print(found)
     if found.angle_offset and abs(found.angle_offset) > found.uncertainties["angle_offset"]:
         print(
-            f"Read this log with --angle-offset {angle_offset + found.angle_offset:.3f} "
-            f"(for dq columns, with --dq-offset {dq_offset + found.angle_offset:.3f} instead)."
+            f"Read this log with --angle-offset {angle_offset + found.angle_offset:z.3f} "
+            f"(for dq columns, with --dq-offset {dq_offset + found.angle_offset:z.3f} instead)."
         )
     if out:
         found.save(out)

@@ -164,7 +164,8 @@ def swapped_signals(turns: list[Stretch], motor: Motor | None) -> str | None:
 def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
     as_read = means(turns)
     ohms = impedance(motor, as_read.omega)
-    if np.median(ohms * np.abs(as_read.i)) > 50 * np.median(np.abs(as_read.v)):
+    sizes = [np.abs(turn.v).mean() for turn in turns]
+    if np.median(ohms * np.abs(as_read.i)) > 50 * np.median(sizes):
         return Finding(
             "The voltages are far too small to drive these currents through the motor. Check "
             "that L is in henries, and the log's units (like --units i=mA).",
@@ -231,7 +232,7 @@ def _flux(cause: Cause, fit: Agreement, motor: Motor) -> Finding:
     if motor.pole_pairs > 1 and abs(fit.flux - expected) < 0.08 * expected:
         message = (
             f"{cause.message} The back-EMF is {motor.pole_pairs} times too large, so the angle "
-            "seems mechanical: give --mechanical-angle. If it is not, the motor's flux is too small."
+            "seems mechanical: give --mechanical-angle. If not, the motor's flux is too small."
         )
         return Finding(message.strip(), True)
     message = (

@@ -11,6 +11,7 @@ SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[-+][\d:]+)?")
+_ACCOUNTING = re.compile(r"\((\d*[.,]\d+|\d+)\)|(\d*[.,]\d+|\d+)-")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 
 
@@ -32,7 +33,9 @@ def _plain(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
         cell = re.sub("[\u200b-\u200f\u2060\ufeff]", "", cell)
-    return cell.removeprefix("=").strip("'\" ")
+    cell = cell.removeprefix("=").strip("'\" ")
+    negative = cell.endswith((")", "-")) and _ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def is_number(cell: str) -> bool:

@@ -28,7 +28,8 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Cho
     found = {
         role: free
         for role, choices in _recognised(headings).items()
-        if role not in dropped and (free := [each for each in choices if each.position not in taken])
+        if role not in dropped
+        and (free := [each for each in choices if each.position not in taken])
     }
     chosen: dict[str, Choice] = {}
     for quantity in FORMS:
@@ -40,7 +41,9 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Cho
 def listing(headings: list[Heading]) -> str:
     """Return a sentence with the names of the columns."""
     more = f" and {len(headings) - MOST_LISTED} more" if headings[MOST_LISTED:] else ""
-    return f"The columns are {', '.join(quoted(each.name) for each in headings[:MOST_LISTED])}{more}."
+    return (
+        f"The columns are {', '.join(quoted(each.name) for each in headings[:MOST_LISTED])}{more}."
+    )
 
 
 def _choose_form(
@@ -98,7 +101,10 @@ def _parts(heading: Heading) -> tuple[str, int | None, str]:
     name, unit = names.split_unit(heading.name)
     if units.bare(unit) and units.bare(heading.unit) and not units.is_unit(unit):
         name, unit = heading.name, ""
-    return (*names.split_element(name), unit if units.bare(unit) else f"{heading.unit} {unit}".strip())
+    return (
+        *names.split_element(name),
+        unit if units.bare(unit) else f"{heading.unit} {unit}".strip(),
+    )
 
 
 def _recognised(headings: list[Heading]) -> dict[str, list[Choice]]:

@@ -16,7 +16,7 @@ def space_vector(quantity: str, signals: Mapping[str, Values]) -> tuple[Values, 
     for frame in ("dq", "alpha_beta"):
         first, second = GROUPS[f"{quantity}_{frame}"]
         if first in signals:
-            return signals[first] + 1j * signals[second], frame == "dq"
+            return np.asarray(signals[first] + 1j * signals[second]), frame == "dq"
     is_line = quantity == "v" and "v_a" not in signals
     roles = GROUPS["v_line" if is_line else f"{quantity}_abc"]
     given = {role: signals[role] for role in roles if role in signals}

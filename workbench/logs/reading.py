@@ -1,11 +1,11 @@
 """A recording from a log file."""
 
 import codecs
+import contextlib
 import gzip
 import os
 import zlib
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,28 @@ from interturn.blocks.parameters import ParameterError, Remedy, checked
 from interturn.blocks.recording import Recording
 
 from . import limits, units
+from .arrays import open_npz
 from .columns import choose, listing
 from .conventions import Conventions, pairs
+from .extras import open_mdf, open_parquet, open_tdms
+from .matlab import open_mat
 from .roles import GROUPS, QUANTITY
 from .signals import assemble, conventions_from
-from .source import Column, LogMistake, Source, Values
+from .source import Column, LogMistake, Source, Values, quoted
 from .text import open_text
+
+_OPENERS = {
+    b"MATLAB 5": open_mat,
+    b"MATLAB 7": open_mat,
+    b"\x89HDF": open_mat,
+    b"PK\x03\x04": open_npz,
+    b"PAR1": open_parquet,
+    b"TDSm": open_tdms,
+    b"MDF     ": open_mdf,
+    b"UnFinMF ": open_mdf,
+}
+# Old Excel, bzip2, xz, 7-Zip, zstd and a lone NumPy array.
+_UNREAD = (b"\xd0\xcf\x11", b"BZh", b"\xfd7zXZ", b"7z\xbc", b"\x28\xb5\x2f\xfd", b"\x93NUMPY")
 
 
 def read_log(
@@ -75,10 +91,32 @@ def _path(given: Any) -> Path:
     return Path(given)
 
 
-def _open(
-    path: Path, mapping: Mapping[str, Any], encoding: str | None
-) -> AbstractContextManager[Source]:
-    return open_text(path, [str(name) for name in mapping.values()], encoding)
+@contextlib.contextmanager
+def _open(path: Path, mapping: Mapping[str, Any], encoding: str | None) -> Iterator[Source]:
+    """Open a file as what its first bytes say that it is, whatever its name."""
+    with path.open("rb") as file:
+        start = file.read(16)
+    if start.startswith(_UNREAD):
+        raise LogMistake("This kind of file is not read. Unpack it, or save it as CSV.")
+    is_old_mat = path.suffix.lower() == ".mat" and b"\0" in start  # version 4 has no mark
+    opener = next(
+        (each for mark, each in _OPENERS.items() if start.startswith(mark)),
+        open_mat if is_old_mat else None,
+    )
+    if opener is None:
+        with open_text(path, [str(name) for name in mapping.values()], encoding) as source:
+            yield source
+        return
+    try:
+        with opener(path) as source:
+            yield source
+    except (LogMistake, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own for a bad file
+        raise LogMistake(
+            f"The file is damaged or cut short ({type(error).__name__}: {quoted(str(error))}). "
+            "Export it again."
+        ) from error
 
 
 def _load(
@@ -92,10 +130,12 @@ def _load(
         role: column.unit if units.bare(column.unit) else chosen[role].unit
         for role, column in loaded.items()
     }
+    limits.check_size(rows=max(len(column.values) for column in loaded.values()))
     times = _own_times(loaded)
     signals = {role: column.values for role, column in loaded.items()}
-    if "t" not in signals and times is not None and "t" not in mapping:
-        signals["t"] = times
+    # A channel's own times come before a column that only happens to be called time.
+    if times is not None and not ("t" in mapping and "t" in chosen):
+        signals["t"], file_units["t"] = times, "s"
     if "t" not in signals and not conventions.sample_rate:
         raise LogMistake(
             f"Cannot find the time. {listing(source.headings)} "

@@ -140,8 +140,8 @@ def _in_si(role: str, values: Values, unit: str, how: Conventions, where: Where)
     if factor is None and role not in how.scales and QUANTITY[role] != "omega":
         name = QUANTITY[role]
         raise LogMistake(
-            f"{quoted(unit)} is not a unit for {role}. State the true one with --units {name}=UNIT, "
-            f"or a factor into SI units with --scale {name}=FACTOR."
+            f"{quoted(unit)} is not a unit for {role}. State the true one with --units "
+            f"{name}=UNIT, or a factor into SI units with --scale {name}=FACTOR."
         )
     factor = (factor or 1.0) * how.scales.get(role, 1.0)
     values = values.astype(float, copy=False)

@@ -1,5 +1,6 @@
 """What every file format gives: named columns, of which only the wanted ones are loaded."""
 
+import importlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -39,6 +40,17 @@ class Source(NamedTuple):
     headings: list[Heading]
     load: Callable[[Mapping[str, int]], dict[str, Column]]
     where: Where = row_number
+
+
+def library(module: str, requirement: str) -> Any:
+    """Import the library that a format needs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise LogMistake(
+            f"This format needs a library that did not load ({error}). "
+            f'Install it with: pip install "{requirement}"'
+        ) from None
 
 
 def quoted(text: str) -> str:

@@ -66,7 +66,8 @@ class _Table:
             line += count
         unit = {"t": "s"} if self.stopwatch.origin else {}
         return {
-            role: Column(np.concatenate(parts.pop(role)), unit=unit.get(role, "")) for role in wanted
+            role: Column(np.concatenate(parts.pop(role)), unit=unit.get(role, ""))
+            for role in wanted
         }
 
     def _regular(self, block: bytes, count: int, wanted: Mapping[str, int]) -> list[Values] | None:
@@ -137,7 +138,8 @@ class _Table:
         filled = max(k + 1 for k, cell in enumerate(row) if cell)
         if filled > width or len(row) <= max(wanted.values()) or len(row) < width - 1:
             raise LogMistake(
-                f"Line {line} has {len(row)} cells, where other rows have {width}. Mend or remove it."
+                f"Line {line} has {len(row)} cells, where other rows have {width}. "
+                "Mend or remove it."
             )
         values = []
         for role, position in wanted.items():

@@ -30,7 +30,9 @@ def find_layout(lines: list[str], stated_names: Collection[str]) -> Layout:
     delimiter, typical = _delimiter(filled[-TYPICAL_ROWS:])
     width = len(typical[0])
     numeric = [
-        k for k in range(width) if 2 * sum(cells.is_number(row[k]) for row in typical) > len(typical)
+        k
+        for k in range(width)
+        if 2 * sum(cells.is_number(row[k]) for row in typical) > len(typical)
     ] or [0]
     unlabelled = not any(row[0] for row in typical)
 
@@ -49,14 +51,21 @@ def find_layout(lines: list[str], stated_names: Collection[str]) -> Layout:
             run = run + 1 if is_data(row) else 0
             if run == RUN:
                 break
-    text = [(index, _uncommented(lines[index], delimiter)) for index, row in above if not is_data(row)]
+    text = [
+        (index, _uncommented(lines[index], delimiter)) for index, row in above if not is_data(row)
+    ]
     header_at, header = _header(text, numeric, {names.tidy(name) for name in stated_names})
-    first = next((index for index, row in above if index > header_at and is_data(row)), None)
+    below = [(index, row) for index, row in above if index > header_at]
+    first = next((index for index, row in below if is_data(row) or _is_spoilt(row, numeric)), None)
     if first is None:
         raise LogMistake("There are no rows of numbers below the header.")
-    unit_rows = [row for index, row in text if index < first and index != header_at and _is_units(row)]
+    unit_rows = [
+        row for index, row in text if index < first and index != header_at and _is_units(row)
+    ]
     headings = _headings(header, unit_rows[-1] if unit_rows else [], typical, header_at)
-    sample = [cell for line in lines[first:][:TYPICAL_ROWS] for cell in cells.split(line, delimiter)]
+    sample = [
+        cell for line in lines[first:][:TYPICAL_ROWS] for cell in cells.split(line, delimiter)
+    ]
     decimal = cells.decimal_mark(sample + [cell for row in typical for cell in row])
     return Layout(headings, delimiter, decimal, width, first)
 
@@ -74,6 +83,14 @@ def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
         "There are no rows of numbers. A log is a table with a column for each signal, in CSV, "
         "TSV, MAT, NPZ, Parquet, TDMS or MDF format."
     )
+
+
+def _is_spoilt(row: list[str], numeric: list[int]) -> bool:
+    """Whether a line is a row with a bad cell. A row of settings repeats a few values instead."""
+    found = {k: row[k] for k in numeric if k < len(row) and cells.is_number(row[k])}
+    if row[0].startswith(("# ", "% ")) or (numeric[0] > 0 and row[0] and 0 not in found):
+        return False
+    return 0 in found or len(set(found.values())) > max(len(numeric) / 2, 3)
 
 
 def _uncommented(line: str, delimiter: str) -> list[str]:

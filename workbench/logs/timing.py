@@ -15,7 +15,7 @@ def sample_period(t: Values, where: Where) -> float:
     if (steps <= 0).any():
         raise _disorder(t, int(np.argmax(steps <= 0)) + 1, where)
     usual = float(steps[steps < 2.5 * np.median(steps)].mean())
-    for row in np.flatnonzero(steps > 1.4 * usual) + 1:
+    for row in map(int, np.flatnonzero(steps > 1.4 * usual) + 1):
         if _is_gap(t, row, usual):
             raise LogMistake(
                 f"There is a gap before {where(row)}: time jumps from {t[row - 1]:.12g} s to "
