@@ -1,0 +1,139 @@
+"""`linearize` and `to_control`: a diagram as a python-control system."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from interturn.blocks.parameters import ParameterError, checked, instance, refusal
+from interturn.diagrams.diagram import Diagram
+
+from .dynamics import Dynamics
+from .plant import Plant, Tap
+from .points import OperatingPoint, operating_point, valid_time
+from .slopes import passes_change, steady_slopes
+
+if TYPE_CHECKING:
+    import control
+
+Names = str | Iterable[str]
+
+
+def linearize(
+    diagram: Diagram,
+    inputs: Names | None = None,
+    outputs: Names | None = None,
+    *,
+    loop: Names | None = None,
+    opened: Names = (),
+    at: OperatingPoint | Mapping[str, Any] | None = None,
+    time: float | None = None,
+) -> "control.StateSpace":
+    """Return the linear model of a continuous diagram, from some signals to others.
+
+    inputs, outputs: signals at any depth, named as in a result. An input is added to its signal.
+        By default they are the diagram's own ports.
+    loop: in place of both, a signal at which to open a loop. The model is then the loop gain L
+        for negative feedback, as control.margin takes it: the closed loop's poles solve 1 + L = 0.
+    opened: more signals to hold at their values, which opens the loops through them.
+    at: an operating point, which is otherwise found; or a dict of states and of the diagram's own
+        inputs, which need not be at rest.
+    time: when the sources are read. It defaults to the operating point's, or 0.
+    """
+    import control
+
+    if loop is not None and (inputs is not None or outputs is not None):
+        raise refusal("linearize", "loop", loop, "Give either it, or inputs and outputs.")
+    checked("linearize", "diagram", diagram, instance(Diagram))
+    if time is not None:
+        time = checked("linearize", "time", time, valid_time)
+    if at is None:
+        at = operating_point(diagram, time=time or 0.0)
+    plant = _plant(diagram, at, "linearize")
+    drifting: Collection[str] = ()
+    if isinstance(at, OperatingPoint):
+        if time not in (None, at.time):
+            raise refusal("linearize", "time", time, f"The operating point is at t = {at.time}.")
+        time, drifting = at.time, at.drifting
+    time = time or 0.0
+
+    cuts = plant.taps("opened", opened)
+    if loop is None:
+        ins, outs = _ports(plant, diagram, inputs, outputs)
+    else:
+        ins = outs = plant.taps("loop", loop)
+        cuts += ins
+    if not ins:
+        raise refusal("linearize", "inputs", inputs, "Name the signals to excite.")
+    dynamics = Dynamics(plant, time, ins, outs, cuts)
+    dynamics.warn_of_differences()
+    slopes, states = steady_slopes(dynamics, time, outs, drifting)
+    size = len(states)
+    if loop is not None:
+        if not passes_change(slopes, size):
+            remedy = "No change returns to it: it is in no loop, or a limit holds the loop open."
+            raise refusal("linearize", "loop", loop, remedy)
+        slopes[size:] *= -1
+    A, B, C, D = (part for rows in np.vsplit(slopes, [size]) for part in np.hsplit(rows, [size]))
+    return control.ss(A, B, C, D, dt=0, inputs=_labels(ins), outputs=_labels(outs), states=states)
+
+
+def to_control(
+    diagram: Diagram,
+    inputs: Names | None = None,
+    outputs: Names | None = None,
+    *,
+    at: OperatingPoint | Mapping[str, Any] | None = None,
+) -> "control.NonlinearIOSystem":
+    """Return a continuous diagram as a nonlinear system, with its first state as `initial_state`.
+
+    inputs, outputs: as for `linearize`. An input takes the place of a source or of the diagram's
+        own input, and is added to any other signal.
+    at: an operating point or a dict, for the first state and the inputs that are not listed.
+    """
+    import control
+
+    plant = _plant(diagram, {} if at is None else at, "to_control")
+    ins, outs = _ports(plant, diagram, inputs, outputs)
+    sources = [tap for tap in ins if plant.is_source(tap.terminal)]
+    dynamics = Dynamics(plant, 0.0, ins, outs, replaced=sources)
+    system = control.nlsys(
+        lambda t, x, u, params: dynamics.rates(t, x, u),
+        lambda t, x, u, params: dynamics.outputs(t, x, u),
+        inputs=_labels(ins),
+        outputs=_labels(outs),
+        states=plant.state_names,
+        dt=0,
+    )
+    system.initial_state = plant.x
+    return system
+
+
+def _plant(diagram: Diagram, at: Mapping[str, Any], user: str) -> Plant:
+    if not isinstance(at, OperatingPoint):
+        return Plant(diagram, checked(user, "at", at, instance(Mapping)), user)
+    if at.diagram != diagram:
+        raise ParameterError(
+            f"{user}: the operating point is that of another diagram. Find this one's, or give "
+            "at=point.states to use those states as they are."
+        )
+    return Plant(diagram, at.inputs | at.states, user)
+
+
+def _ports(
+    plant: Plant, diagram: Diagram, inputs: Names | None, outputs: Names | None
+) -> tuple[list[Tap], list[Tap]]:
+    ins = plant.taps("inputs", diagram.inputs if inputs is None else inputs)
+    outs = plant.taps("outputs", diagram.outputs if outputs is None else outputs)
+    if not outs:
+        raise refusal(plant.user, "outputs", outputs, "Name the signals to read.")
+    return ins, outs
+
+
+def _labels(taps: Sequence[Tap]) -> list[str]:
+    """python-control keeps the dot for "system.signal"."""
+    labels = [tap.name.replace(".", "_") for tap in taps]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ParameterError(f"Two signals would be labelled '{label}'. List only one.")
+    return labels

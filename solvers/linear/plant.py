@@ -1,0 +1,163 @@
+"""A continuous diagram with values on its own inputs, and the names of its signals and states."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from interturn.blocks import Constant, Gain, Sum
+from interturn.blocks.parameters import array, checked, instance, refusal
+from interturn.blocks.ports import Shape, describe_shape
+from interturn.blocks.spelling import suggest
+from interturn.diagrams.diagram import Diagram
+from interturn.diagrams.errors import DiagramError
+from interturn.diagrams.model import Model
+from interturn.diagrams.netlist import Netlist
+from interturn.diagrams.terminals import Terminal, index_text, join
+from interturn.diagrams.wires import split_element
+
+from ..grid import Grid
+from ..schedule import Schedule
+
+# What blocks see as clock.dt: short enough that nothing is limited by it.
+INSTANT = 1e-9
+finite = array("a finite real number, or an array of them", np.isfinite)
+
+
+class Tap(NamedTuple):
+    """One scalar of a signal: its port, its place in flat order, and its name."""
+
+    terminal: Terminal
+    place: int
+    name: str
+
+
+class Plant:
+    """`values` may give the diagram's own inputs and its states. `user` is named in errors."""
+
+    def __init__(self, diagram: Diagram, values: Mapping[str, Any], user: str) -> None:
+        checked(user, "diagram", diagram, instance(Diagram))
+        self.user = user
+        values = {name: checked(user, name, value, finite) for name, value in values.items()}
+        self.inputs = {port: values.get(port, zero) for port, zero in _zero_inputs(diagram).items()}
+        sources = {port: _unused(port, diagram) for port in diagram.inputs}
+        self.model = model = Model(_driven(diagram, sources, self.inputs), INSTANT)
+        _require_continuous(model)
+        self.schedule = Schedule(model, Grid(0.0, INSTANT))
+        self.slots = {join(slot.path, slot.name): slot for slot in self.schedule.all_state_slots()}
+        self.state_names = [
+            each for name, slot in self.slots.items() for each in _elements(name, slot.shape)
+        ]
+        self.x = self.schedule.memory[0].copy()
+        for name in values.keys() - self.inputs.keys():
+            self._set_state(name, values[name])
+
+        # As in a result, an output wins over an input, and a port over a block.
+        self.terminals = {
+            path: ports[0] for path, ports in model.outputs.items() if path and len(ports) == 1
+        }
+        self.own_inputs = {port: Terminal(name, "y", "output") for port, name in sources.items()}
+        self.terminals |= self.own_inputs
+        for side in ("input", "output"):
+            self.terminals |= {str(each): each for each in model.order if each.side == side}
+
+    def _set_state(self, name: str, value: Any) -> None:
+        if name not in self.slots:
+            nearest = suggest(name, [*self.slots, *self.inputs])
+            raise refusal(self.user, name, value, f"There is no such state or input. {nearest}")
+        slot = self.slots[name]
+        if np.shape(value) not in ((), slot.shape):
+            raise refusal(self.user, name, value, f"The state is {describe_shape(slot.shape)}.")
+        slot.write(self.x, value)
+
+    def taps(self, argument: str, names: str | Iterable[str]) -> list[Tap]:
+        """Return the scalars of the signals that an argument names."""
+        listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        return [tap for name in listed for tap in self._taps(argument, name)]
+
+    def _taps(self, argument: str, text: Any) -> Iterator[Tap]:
+        name, element = split_element(checked(self.user, argument, text, instance(str)))
+        terminals = self.terminals | self.own_inputs if argument == "inputs" else self.terminals
+        if name not in terminals:
+            ports = ", ".join(map(str, self.model.outputs.get(name, ())))
+            remedy = f"There is no such signal. {suggest(name, terminals)}"
+            raise refusal(self.user, argument, text, f"Name a port: {ports}." if ports else remedy)
+        shape = self.model.shapes[terminals[name]]
+        labels = _elements(name, shape)
+        try:
+            places = np.ravel(np.arange(len(labels)).reshape(shape)[element])
+        except IndexError:
+            remedy = f"The signal is {describe_shape(shape)}."
+            raise refusal(self.user, argument, text, remedy) from None
+        return (Tap(terminals[name], place, labels[place]) for place in places.tolist())
+
+    def is_source(self, terminal: Terminal) -> bool:
+        """Whether a port is the output of a block with neither inputs nor states."""
+        part = self.model.parts.get(terminal.path)
+        return part is not None and not part.inputs and not self.model.initial_states[part.path]
+
+
+def _elements(name: str, shape: Shape) -> list[str]:
+    return [name + index_text(index) for index in np.ndindex(shape)]
+
+
+def _unused(name: str, diagram: Diagram) -> str:
+    return _unused(f"{name}'", diagram) if name in diagram.blocks else name
+
+
+def _driven(diagram: Diagram, sources: Mapping[str, str], values: Mapping[str, Any]) -> Diagram:
+    given = diagram.parameters
+    return Diagram(
+        given["blocks"] | {sources[port]: Constant(value) for port, value in values.items()},
+        [
+            *diagram.wires,
+            *(
+                f"{sources[port]} -> {end}"
+                for port, ends in given["inputs"].items()
+                for end in ends
+            ),
+        ],
+        outputs=given["outputs"],
+    )
+
+
+def _zero_inputs(diagram: Diagram) -> dict[str, Any]:
+    """Return zeros for the diagram's own inputs, in the shapes that their readers ask for."""
+    if not diagram.inputs:
+        return {}
+    netlist, types = Netlist(diagram), Model(diagram, INSTANT, allow_inputs=True).types
+
+    def wanted(terminal: Terminal) -> Shape:
+        if part := netlist.parts.get(terminal.path):
+            block = part.block
+            if isinstance(block, Gain) and np.ndim(block.k) == 2:
+                return block.k.shape[1:]
+            if isinstance(block, Sum):
+                return max(types[terminal._replace(port=port)].shape or () for port in part.inputs)
+            return part.inputs[terminal.port].shape or ()
+        shapes = [
+            tuple(max(k + 1, -k) for k in feed.pick) if feed.pick else wanted(reader)
+            for reader in netlist.graph.successors(terminal)
+            for feed in netlist.feeds[reader]
+            if feed.source == terminal and (feed.pick or not feed.place)
+        ]
+        return max(shapes, default=())
+
+    return {port: np.zeros(wanted(Terminal("", port, "input")))[()] for port in diagram.inputs}
+
+
+def _require_continuous(model: Model) -> None:
+    problems = []
+    for part in model.parts.values():
+        for lag in part.lags.values():
+            problems.append(
+                f"{part} is a delay, which has no finite state. Replace it with "
+                f"LTI(control.tf(*control.pade({lag.time}, 3)))."
+            )
+        if part.block.sample_period is not None or "update" in part.equations:
+            problems.append(
+                f"{part} is sampled, and python-control needs a continuous diagram here. "
+                "Replace it with a continuous block, or take a subsystem without it."
+            )
+    if problems:
+        raise DiagramError(*problems)
