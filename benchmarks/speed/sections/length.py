@@ -25,7 +25,7 @@ def call_times(subject, lengths, seconds):
         diagram, record, phi = paper(printed=False), ["gpebo.fault_current"], "gpebo.transition"
     calls = [partial(simulate, diagram, steps * DT, DT, record=record) for steps in lengths]
     ends = [simulate(diagram, n * DT, DT, record=phi, decimate=n)[phi][-1] for n in lengths]
-    times = best_of_each(calls, seconds)
+    times = best_of_each(calls, seconds, rounds=2)
     return [(time, float(abs(end).max())) for time, end in zip(times, ends, strict=True)]
 
 

@@ -91,7 +91,8 @@ def report(quick):
     race.enter("PathSim, RK4", "pathsim", slow_steps)
     setting = ours and cheapest_setting(ours["signals"], slow_steps)
     for name, tool in (("bdsim", "bdsim"), ("python-control", "control")):
-        race.enter(f"{name}, RK45 held at dt", tool, slow_steps, **HELD_AT_DT)
+        # Its steps all cost the same, and the whole run would take a minute.
+        race.enter(f"{name}, RK45 held at dt", tool, slow_steps // 5, **HELD_AT_DT)
         if setting:
             label = f"{name}, {setting['method']} at tolerance {setting['rtol']:.0e}"
             race.enter(label, tool, slow_steps, **setting)

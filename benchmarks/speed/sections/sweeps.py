@@ -12,7 +12,7 @@ from ..diagrams import RECORD, from_library, paper
 from ..peers import in_c
 from ..processes import Failed, Skipped, isolated
 from ..tables import Table, at_least, duration, figure
-from ..timing import best_of_each, timed
+from ..timing import best
 from ..workload import DT, STEPS
 
 LEAST_SPEED_UP, LEAST_OVER_C = 1.7, 2
@@ -27,13 +27,15 @@ def peak_estimate(result):
 
 
 def _on_one_and_two(call, rounds):
-    """Return one core's time, and how many times faster two cores are by the wall clock."""
+    """Return one core's time, and how many times faster two cores are.
+
+    Only the two cores are timed by the wall clock alone, so noise can only lower the gain.
+    """
     call(1)  # compiles
-    alone = timed(partial(call, 1))[0]
+    one = best(partial(call, 1), 0.0, rounds)
     if joblib.cpu_count() < 2:
-        return alone, None
-    one, two = best_of_each([partial(call, 1), partial(call, 2)], 0.0, rounds, wall=True)
-    return min(alone, one), one / two
+        return one, None
+    return one, one / best(partial(call, 2), 0.0, rounds, wall=True)
 
 
 def in_scalar_c(rounds):
@@ -46,7 +48,7 @@ def in_scalar_c(rounds):
             list(pool.map(lambda run: [run() for _ in range(repeats)], runs))
 
     _, speed_up = _on_one_and_two(call, rounds)
-    return best_of_each(runs[:1], 0.5)[0] / steps, speed_up
+    return best(runs[0], 0.5) / steps, speed_up
 
 
 def in_sweep(subject, count, steps, measured, rounds):
@@ -79,8 +81,10 @@ def report(quick):
     one_core = ["Per step, one core", "Throughput / C", "Target"]
     table = Table("Sweeps", ["Sweep", "Cases × steps", *one_core, "Two cores / one", "Target"])
     try:
-        c_step, speed_up = isolated(in_scalar_c, rounds=rounds)
-        table.add("Scalar C", "", duration(c_step), "", "", figure(speed_up) if speed_up else "")
+        c_step, c_gain = isolated(in_scalar_c, rounds=rounds)
+        busy = c_gain is not None and c_gain < LEAST_SPEED_UP
+        note = "the second core is not free: run again" if busy else ""
+        table.add("Scalar C", "", duration(c_step), "", "", figure(c_gain) if c_gain else "", note)
     except Skipped as reason:
         c_step = None
         table.add("Scalar C", f"skipped: {reason}")
