@@ -19,7 +19,7 @@ __all__ = [
     "SuperTwistingLaw",
 ]
 
-BANDWIDTH = Port((), "1/s")
+BANDWIDTH = Port((), "rad/s")
 # The largest bandwidth times dt at which one explicit step keeps every law below stable.
 FASTEST = 0.5
 # A covariance is symmetric, so its state holds one triangle.
@@ -92,7 +92,7 @@ class Law(Block):
     motor: MotorParameter
 
     inputs = {"error": CURRENT_DQ, "omega": SPEED, "w": BANDWIDTH}
-    outputs = {"correction": VOLTAGE_DQ, "drift": Port(2, "V/s", "dq")}
+    outputs = {"correction": VOLTAGE_DQ, "drift": Port(2, frame="dq")}
 
 
 class ExtendedStateLaw(Law):
