@@ -26,7 +26,7 @@ class Tick:
     """
 
     def __init__(self, schedule: Schedule, recorded: Iterable[Terminal], method: Method) -> None:
-        self.graph = graph = Graph()
+        self.graph = graph = self._new_graph()
         self.tracer = Tracer(graph, schedule)
         self._schedule, self._model = schedule, schedule.model
         self._set_clock()
@@ -77,6 +77,9 @@ class Tick:
                     own, graph.substitute(nodes, at_start, through_holds=True), strict=True
                 )
         return [at_start[leaf] for leaf in leaves[: schedule.state_size]]
+
+    def _new_graph(self) -> Graph:
+        return Graph()
 
     def _parameter(self, value: float) -> Any:
         return Symbol(self.graph, self.graph.parameter(value))

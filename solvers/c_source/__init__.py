@@ -1,0 +1,44 @@
+"""A diagram as readable, self-contained C99."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from interturn.diagrams.errors import DiagramError
+
+from ..grid import MOST_STEPS, Grid
+from ..run import Run
+from ..schedule import Schedule
+from .boundary import Boundary
+from .cautions import single_precision_cautions
+from .header import header
+from .layout import Layout
+from .sampled import SampledTick
+from .source import Source
+
+
+class Files(NamedTuple):
+    """The text of the .h and the .c file, and what their user should be warned of."""
+
+    header: str
+    source: str
+    cautions: list[str]
+
+
+def generate(
+    boundary: Boundary, name: str, period: float, method: str | None, single: bool
+) -> Files:
+    """Return the C of a diagram. Without a `method`, it is the one that `simulate` would take."""
+    try:
+        run = Run(boundary.closed, Grid(0.0, period), method, (), engine="interpreter")
+        # No delay is cut short on a grid as long as any run.
+        schedule = Schedule(boundary.model, Grid(period * MOST_STEPS / 2, period))
+    except DiagramError as error:
+        raise DiagramError(*map(boundary.as_shown, error.problems)) from None
+    with np.errstate(all="ignore"):
+        layout = Layout(SampledTick(schedule, boundary), name, run.method, single)
+        source = Source(layout)
+    cautions = [boundary.as_shown(str(caution)) for caution in run.cautions]
+    cautions += single_precision_cautions(layout) if single else []
+    members = source.constants.members, source.equations.held.values()
+    return Files(header(layout, *members, cautions), source.text(), cautions)

@@ -1,0 +1,193 @@
+"""The C functions that hold a diagram's equations."""
+
+import re
+
+from ..tracing.graph import Kind, Node
+from .constants import Constants
+from .expressions import BOOL, REAL, WIDE, Code, number
+from .flow import needed
+from .formatting import function, mentions, without_comments
+from .labels import Owner
+from .layout import Layout, Member
+from .names import Namespace, comment
+from .statements import Body, Given, Store
+
+
+class Equations:
+    """`held` is what the sampled blocks leave for the continuous ones until the next sample."""
+
+    def __init__(self, layout: Layout, constants: Constants) -> None:
+        self._layout, self._constants = layout, constants
+        self._tick, self._graph = layout.tick, layout.tick.graph
+        self._discrete = set(self._tick.memory[len(self._tick.rates) :])
+        self.held: dict[Node, Member] = {}
+        self.factor_count = 1
+        names = Namespace()
+        for node in filter(self._is_held, needed(self._graph, layout.between, self._is_held)):
+            if (plain := self._tick.plain(node)) not in self.held:
+                name = names.claim(self._name_of_held(node, plain))
+                self.held[plain] = Member(name, (), layout.type_of(plain))
+
+    def _is_held(self, node: Node) -> bool:
+        return self._graph.ops[node] == "hold" or node in self._discrete
+
+    def _name_of_held(self, node: Node, plain: Node) -> str:
+        if plain in self._layout.places:
+            return re.sub(r"^z->|^x\[X_", "", self._layout.places[plain].text).lower()
+        if label := self._graph.labels.get(plain):
+            index = f"_{label.nodes.index(plain)}" if len(label.nodes) > 1 else ""
+            return f"{self._layout.brief(label.path)}_{label.name}{index}"
+        return f"{self._layout.brief(self._graph.owners[node].path)}_output"
+
+    def _always(self, node: Node, wide: bool) -> Code | None:
+        """Return what every function has at hand."""
+        op, clock = self._graph.ops[node], WIDE if self._layout.dialect.single else REAL
+        if self._graph.kinds[node] < Kind.SIGNAL:
+            return self._constants.read(node, wide)
+        if op == "tick":
+            return Code("count", clock)
+        if op == "sample_time":
+            return Code("now", clock)
+        if op == "due":
+            return Code(f"due{self._graph.details[node]}", BOOL)
+        return self._layout.places.get(node)
+
+    def _input(self, node: Node, prefix: str) -> str:
+        port, k = self._graph.details[node]
+        return prefix + self._layout.inputs[port].element(k)
+
+    def _at_sample(self, node: Node, wide: bool) -> Code | None:
+        op = self._graph.ops[node]
+        if op == "input":
+            return Code(self._input(node, "in->"))
+        if op == "time":
+            return Code("now", self._layout.type_of(node))
+        return number(0.0) if op == "zero" else self._always(node, wide)
+
+    def _at_stage(self, node: Node, wide: bool) -> Code | None:
+        op = self._graph.ops[node]
+        if self._is_held(node):
+            member = self.held[self._tick.plain(node)]
+            return Code(f"state->held.{member.name}", member.type)
+        if op == "input":
+            return Code(self._input(node, "at->in."))
+        if op == "change":
+            return Code(f"({self._input(node, 'end->in.')} - {self._input(node, 'at->in.')})")
+        if op == "time":
+            return Code("at->t", self._layout.type_of(node))
+        return Code("at->progress") if op == "zero" else self._always(node, wide)
+
+    def _function(self, note: str, signature: str, given: Given, stores: list[Store]) -> list[str]:
+        name, body = self._layout.name, Body(self._layout, given, stores).lines()
+        code = without_comments(body)
+        shorthands = {
+            "c": f"const struct {name}_constants *c = &state->constants;",
+            "z": f"struct {name}_discrete *z = &state->discrete;",
+            "x": "" if "x[" in signature else "real *x = state->x;",
+            "count": "const double count = (double)state->count;",
+            "now": "const double now = sample_time(state->count);",
+            **{
+                f"due{ticks}": f"const bool due{ticks} = state->count % {ticks}u == 0;"
+                for ticks in sorted(set(self._tick.schedule.periods.values()))
+            },
+        }
+        first = [line for short, line in shorthands.items() if line and mentions(code, short)]
+        body = [*first, "", *body] if first else body
+        return [*comment(note), *function(f"static void {signature}", body)]
+
+    def _state_store(self, leaf: Node, node: Node, method: str) -> Store:
+        place = self._layout.places[leaf]
+        return Store(place.text, node, Owner(self._layout.state_paths[leaf], method), place.type)
+
+    def start(self) -> list[str]:
+        """Return the function that sets the initial state."""
+        pairs = zip(self._tick.memory, self._tick.start, strict=False)
+        return self._function(
+            "The states at the first sample, on which some of them may depend.",
+            f"start({self._layout.name}_state *state, const inputs *in)",
+            self._at_sample,
+            [self._state_store(leaf, node, "initial_state") for leaf, node in pairs],
+        )
+
+    def sample(self) -> list[str]:
+        """Return the function that runs at each sample."""
+        tick, layout = self._tick, self._layout
+        stores = [
+            Store(f"out->{layout.outputs[port].element(k)}", node, Owner("", "outputs"))
+            for port, nodes in tick.outputs.items()
+            for k, node in enumerate(nodes)
+        ]
+        kept = Owner("", "what stands still until the next sample")
+        stores += [Store(f"state->held.{m.name}", n, kept, m.type) for n, m in self.held.items()]
+        stores += [
+            self._state_store(leaf, node, "update")._replace(leaf=leaf)
+            for leaf, node in zip(tick.memory, tick.following, strict=True)
+            if leaf in self._discrete
+        ]
+        return self._function(
+            "The outputs at this sample, and the discrete states for the next.",
+            f"sample({layout.name}_state *state, const inputs *in, {layout.name}_outputs *out)",
+            self._at_sample,
+            stores,
+        )
+
+    def _of_stage(self, name: str, more: str) -> str:
+        return f"{name}(const {self._layout.name}_state *state, const stage *at, {more})"
+
+    def rates(self) -> list[str]:
+        """Return the right-hand side."""
+        pairs = zip(self._tick.memory, self._tick.rates, strict=False)
+        stores = [self._state_store(leaf, node, "derivative") for leaf, node in pairs]
+        return self._function(
+            "The rates dx/dt of the continuous states.",
+            self._of_stage("rates", "const real x[STATES], real dx[STATES]"),
+            self._at_stage,
+            [store._replace(place=f"d{store.place}") for store in stores],
+        )
+
+    def delayed_inputs(self) -> list[str]:
+        """Return the function that gives what goes into the delays."""
+        entries = [(late, node) for late, nodes in self._tick.delayed.items() for node in nodes]
+        states = "const real x[STATES], " if self._tick.rates else ""
+        return self._function(
+            "What goes into the delays.",
+            self._of_stage("into_delays", f"{states}real u[{len(entries)}]"),
+            self._at_stage,
+            [Store(f"u[{k}]", n, Owner(late.path, "input")) for k, (late, n) in enumerate(entries)],
+        )
+
+    def stiff(self) -> list[str]:
+        """Return the functions that factor the stiff method's matrix, and solve with it."""
+        if (linear := self._layout.linear) is None:
+            return []
+        graph = self._graph
+
+        def is_factor(node: Node) -> bool:
+            return graph.kinds[node] == Kind.SIGNAL and graph.owners[node].method != "solution"
+
+        factors = filter(is_factor, needed(graph, linear.solution, is_factor))
+        places = {node: f"lu[{k}]" for k, node in enumerate(factors)}
+        self.factor_count = max(len(places), 1)
+
+        def in_solve(node: Node, wide: bool) -> Code | None:
+            if graph.ops[node] == "right":
+                return Code(f"b[{graph.details[node]}]")
+            return Code(places[node]) if node in places else self._always(node, wide)
+
+        stores = [
+            Store(f"drift[{k}]", n, Owner("", "jacobian")) for k, n in enumerate(linear.drift)
+        ]
+        stores += [Store(place, node, Owner("", "factors")) for node, place in places.items()]
+        arguments = "const stage *end, const real x[STATES], real lu[FACTORS], real drift[STATES]"
+        return self._function(
+            "The LU factors of 2/PERIOD - df/dx, and the drift df/dt, for the rates f.",
+            self._of_stage("linearise", arguments),
+            self._at_stage,
+            stores,
+        ) + self._function(
+            "The k for which (2/PERIOD - df/dx) k = b.",
+            f"solve(const {self._layout.name}_state *state, const real lu[FACTORS], "
+            "const real b[STATES], real k[STATES])",
+            in_solve,
+            [Store(f"k[{k}]", n, Owner("", "solution")) for k, n in enumerate(linear.solution)],
+        )

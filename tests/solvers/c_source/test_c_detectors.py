@@ -1,0 +1,119 @@
+"""The C of every built-in detector, against `replay`."""
+
+import functools
+
+import numpy as np
+import pytest
+from support.compiled_c import measured, needs_compiler, run_c
+from support.steady_rig import steady_log
+
+from interturn import Diagram, SimulationWarning, detector, export_c, monitor, replay, simulate
+from interturn.blocks import Fault, Function, Motor, Ramp
+from interturn.blocks.primitives import row
+from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.paper import MOTOR
+
+pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore:.*lacks excitation")]
+
+PERIOD = 1e-4
+FAULT = Fault(0.2, 2.0, "b", time=0.1)
+SALIENT = Motor(R_s=0.9, L_d=1.4e-3, L_q=2.3e-3, flux=0.11, pole_pairs=4)
+# No part of a turn ends exactly on a sample, where rounding would decide on which side it falls.
+CYCLE, TURNS = 1999, 29
+OMEGA = 2 * np.pi * TURNS / (CYCLE * PERIOD)
+
+
+@functools.cache
+def log(motor=MOTOR, fault=FAULT, duration=0.25):
+    return steady_log(motor, fault, OMEGA, duration, PERIOD, noise=0.01)[0]
+
+
+def assert_same(outputs, expected, tolerance=1e-9):
+    assert set(outputs) == set(expected)
+    for name, values in outputs.items():
+        np.testing.assert_allclose(values, expected[name], rtol=0, atol=tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_every_detector_matches_its_replay(name, tmp_path):
+    outputs = run_c(export_c(name, PERIOD, motor=MOTOR), tmp_path, measured(log()))
+    assert_same(outputs, replay(detector(name, MOTOR), log()))
+    assert outputs["fault_current"][-200:].max() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("conductance", {}), ("open-loop", {"baseline": (0.03, 0.09)})]
+)
+def test_the_decision_stage_matches_its_replay(name, options, tmp_path):
+    watched, recording = monitor(name, SALIENT, **options), log(SALIENT)
+    outputs = run_c(export_c(watched, PERIOD), tmp_path, measured(recording), flags=["-O2"])
+    assert_same(outputs, replay(watched, recording))
+    assert not outputs["alarm"][:1000].any()
+    assert outputs["alarm"][-1] == 1
+
+
+@pytest.mark.parametrize("method", ["euler", "heun", "rodas3"])
+def test_the_other_methods_match(method, tmp_path):
+    watched = detector("open-loop", MOTOR, initial=(1.0, -1.0))
+    outputs = run_c(export_c(watched, PERIOD, method=method), tmp_path, measured(log()))
+    assert_same(outputs, replay(watched, log(), method=method))
+
+
+def test_another_motor_given_to_init_reaches_every_block(tmp_path):
+    code = export_c("conductance", PERIOD, motor=MOTOR)
+    assert code.header.count(" R_s;") == 1
+    tune = "".join(f"p.motor.{k} = {getattr(SALIENT, k)};" for k in ("R_s", "L_d", "L_q", "flux"))
+    outputs = run_c(code, tmp_path, measured(log(SALIENT)), tune=tune)
+    assert_same(outputs, replay(detector("conductance", SALIENT), log(SALIENT)))
+
+
+@pytest.mark.parametrize("name", ["open-loop", "conductance", "eso", "sliding-mode", "kalman"])
+def test_single_precision_is_close_and_computes_in_floats(name, tmp_path):
+    code = export_c(name, PERIOD, motor=MOTOR, precision="single")
+    outputs = run_c(code, tmp_path, measured(log()), flags=["-Wdouble-promotion", "-Wconversion"])
+    expected = replay(detector(name, MOTOR), log())["fault_current"]
+    np.testing.assert_allclose(outputs["fault_current"], expected, rtol=0, atol=1e-3)
+
+
+def test_single_precision_warns_of_tolerances_that_a_float_cannot_hold():
+    with pytest.warns(SimulationWarning, match=r"'estimator' \(FCTLS\) takes .* resolution"):
+        code = export_c("gpebo", PERIOD, motor=MOTOR, precision="single")
+    assert "Caution: 'estimator'" in code.header
+
+
+LEAD, TEN_MINUTES = 2000, 6_000_000
+
+
+def looped(fault):
+    """Return a log's columns. Its last cycle holds whole turns, so it can be played for ever."""
+    return measured(log(MOTOR, fault, (LEAD + CYCLE - 1) * PERIOD))
+
+
+def last_cycle_in_single_precision(fault, folder, each=""):
+    code = export_c(monitor("conductance", MOTOR), PERIOD, precision="single")
+    rows = {"total": TEN_MINUTES + 1, "first": TEN_MINUTES - 2000, "again": LEAD}
+    return run_c(code, folder, looped(fault), flags=["-O2"], each=each, **rows)
+
+
+def test_conductance_in_single_precision_after_ten_minutes(tmp_path):
+    table = np.column_stack(looped(FAULT))
+
+    def play(u):
+        k = np.rint(u / PERIOD)
+        return row(table, np.where(k < LEAD, k, LEAD + (k - LEAD) % CYCLE))
+
+    wires = ["log[0] -> m.i_dq[0]", "log[1] -> m.i_dq[1]", "log[2] -> m.v_dq[0]"]
+    wires += ["log[3] -> m.v_dq[1]", "log[4] -> m.omega", "log[5] -> m.theta"]
+    blocks = {"t": Ramp(), "log": Function(play), "m": monitor("conductance", MOTOR)}
+    record = ["m.amplitude", "m.alarm", "m.phase"]
+    run = simulate(Diagram(blocks, ["t -> log", *wires]), 600, PERIOD, record=record, decimate=100)
+    single = last_cycle_in_single_precision(FAULT, tmp_path)
+
+    np.testing.assert_allclose(single["amplitude"][::100], run["m.amplitude"][-21:], rtol=0.01)
+    assert {*single["alarm"], *run["m.alarm"][-21:]} == {1}
+    assert {*single["phase"], *run["m.phase"][-21:]} == {1}
+
+
+def test_ten_healthy_minutes_in_single_precision_raise_no_alarm(tmp_path):
+    single = last_cycle_in_single_precision(None, tmp_path, each="if (out.alarm != 0) return 4;")
+    assert single["judged"].all()

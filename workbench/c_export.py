@@ -1,0 +1,111 @@
+"""`export_c`: a diagram or a detector as C99, for a drive's processor."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from interturn.blocks import Block, Motor
+from interturn.blocks.parameters import checked, instance, one_of, positive, refusal
+from interturn.diagrams import Diagram, detector
+from interturn.diagrams.output_files import replacing
+from interturn.solvers import SimulationWarning
+from interturn.solvers.c_source import generate
+from interturn.solvers.c_source.boundary import Boundary
+from interturn.solvers.c_source.names import prefix
+from interturn.solvers.c_source.support import STEPS
+
+
+@dataclass(frozen=True)
+class CCode:
+    """The text of NAME.h and NAME.c."""
+
+    name: str
+    header: str = field(repr=False)
+    source: str = field(repr=False)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write both files into a folder, and return their paths."""
+        texts = {
+            Path(folder, f"{self.name}.h"): self.header,
+            Path(folder, f"{self.name}.c"): self.source,
+        }
+        for path in texts:
+            if path.is_dir():
+                raise IsADirectoryError(f"Cannot write '{path}': a folder is in the way.")
+        # The two belong together, so neither replaces an old one until both are written.
+        with contextlib.ExitStack() as drafts:
+            for path, text in texts.items():
+                file = drafts.enter_context(replacing(path))
+                file.write(text.encode("ascii"))
+                file.flush()
+        return list(texts)
+
+
+def export_c(
+    diagram: Block | str,
+    period: float,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    motor: Motor | None = None,
+    name: str | None = None,
+    precision: str = "double",
+    method: str | None = None,
+    outputs: Iterable[str] | None = None,
+    held: Iterable[str] | None = None,
+    angles: Iterable[str] | None = None,
+    shapes: Mapping[str, Any] | None = None,
+) -> CCode:
+    """Return a diagram, or a detector by name for a `motor`, as C that runs every `period` seconds.
+
+    Its `step` gives what `replay` gives row for row, or `simulate` for a diagram with no inputs.
+
+    out: a folder to write NAME.h and NAME.c into.
+    name: starts the name of each file, type and function. By default a detector's, or "diagram".
+    precision: "double" or "single".
+    method: as for `simulate`.
+    outputs: the signals or blocks to give. By default the diagram's outputs, or else its blocks'.
+    held: the inputs that keep their value until the next sample. By default "v_dq". The others
+        run in a straight line between samples.
+    angles: the inputs that may arrive wrapped. By default "theta".
+    shapes: by name, the shapes of inputs that are not scalars and that drive no typed port.
+    """
+    period = checked("export_c", "period", period, positive)
+    checked("export_c", "precision", precision, one_of("double", "single"))
+    if method is not None:
+        checked("export_c", "method", method, one_of(*STEPS, "stiff"))
+    shapes = checked("export_c", "shapes", {} if shapes is None else shapes, instance(dict))
+    if name is None:
+        name = prefix(diagram) if isinstance(diagram, str) else "diagram"
+    elif prefix(checked("export_c", "name", name, instance(str))) != name:
+        remedy = f"Give a C identifier that C itself does not use, such as '{prefix(name)}'."
+        raise refusal("export_c", "name", name, remedy)
+    boundary = Boundary(_as_diagram(diagram, motor), period, outputs, held, angles, shapes)
+    files = generate(boundary, name, period, method, single=precision == "single")
+    for caution in files.cautions:
+        warnings.warn(caution, SimulationWarning, stacklevel=2)
+    code = CCode(name, files.header, files.source)
+    if out is not None:
+        code.save(out)
+    return code
+
+
+def _as_diagram(given: Block | str, motor: Motor | None) -> Diagram:
+    if isinstance(given, str):
+        return detector(given, checked("export_c", "motor", motor, instance(Motor)))
+    if not isinstance(given, Block):
+        raise refusal("export_c", "diagram", given, "Give a Diagram or a detector's name.")
+    if motor is not None:
+        remedy = "Give a motor only with a detector's name: a diagram has its own."
+        raise refusal("export_c", "motor", motor, remedy)
+    if isinstance(given, Diagram):
+        return given
+    inputs = [port for port in given.inputs if port not in given.optional_inputs]
+    return Diagram(
+        {"block": given},
+        inputs={port: f"block.{port}" for port in inputs},
+        outputs={port: f"block.{port}" for port in given.outputs},
+    )
