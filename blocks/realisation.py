@@ -33,7 +33,8 @@ def realise(system: Any) -> Realisation:
         found = _from_transfer_matrix(system)
     else:
         raise Remedy(
-            "Give a python-control TransferFunction or StateSpace, such as ct.tf(1, [1, 1])."
+            "Give a python-control TransferFunction or StateSpace, such as ct.tf(1, [1, 1]). "
+            "A nonlinear system goes in a NonlinearSystem block."
         )
     if not all(np.isfinite(matrix).all() for matrix in found):
         raise Remedy("Give finite coefficients.")

@@ -320,7 +320,7 @@ def _valid_block(name: str, block: Any) -> Block:
     if isinstance(block, type) and issubclass(block, Block):
         remedy = f"Make one by calling the class: {block.__name__}(...)."
     elif type(block).__module__.startswith("control."):
-        remedy = "Wrap it: LTI(system)."
+        remedy = "Wrap it: LTI(system), or NonlinearSystem(system)."
     else:
         remedy = "Wrap it: Function(f)." if callable(block) else "Use Constant(value) for a value."
     raise DiagramError(f"'{name}' is a {type(block).__name__}, not a block. {remedy}")

@@ -25,7 +25,7 @@ _HOMES = {
     "diagrams.files": "load_motor register_block",
     "diagrams.realistic": "realistic_drive",
     "solvers": "FallbackWarning Result SimulationError SimulationWarning replay simulate",
-    "solvers.linear": "linearize operating_point to_control",
+    "solvers.linear": "OperatingPoint linearize operating_point to_control",
     "sweeps": "Sweep sweep",
     "c_export": "export_c",
     "comparison": "Comparison Scenario compare",
