@@ -58,15 +58,25 @@ class Fault(Record):
 
     def loop_resistance(self, motor: Motor) -> float:
         """R_loop = R_f + η R_s (1 − 2η/3)."""
-        return self.resistance + self.eta * motor.R_s * (1 - 2 * self.eta / 3)
+        return loop_resistance(self.eta, self.resistance, motor.R_s)
 
     def loop_inductance(self, motor: Motor) -> float:
         """L_f = η² L_0 / 3."""
-        return self.eta**2 * motor.zero_sequence_inductance / 3
+        return loop_inductance(self.eta, motor)
 
     def conductance(self, motor: Motor) -> float:
         """g = (2η²/3) / R_loop, by which (2η/3) i_f ≈ −g v_k."""
         return 2 * self.eta**2 / 3 / self.loop_resistance(motor) if self.eta else 0.0
+
+
+def loop_resistance(eta: Signal, R_f: Signal, R_s: Signal) -> Signal:
+    """Return the resistance of the loop of shorted turns, for values that may be signals."""
+    return R_f + eta * R_s * (1 - 2 * eta / 3)
+
+
+def loop_inductance(eta: Signal, motor: Motor) -> Signal:
+    """Return the inductance of that loop."""
+    return eta**2 * motor.zero_sequence_inductance / 3
 
 
 MotorParameter = Annotated[Motor, instance(Motor)]

@@ -1,11 +1,11 @@
 """Seeded scenarios: a motor, its operation and its hardware, drawn at random."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import Fault, Motor, Table
+from interturn.blocks import Fault, Motor, Ramp, Saturation, Step
 from interturn.blocks.current_control import MTPA
 from interturn.blocks.mechanics import inertia_of
 from interturn.blocks.motor import PHASES
@@ -21,11 +21,13 @@ from interturn.blocks.parameters import (
     whole,
 )
 from interturn.blocks.record import Record
+from interturn.diagrams import Diagram
 from interturn.diagrams.presets import Imperfections, Rating, assumed_rating, steady_voltage
 from interturn.diagrams.realistic import realistic_drive
 
 from .scenario import Scenario
 
+OWNER = "random_scenario"
 # As shares of the duration. Nothing happens in the first part, so a baseline can be learned.
 EVENTS = (0.45, 0.8)
 RAMP_TIME = (0.1, 0.25)
@@ -84,16 +86,15 @@ def random_scenario(
     `severity` is the amplitude of (2η/3) i_f at the onset as a share of rated current, and 0 is
     healthy. It changes nothing else. The first 45 % of the run is steady.
     """
-    owner = "random_scenario"
-    checked(owner, "motor", motor, instance(Motor))
-    checked(owner, "conditions", conditions, instance(Conditions))
-    severity = checked(owner, "severity", severity, non_negative)
-    rng = np.random.default_rng(checked(owner, "seed", seed, whole(0)))
+    checked(OWNER, "motor", motor, instance(Motor))
+    checked(OWNER, "conditions", conditions, instance(Conditions))
+    severity = checked(OWNER, "severity", severity, non_negative)
+    rng = np.random.default_rng(checked(OWNER, "seed", seed, whole(0)))
     rating = assumed_rating(motor) if rating is None else rating
-    checked(owner, "rating", rating, instance(Rating))
+    checked(OWNER, "rating", rating, instance(Rating))
     true = _true_motor(motor, conditions, rng)
     imperfections = _hardware(conditions, rng)
-    speed, load = _profiles(motor, rating, conditions, rng)
+    operation = _operation(motor, rating, conditions, rng)
     onset = (
         round(conditions.duration * rng.uniform(*conditions.onsets) / conditions.period)
         * conditions.period
@@ -101,13 +102,13 @@ def random_scenario(
     phase, angle = PHASES[rng.integers(3)], rng.uniform(0, 2 * math.pi)
     fault = None
     if severity:
-        voltage = _voltage_at(onset, true, motor, rating, speed, load)
+        voltage = operation.voltage(onset, true, motor, rating)
         fault = fault_of_conductance(true, severity * rating.current / voltage, phase, onset)
     drive = realistic_drive(
         true,
         fault,
-        speed=speed,
-        load=load,
+        speed=operation.speed_source(),
+        load=operation.load_source(),
         nominal=motor,
         rating=rating,
         imperfections=imperfections,
@@ -125,7 +126,7 @@ def fault_of_conductance(motor: Motor, conductance: float, phase: str, time: flo
     resistance = 2 * eta**2 / 3 / conductance - Fault(eta, 0.0).loop_resistance(motor)
     if resistance < 0:
         remedy = "Even a whole phase shorted draws less. Lower the severity, or raise the speed."
-        raise refusal("random_scenario", "conductance", conductance, remedy)
+        raise refusal(OWNER, "conductance", conductance, remedy)
     return Fault(eta, resistance, phase, time)
 
 
@@ -151,34 +152,50 @@ def _hardware(conditions: Conditions, rng: np.random.Generator) -> Imperfections
     return typical.with_parameters(**{name: drawn(name) for name in names})
 
 
-def _profiles(
+class _Operation(NamedTuple):
+    """One ramp between two speeds, and one step between two loads."""
+
+    ramp_times: tuple[float, float]
+    speeds: Any
+    step_time: float
+    loads: Any
+
+    @property
+    def slope(self) -> float:
+        return (self.speeds[1] - self.speeds[0]) / (self.ramp_times[1] - self.ramp_times[0])
+
+    def speed_source(self) -> Diagram:
+        ramp = Ramp(
+            self.slope, self.ramp_times[0], self.speeds[0], unit="rad/s", frame="electrical"
+        )
+        blocks = {"ramp": ramp, "end": Saturation(min(self.speeds), max(self.speeds))}
+        return Diagram(blocks, ["ramp -> end"], outputs={"y": "end"})
+
+    def load_source(self) -> Step:
+        return Step(self.step_time, self.loads[0], self.loads[1], unit="N*m")
+
+    def voltage(self, time: float, true: Motor, nominal: Motor, rating: Rating) -> float:
+        """The voltage's amplitude at a time, if the drive follows exactly."""
+        torque = self.loads[int(time >= self.step_time)]
+        if self.ramp_times[0] <= time < self.ramp_times[1]:
+            torque += self.slope * inertia_of(true, OWNER) / true.pole_pairs
+        reference = MTPA(nominal)
+        i_q = rating.current * np.linspace(-2, 2, 401)
+        i_dq = reference.i_dq(np.interp(torque, true.torque(reference.i_dq(i_q, 0.0)), i_q), 0.0)
+        omega = float(np.interp(time, self.ramp_times, self.speeds))
+        return math.hypot(*steady_voltage(true, i_dq, omega))
+
+
+def _operation(
     motor: Motor, rating: Rating, conditions: Conditions, rng: np.random.Generator
-) -> tuple[Table, Table]:
+) -> _Operation:
     torque = rating.torque(motor)
     speeds = rating.speed * rng.uniform(conditions.speeds[0], conditions.speeds[1], size=2)
     loads = torque * rng.uniform(conditions.loads[0], conditions.loads[1], size=2)
     ramp_start, step_time = conditions.duration * rng.uniform(*EVENTS, 2)
     ramp_time = conditions.duration * rng.uniform(*RAMP_TIME)
-    reach = RAMP_TORQUE * torque * motor.pole_pairs / inertia_of(motor, "Scenario") * ramp_time
+    reach = RAMP_TORQUE * torque * motor.pole_pairs / inertia_of(motor, OWNER) * ramp_time
     speeds[1] = np.clip(speeds[1], speeds[0] - reach, speeds[0] + reach)
     if not conditions.transients:
         speeds[1], loads[1] = speeds[0], loads[0]
-    return (
-        Table([ramp_start, ramp_start + ramp_time], speeds, unit="rad/s", frame="electrical"),
-        Table([0.0, step_time], loads, hold=True, unit="N*m"),
-    )
-
-
-def _voltage_at(
-    time: float, true: Motor, nominal: Motor, rating: Rating, speed: Table, load: Table
-) -> float:
-    """The voltage's amplitude at a time, if the drive follows its profiles exactly."""
-    torque = load.values[int(time >= load.times[1])]
-    if speed.times[0] <= time < speed.times[1]:
-        slope = np.diff(speed.values)[0] / np.diff(speed.times)[0]
-        torque += slope * inertia_of(true, "Scenario") / true.pole_pairs
-    reference = MTPA(nominal)
-    i_q = rating.current * np.linspace(-2, 2, 401)
-    i_dq = reference.i_dq(np.interp(torque, true.torque(reference.i_dq(i_q, 0.0)), i_q), 0.0)
-    omega = float(np.interp(time, speed.times, speed.values))
-    return math.hypot(*steady_voltage(true, i_dq, omega))
+    return _Operation((ramp_start, ramp_start + ramp_time), speeds, step_time, loads)

@@ -1,0 +1,33 @@
+"""Put a detector of your own beside the built-in ones, on the traction motor.
+
+Wrong parameters shift the open-loop observer's residual by a constant, and a fault also makes it
+ripple. So this detector takes the residual's slow part away.
+"""
+
+import math
+
+from interturn import compare, detector
+from interturn.blocks import Filter, Gain, Sum
+
+
+def ripple(motor):
+    # The ripple is a vector of half the fault's amplitude, and √2 gives it the fault's RMS value.
+    return detector("open-loop", motor).add(
+        {"slow": Filter(400.0), "fast": Sum("+-"), "scale": Gain(math.sqrt(2), unit="A")},
+        [
+            "residual -> fast.in1",
+            "residual -> slow -> fast.in2",
+            "fast -> scale -> magnitude",
+        ],
+    )
+
+
+result = compare(
+    {"open-loop": "open-loop", "ripple": ripple, "conductance": "conductance"},
+    "traction",
+    groups=["ideal", "realistic"],
+    runs=2,
+)
+print(result)
+result.save("out/ripple.html")
+print("Wrote out/ripple.html")
