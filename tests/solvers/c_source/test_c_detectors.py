@@ -18,7 +18,7 @@ pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore:.*lacks excitat
 PERIOD = 1e-4
 FAULT = Fault(0.2, 2.0, "b", time=0.1)
 SALIENT = Motor(R_s=0.9, L_d=1.4e-3, L_q=2.3e-3, flux=0.11, pole_pairs=4)
-# No part of a turn ends exactly on a sample, where rounding would decide on which side it falls.
+# A cycle of samples holds whole turns, and no turn within it is a whole number of samples.
 CYCLE, TURNS = 1999, 29
 OMEGA = 2 * np.pi * TURNS / (CYCLE * PERIOD)
 
