@@ -108,7 +108,9 @@ class Inference:
 
     def _source_of(self, terminal: Terminal, aspect: str) -> str:
         feeds = self._netlist.feeds.get(terminal, [])
-        return self._describe(feeds[0], aspect) if len(feeds) == 1 else str(self.types[terminal])
+        if len(feeds) == 1:
+            return self._describe(feeds[0], aspect)
+        return str(self.types[terminal]) if feeds else "nothing"
 
     def _describe(self, feed: Feed, aspect: str) -> str:
         origin = self._origin(feed.source, aspect)

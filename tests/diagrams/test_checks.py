@@ -21,6 +21,7 @@ from interturn.blocks import (
     Ramp,
     Sum,
 )
+from interturn.blocks.ports import PortError
 
 
 class Sink(Block):
@@ -141,6 +142,15 @@ def test_an_open_argument_is_its_default_or_the_time(run):
     blocks = {"u": Ramp(2), "f": Function(lambda t, u, k=10: k * u + t), "g": Function(lambda t: t)}
     result = run(Diagram(blocks, ["u -> f", "u -> g"]), 1, 1)
     assert (result["f"][1], result["g"][1]) == (21, 2)
+
+
+def test_a_block_may_object_to_an_optional_input_that_is_open():
+    def output_types(self, inputs):
+        raise PortError("it is needed today", "u")
+
+    diagram = block_with(inputs={"u": Port()}, optional_inputs=["u"], output_types=output_types)
+    with pytest.raises(DiagramError, match=r"cannot take nothing at 'mine.u': it is needed today"):
+        diagram.check()
 
 
 def block_with(**members):
