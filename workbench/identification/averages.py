@@ -40,13 +40,14 @@ class Stretch(NamedTuple):
 
 
 class Means(NamedTuple):
-    """A value for each window. `di` is di/dt, and `omega_i` is the mean of the product."""
+    """A value for each window. `di` is di/dt, `omega_i` is ω i, and `direction` is i / |i|."""
 
     v: Values
     i: Values
     di: Values
     omega_i: Values
     omega: Values
+    direction: Values
 
     def terms(self, offset: Any) -> Values:
         """Return the voltages per unit of R_s, L_d, L_q and φ, along a new last axis."""
@@ -89,11 +90,11 @@ def means(windows: list[Stretch], *, tapered: bool = False) -> Means:
         steps = window.steps()
         weights = np.hanning(len(steps.i) + 2)[1:-1] if tapered else np.ones(len(steps.i))
         omega, di = np.diff(window.theta) / window.period, np.diff(window.i) / window.period
-        rows.append(
-            np.stack([steps.v, steps.i, di, omega * steps.i, omega]) @ weights / weights.sum()
-        )
-    v, i, di, omega_i, omega = np.transpose(rows)
-    return Means(v, i, di, omega_i, omega.real)
+        direction = np.sign(steps.i)
+        signals = np.stack([steps.v, steps.i, di, omega * steps.i, omega, direction])
+        rows.append(signals @ weights / weights.sum())
+    v, i, di, omega_i, omega, direction = np.transpose(rows)
+    return Means(v, i, di, omega_i, omega.real, direction)
 
 
 def evenly(count: int, most: int) -> Values:

@@ -28,12 +28,13 @@ def causes(turns: list[Stretch], currents_swapped: bool, voltages_swapped: bool)
         readings = [Cause("", means(turns), 0.0)]
     yield from readings
     for reading in readings:
-        v, i, di, omega_i, omega = reading.turns
+        v, i, di, omega_i, omega, direction = reading.turns
         message = (
             f"{reading.message} The currents' sign is reversed: they must count into the motor. "
             "Give --scale i=-1."
         )
-        yield Cause(message.strip(), Means(v, -i, -di, -omega_i, omega), reading.cost + 2)
+        mended = Means(v, -i, -di, -omega_i, omega, -direction)
+        yield Cause(message.strip(), mended, reading.cost + 2)
     if not (voltages_swapped or currents_swapped):
         yield from _rarer(turns, readings[0].turns)
 
@@ -69,6 +70,11 @@ def _rarer(turns: list[Stretch], read: Means) -> Iterator[Cause]:
         yield Cause(f"The voltage {shifted} --voltage-order {order}.", mended, 5.0)
     message = "The voltages seem to be between lines. Give --columns v_ab=NAME,v_bc=NAME."
     yield Cause(message, read._replace(v=read.v / (1 - cmath.exp(-2j * math.pi / 3))), 4.0)
+    for unit, rate in (("ms", 1e3), ("us", 1e6)):
+        mended = read._replace(
+            di=rate * read.di, omega=rate * read.omega, omega_i=rate * read.omega_i
+        )
+        yield Cause(f"The time seems to count in {unit}. Give --units t={unit}.", mended, 4.0)
     message = (
         "The sample rate is too low: the back-EMF shows that the rotor makes over half an "
         "electrical turn between rows. Log at a higher rate."

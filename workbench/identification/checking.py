@@ -18,6 +18,7 @@ from .turns import sequences, share, voltage_ratio, whole_turns
 FEWEST_ROWS_A_TURN = 8
 ENOUGH_ROWS_A_TURN = 16
 PLAUSIBLE = 9.0  # three standard deviations
+IMPLAUSIBLE = 16.0
 OFFSET_COST = 4.0
 FLUX_COST = 5.0
 HARMLESS_OFFSET = 0.3
@@ -164,20 +165,21 @@ def swapped_signals(turns: list[Stretch], motor: Motor | None) -> str | None:
 def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
     as_read = means(turns)
     ohms = impedance(motor, as_read.omega)
-    sizes = [np.abs(turn.v).mean() for turn in turns]
-    if np.median(ohms * np.abs(as_read.i)) > 50 * np.median(sizes):
+    needed = np.maximum(ohms * np.abs(as_read.i) / 50, np.abs(as_read.omega) * motor.flux / 10)
+    if np.median(needed) > np.median([np.abs(turn.v).mean() for turn in turns]):
         return Finding(
-            "The voltages are far too small to drive these currents through the motor. Check "
-            "that L is in henries, and the log's units (like --units i=mA).",
+            "The voltages are far too small for this motor at these currents and speeds. Check "
+            "that the motor file is in SI units, and the log's units (like --units i=mA,v=kV).",
             True,
         )
     currents, voltages, unbalance = _swapped(turns, ohms)
     candidates = causes(turns, currents, voltages)
     plainest = next(candidates)
     volts = tolerance(plainest.turns, motor, turns[0].period, unbalance)
-    if not plainest.message and cost_as_read(as_read, motor, volts, turns[0].period) < PLAUSIBLE:
+    doubt = np.inf if plainest.message else cost_as_read(as_read, motor, volts, turns[0].period)
+    if doubt < PLAUSIBLE:
         return None
-    options = sorted(_explanations([plainest, *candidates], motor, volts))
+    options = sorted(_explanations([plainest, *candidates], motor, volts, doubt))
     best = options[0]
     if plainest.message:
         return best.finding
@@ -202,7 +204,9 @@ class _Explanation(NamedTuple):
     is_simple: bool
 
 
-def _explanations(candidates: list[Cause], motor: Motor, volts: Values) -> Iterator[_Explanation]:
+def _explanations(
+    candidates: list[Cause], motor: Motor, volts: Values, doubt: float
+) -> Iterator[_Explanation]:
     """Try each cause alone, the commoner ones with an offset too, and a wrong flux."""
     for cause in candidates:
         misfit = agreement(cause.turns, motor, volts).cost
@@ -212,18 +216,20 @@ def _explanations(candidates: list[Cause], motor: Motor, volts: Values) -> Itera
         if cause.cost < OFFSET_COST:
             fit = agreement(cause.turns, motor, volts, free_offset=True)
             cost = cause.cost + OFFSET_COST + fit.cost
-            yield _Explanation(cost, fit.cost, _offset(cause, fit), not cause.message)
+            yield _Explanation(cost, fit.cost, _offset(cause, fit, doubt), not cause.message)
     fit = agreement(candidates[0].turns, motor, volts, free_flux=True)
     yield _Explanation(FLUX_COST + fit.cost, fit.cost, _flux(candidates[0], fit, motor), True)
 
 
-def _offset(cause: Cause, fit: Agreement) -> Finding:
+def _offset(cause: Cause, fit: Agreement, doubt: float) -> Finding:
     offset = math.remainder(fit.offset, 2 * math.pi)
     message = (
         f"{cause.message} The angle has an offset: the d axis lies about {offset:+.2f} rad "
         f"from it. Add {offset:.2f} to --angle-offset (for dq columns, to --dq-offset)."
     )
-    return Finding(message.strip(), bool(cause.message) or abs(offset) > HARMLESS_OFFSET)
+    # A small or doubtful offset may only be a poor guess at L.
+    is_sure = abs(offset) > HARMLESS_OFFSET and doubt > IMPLAUSIBLE
+    return Finding(message.strip(), bool(cause.message) or is_sure)
 
 
 def _flux(cause: Cause, fit: Agreement, motor: Motor) -> Finding:

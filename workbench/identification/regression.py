@@ -1,7 +1,8 @@
-"""Least squares for (R_s, L_d, L_q, φ, δ), with an honest measure of what the data determine.
+"""Least squares for (R_s, L_d, L_q, φ, δ), with a measure of what the data determine.
 
 A given motor acts as a loose prior. A parameter is determined if the data pin it far more
-tightly than that, with the doubt about all the others counted in.
+tightly than that, with the doubt about all the others counted in. A sixth parameter is the
+voltage that the converter loses to dead time, which would otherwise pass for R_s or flux.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from .averages import Means, Values
 MODEL_ERROR = 0.001
 OBSERVATIONS = 2
 MOST_DOUBT = np.array([0.15, 0.15, 0.15, 0.05, 0.1])  # relative, but in radians for the offset
+DROP_SPREAD = 0.03  # of the voltage
 ITERATIONS = 30
 
 
@@ -31,15 +33,16 @@ class Solution(NamedTuple):
 
 
 def solve(windows: Means, motor: Motor | None, *, salient: bool, trust_angle: bool) -> Solution:
-    """Fit the parameters, then hold those that are not determined and fit the rest again."""
+    """Fit the parameters, then fit again without the prior's pull on those that are determined."""
     volts = _rms(windows.v)
     if not volts:
         raise ParameterError(
             "The voltages are zero throughout the stretch, so nothing can be fitted."
         )
     prior, spread = _prior(windows, motor, volts)
+    prior, spread = np.r_[prior, 0.0], np.r_[spread, DROP_SPREAD * volts]
     # Columns: the directions in which the parameters may move.
-    basis = np.eye(5)[:, : 4 if trust_angle else 5]
+    basis = np.delete(np.eye(6), [4] if trust_angle else [], axis=1)
     if not salient:
         basis[2, 1] = 1.0
         basis = np.delete(basis, 2, axis=1)
@@ -48,19 +51,19 @@ def solve(windows: Means, motor: Motor | None, *, salient: bool, trust_angle: bo
     noise = MODEL_ERROR * volts
     fits = []
     for offset in starts:
-        start = np.r_[prior[:3], prior[3] or spread[3], offset]
+        start = np.r_[prior[:3], prior[3] or spread[3], offset, 0.0]
         fits.append(_descend(windows, start, prior, basis * spread[:, None], noise))
     # The same voltages come from the opposite flux half a turn away.
     values, _, _ = min(fits, key=lambda fit: (fit[0][3] < 0, round(fit[2], 3)))
     noise = np.hypot(noise, _rms(_residual(windows, values)))
     values, errors, _ = _descend(windows, values, prior, basis * spread[:, None], noise)
+    misfit = _rms(_residual(windows, values)) / volts
 
-    determined = (errors < MOST_DOUBT * np.r_[np.abs(values[:4]), 1.0]) & (errors < spread / 2)
-    loosened = np.where(determined, 100.0, 1.0 if motor is None else 1e-6) * spread
-    if motor is not None and not determined[4] and not trust_angle:
-        loosened[4] = spread[4]  # no value was given that could be held
-    values, _, _ = _descend(windows, values, prior, basis * loosened[:, None], noise)
-    return Solution(values, errors, determined, _rms(_residual(windows, values)) / volts)
+    allowed = np.minimum(MOST_DOUBT * np.r_[np.abs(values[:4]), 1.0], spread[:5] / 2)
+    determined = errors[:5] < allowed
+    spread[:4] *= np.where(determined[:4], 100.0, 1.0)
+    values, _, _ = _descend(windows, values, prior, basis * spread[:, None], noise)
+    return Solution(values[:5], errors[:5], determined, misfit)
 
 
 def _rms(values: Values) -> float:
@@ -82,7 +85,7 @@ def _prior(windows: Means, motor: Motor | None, volts: float) -> tuple[Values, V
 
 
 def _residual(windows: Means, values: Values) -> Values:
-    return windows.v - windows.terms(values[4]) @ values[:4]
+    return windows.v - windows.terms(values[4]) @ values[:4] - values[5] * windows.direction
 
 
 def _descend(
@@ -93,14 +96,14 @@ def _descend(
     Return the values, their standard errors and the cost.
     """
     weight = np.sqrt(OBSERVATIONS / len(windows.v)) / noise
-    prior = np.r_[prior[:4], start[4]]  # every offset is as likely as any other
+    prior = np.r_[prior[:4], start[4], 0.0]  # every offset is as likely as any other
     values = start
     for _ in range(ITERATIONS):
         terms = windows.terms(values[4])
         # terms[1] − terms[2] turns with 2δ, and terms[3] with δ.
         turning = (values[1] - values[2]) * (terms[:, 1] - terms[:, 2]) + values[3] * terms[:, 3]
-        slopes = np.c_[terms, 1j * turning]
-        target = weight * (windows.v - terms @ values[:4] + slopes @ (values - prior))
+        slopes = np.c_[terms, 1j * turning, windows.direction]
+        target = weight * (_residual(windows, values) + slopes @ (values - prior))
         matrix = weight * slopes @ basis
         inverse = np.linalg.pinv(np.r_[matrix.real, matrix.imag, np.eye(basis.shape[1])])
         z = inverse[:, : 2 * len(target)] @ np.r_[target.real, target.imag]

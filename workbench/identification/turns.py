@@ -7,6 +7,7 @@ from interturn.logs.frames import reordered
 from .averages import Stretch, Values, evenly
 
 MOST_TURNS = 48
+SLICES = 6
 SLOWEST = 5  # a turn that takes this many times the usual holds a stop
 
 
@@ -37,13 +38,21 @@ def reread(
 
 
 def sequences(turns: list[Stretch], signal: str) -> tuple[Values, Values, Values]:
-    """Return each turn's positive sequence, negative sequence and RMS value of "i" or "v"."""
+    """Return each turn's positive sequence, negative sequence and RMS value of "i" or "v".
+
+    The RMS value leaves out what is much faster than the turn, since a hard short makes the
+    current loop ring.
+    """
     rows = []
     for turn in turns:
         steps = turn.steps()
         x, backwards = getattr(steps, signal), np.exp(-2j * steps.theta)
         positive, negative = np.linalg.lstsq(np.c_[np.ones(len(x)), backwards], x, rcond=0.1)[0]
-        rows.append((positive, negative, np.sqrt(np.mean(np.abs(x) ** 2))))
+        size = max(len(x) // SLICES, 1)
+        fast = x - positive - negative * backwards
+        slow = fast[: len(x) // size * size].reshape(-1, size).mean(axis=1)
+        power = abs(positive) ** 2 + abs(negative) ** 2 + np.mean(np.abs(slow) ** 2)
+        rows.append((positive, negative, np.sqrt(power)))
     positive, negative, rms = np.transpose(rows)
     return positive, negative, rms.real
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +14,18 @@ AXES = np.exp(2j * np.pi / 3 * np.arange(3))
 
 def space_vector(quantity: str, signals: Mapping[str, Values]) -> tuple[Values, bool]:
     """Return α + jβ or d + jq of "i" or "v", amplitude-invariant, and whether it is d + jq."""
+    vector: Any
     for frame in ("dq", "alpha_beta"):
         first, second = GROUPS[f"{quantity}_{frame}"]
         if first in signals:
-            return np.asarray(signals[first] + 1j * signals[second]), frame == "dq"
+            vector = signals[first] + 1j * signals[second]
+            return vector, frame == "dq"
     is_line = quantity == "v" and "v_a" not in signals
     roles = GROUPS["v_line" if is_line else f"{quantity}_abc"]
     given = {role: signals[role] for role in roles if role in signals}
     if len(given) == 3:
         _check_balance(given)
-    a, b, c = (given[role] if role in given else -sum(given.values()) for role in roles)
+    a, b, c = (given[role] if role in given else -np.add(*given.values()) for role in roles)
     vector = (2 * a - b - c) / 3 + 1j / math.sqrt(3) * (b - c)
     return (vector / (1 - AXES[2]) if is_line else vector), False
 

@@ -57,7 +57,7 @@ def _spellings() -> dict[str, str]:
                 table |= {side + word: role + end for side in sides.split() if len(side) > 2}
     for word in ("", "theta", "θ", "thetae", "th", "angle"):
         table |= {f"sin{word}": "sin_theta", f"cos{word}": "cos_theta"}
-    times = "t time times timestamp tout elapsed elapsedtime relativetime zeit temps xvalue"
+    times = "t time times timestamp tout elapsed elapsedtime relativetime zeit temps xvalue xaxis"
     return table | dict.fromkeys(times.split(), "t") | {"thetar": "theta"}
 
 

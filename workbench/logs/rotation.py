@@ -4,36 +4,50 @@ import warnings
 
 import numpy as np
 
-from .source import LogMistake, Values
+from .source import LogMistake, Values, Where
 from .units import TURN
 
 SMOOTHING_TIME = 5e-3
 SMOOTHING_ROWS = (16, 128)
 NOISE_ROWS = 128
+WILDEST_STEP = 1.2  # more than a Hall sensor's sixth of a turn
 SPEED_TOLERANCE = 0.03
 
 
-def unwrapped(angle: Values, unit_is_stated: bool) -> Values:
+def unwrapped(angle: Values, unit_is_stated: bool, where: Where) -> Values:
     """Return a continuous angle in radians. One that wraps at 360 shows itself to be in degrees."""
     steps = np.diff(angle)
     wrap = _wrap(angle, steps)
-    if wrap and not unit_is_stated and abs(wrap / 360 - 1) < 0.005:
-        return unwrapped(np.radians(angle), True)
+    if wrap and not unit_is_stated and abs(wrap / 360 - 1) < 0.02:
+        return unwrapped(np.radians(angle), True, where)
     if wrap and (wrap < 0.9 * TURN or abs(wrap - TURN * round(wrap / TURN)) > 0.3):
+        row = int(np.argmax(np.abs(steps) > wrap / 2)) + 1
         raise LogMistake(
-            f"The angle wraps after {wrap:.5g}, which is not a turn in radians. State its unit, "
-            f"like --units theta=deg, or its scale: --scale theta={TURN / wrap:.6g} if that is "
-            "one turn."
+            f"The angle jumps by {wrap:.5g} at {where(row)}, which is not a turn in radians. If it "
+            f"is one turn, give --scale theta={TURN / wrap:.6g}. If not, mend that value."
         )
     if not wrap and np.median(np.abs(steps)) > np.pi:
         raise LogMistake(
             f"The angle moves {np.median(np.abs(steps)):.3g} rad a row, which is over half a turn. "
             "If it is in degrees, give --units theta=deg. If not, the sample rate is too low."
         )
-    turns = np.cumsum(np.rint(steps / TURN))
+    turns = np.rint(steps / TURN)
+    steps -= TURN * turns
+    _check_steady(steps, where)
     continuous = angle.copy()
-    continuous[1:] -= TURN * turns
+    continuous[1:] -= TURN * np.cumsum(turns)
     return continuous
+
+
+def _check_steady(steps: Values, where: Where) -> None:
+    """One wild value would look like a brief fault. When all are wild, the rate is to blame."""
+    wild = np.flatnonzero(np.abs(np.diff(steps)) > WILDEST_STEP)
+    if 0 < len(wild) < len(steps) / 20:
+        row = int(wild[0]) + 2
+        raise LogMistake(
+            f"The angle jumps by {steps[row - 1] - steps[row - 2]:.3g} rad at {where(row)}, which "
+            "no rotor can. Mend that value, or split the log there."
+        )
 
 
 def _wrap(angle: Values, steps: Values) -> float:

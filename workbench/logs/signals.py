@@ -102,7 +102,7 @@ def assemble(
     rows = _length(signals)
     t = signals.pop("t", np.zeros(1))
     period = 1 / how.sample_rate if how.sample_rate else sample_period(t, where)
-    angle = _electrical_angle(signals, unit_of, how)
+    angle = _electrical_angle(signals, unit_of, how, where)
     delay = round(how.voltage_delay / period, 3)  # a jittered period must not cost a row
     if abs(delay) > rows - 3 and delay:
         raise LogMistake(f"A voltage delay of {how.voltage_delay:g} s is longer than the log.")
@@ -176,7 +176,7 @@ def _vector(
 
 
 def _electrical_angle(
-    signals: dict[str, Values], unit_of: Mapping[str, str], how: Conventions
+    signals: dict[str, Values], unit_of: Mapping[str, str], how: Conventions, where: Where
 ) -> Values:
     role = next(role for role in ("theta", "theta_m", "sin_theta") if role in signals)
     if role == "sin_theta":
@@ -187,7 +187,7 @@ def _electrical_angle(
     else:
         angle = signals.pop(role)
     is_stated = bool(units.bare(unit_of[role])) or abs(how.scales.get(role, 1)) != 1
-    angle = rotation.unwrapped(angle, is_stated)
+    angle = rotation.unwrapped(angle, is_stated, where)
     if how.mechanical_angle or role == "theta_m" or units.is_mechanical(unit_of[role]):
         if how.pole_pairs is None:
             raise LogMistake("The angle is mechanical, so give pole_pairs.")

@@ -75,9 +75,8 @@ class _Table:
 
         _, delimiter, decimal, width, _ = self.layout
         spaced = delimiter == cells.SPACES
-        found = len(block.split()) - count if spaced else block.count(delimiter.encode())
-        # pandas reads a cell only as far as a NUL, and True as 1.
-        if found != count * (width - 1) or b"\0" in block or delimiter == decimal:
+        # pandas reads a cell only as far as a NUL, and ignores the cells that it is not asked for.
+        if b"\0" in block or delimiter == decimal or not (spaced or self._is_rectangular(block)):
             return None
         try:
             frame = pd.read_csv(
@@ -85,16 +84,24 @@ class _Table:
                 sep=r"\s+" if spaced else delimiter,
                 decimal=decimal,
                 header=None,
-                usecols=list(wanted.values()),
+                usecols=None if spaced else list(wanted.values()),
                 na_filter=False,
                 low_memory=False,
                 encoding="latin-1",
             )
         except ValueError:
             return None
-        if len(frame) != count or any(kind.kind not in "if" for kind in frame.dtypes):
+        if frame.shape != (count, width if spaced else len(wanted)):
+            return None
+        if any(kind.kind not in "if" for kind in frame.dtypes):
             return None
         return [frame[position].to_numpy(float) for position in wanted.values()]
+
+    def _is_rectangular(self, block: bytes) -> bool:
+        others = bytes(set(range(256)) - {ord(self.layout.delimiter), ord("\n")})
+        marks = block.translate(None, others)
+        row = f"{self.layout.delimiter * (self.layout.width - 1)}\n".encode()
+        return marks == row * (len(marks) // len(row))
 
     def _line_by_line(self, block: bytes, first: int, wanted: Mapping[str, int]) -> list[Values]:
         _, delimiter, decimal, width, _ = self.layout

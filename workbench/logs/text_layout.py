@@ -10,6 +10,8 @@ from .source import Heading, LogMistake
 DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
 TYPICAL_ROWS = 40
 RUN = 3
+# LabVIEW and Rigol end a header with names that the rows have no cells for.
+UNFILLED = ("", "comment", "start", "increment")
 
 
 class Layout(NamedTuple):
@@ -130,8 +132,7 @@ def _headings(
 ) -> list[Heading]:
     width = len(typical[0])
     used = max(k + 1 for row in typical for k, cell in enumerate(row) if cell)
-    # LabVIEW names a last column, Comment, which its rows leave out.
-    surplus = [name for name in header[width:] if name.lower() not in ("", "comment")]
+    surplus = [name for name in header[width:] if name.lower() not in UNFILLED]
     if header and (len(header) < used or surplus):
         raise LogMistake(
             f"Line {line + 1} names {len(header)} columns, but the rows have {used}. Give each "

@@ -12,6 +12,7 @@ from . import limits
 from .source import LogMistake
 
 BLOCK_BYTES = 8_000_000
+ODD_PACKING = 10  # measured numbers shrink to about a third
 GZIP_MARK = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -89,8 +90,8 @@ def _chunks(path: Path) -> Iterator[bytes]:
         while chunk := file.read(BLOCK_BYTES):
             size, rows = size + len(chunk), rows + chunk.count(b"\n")
             limits.check_size(rows=rows, size=size)
-            share = raw.tell() / total
-            if not measured and max(rows / limits.MOST_ROWS, size / limits.MOST_BYTES) > share:
+            used = max(rows / limits.MOST_ROWS, size / limits.MOST_BYTES)
+            if not measured and (used > raw.tell() / total or size > ODD_PACKING * raw.tell()):
                 _measure(path)
                 measured = True
             yield chunk
