@@ -45,9 +45,10 @@ class FCTLS(Block):
 
     `excitation` runs from 0 (dependent regressors) to 1 (orthogonal ones), whatever their scale.
     While it is below `threshold`, `converged` is 0 and Θ_FCT keeps its last value, at first Θ₀.
-    With a `noisy_threshold`, the excitation that is needed rises up to it, as 100 times the share
-    of y's energy that the fit leaves unexplained. With `keep_exact`, a fit that has explained y
-    exactly gives way only to another that does, so a later break in the model cannot move Θ_FCT.
+    With a `noisy_threshold`, the excitation that is needed rises up to it, as `noise_margin` times
+    the share of y's energy that the fit leaves unexplained. With `keep_exact`, a fit that has
+    explained y exactly gives way only to another that does, so a later break in the model cannot
+    move Θ_FCT.
 
     The last `nuisance` parameters are fitted where the data allow, and need not be excited. The
     outputs are held through each step.
@@ -64,6 +65,7 @@ class FCTLS(Block):
     threshold: Level = 1e-6
     noisy_threshold: Level | None = None
     keep_exact: Annotated[bool, instance(bool)] = False
+    noise_margin: Positive = 100.0
 
     inputs = {"y": ANY, "Psi": ANY, "weight": SCALAR}
     optional_inputs = ("weight",)
@@ -211,7 +213,8 @@ class FCTLS(Block):
         # in y within a step can make it negative, which is no better.
         unexplained = np.abs(energy - Theta @ (2 * s - full @ Theta)) / (np.abs(energy) + UNDERFLOW)
         if self.noisy_threshold:
-            needed = np.maximum(np.minimum(100 * unexplained, self.noisy_threshold), needed)
+            noisy = np.minimum(self.noise_margin * unexplained, self.noisy_threshold)
+            needed = np.maximum(noisy, needed)
         converged = excitation >= needed
         exact = converged & (unexplained < EXACT * excitation) if self.keep_exact else False
         return Fit(Theta, excitation, converged, exact)

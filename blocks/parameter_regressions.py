@@ -25,6 +25,8 @@ __all__ = [
 ]
 
 MACHINE_SIGNALS = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "theta": ANGLE}
+# Neither noise nor a drift, which all axes share, makes one misfit this many times another.
+RULED_OUT = 100.0
 
 
 class AxisRegressor(Block):
@@ -122,18 +124,23 @@ def _leaks(v_dq: Signal, theta: Signal) -> list[Signal]:
 
 
 class PhaseChoice(Block):
-    """y = a, b or c: the input of the phase that conducts most, by `PhaseRegressor`'s Θ."""
+    """y = a, b or c: the input of the phase that conducts most, by `PhaseRegressor`'s Θ.
 
-    inputs = {"Theta": Port(6), "a": ANY, "b": ANY, "c": ANY}
+    That Θ is sound in steady state, where every axis fits. In a transient only the fault-free
+    axis does, so a phase is ruled out while its `misfits` entry is far above the least.
+    """
+
+    inputs = {"Theta": Port(6), "misfits": Port(3), "a": ANY, "b": ANY, "c": ANY}
     outputs = {"y": ANY}
     symbol = r"$\arg\max\,g_k$"
 
     def output_types(self, inputs: Ports) -> Ports:
         return {"y": common_type({phase: inputs[phase] for phase in PHASES})}
 
-    def y(self, Theta: Signal, a: Signal, b: Signal, c: Signal) -> Signal:
-        g_a, g_b = Theta[2:4]
-        return np.where(g_a >= np.maximum(g_b, 0.0), a, np.where(g_b >= 0, b, c))
+    def y(self, Theta: Signal, misfits: Signal, a: Signal, b: Signal, c: Signal) -> Signal:
+        g = np.hstack([Theta[2:4], 0.0])
+        g = np.where(misfits > RULED_OUT * np.min(misfits), np.min(g) - 1, g)
+        return np.where(g[0] >= np.max(g), a, np.where(g[1] >= g[2], b, c))
 
 
 class NonlinearRegressor(Block):

@@ -18,6 +18,8 @@ INDEPENDENT = 1e-4
 # Below this share of the largest regressor's energy, a regressor is rounding error.
 NEGLIGIBLE = 1e-12
 UNDERFLOW = 1e-30
+# This share of a signal's energy cannot be told from none.
+ROUNDING = 1e-8
 
 Tolerance = Annotated[Any, array("a number above 0 or inf, or a list of them", lambda x: x > 0)]
 
@@ -42,6 +44,8 @@ class TrackingLS(Block):
     Θ moves only while `excited` is 1: when `needed` entries are fitted, nuisances apart. The move
     must also explain `evidence` times the misfit that remains, and so must that of each entry after
     the needed ones. A break in the model leaves a large misfit, so it does not drag Θ along.
+    If no fit is within the limits, Θ returns to `initial`. `misfit` is the mean square of what
+    no Θ explains.
     """
 
     size: Count
@@ -66,12 +70,14 @@ class TrackingLS(Block):
         if self.needed > wanted.sum():
             raise self._refuse("needed", f"Only {wanted.sum()} entries have a finite tolerance.")
         self._wanted = np.flatnonzero(wanted).tolist()
+        self._further = np.isin(range(self.size), self._wanted[self.needed :])
         self._order = np.argsort(wanted, kind="stable").tolist()
         self._triangle, self._unpack = packing(self.size + 1)
 
     @property
     def outputs(self) -> Ports:
-        return {"Theta": Port(self.size), "fitted": Port(self.size), "excited": SCALAR}
+        vector = Port(self.size)
+        return {"Theta": vector, "fitted": vector, "excited": SCALAR, "misfit": SCALAR}
 
     def output_types(self, inputs: Ports) -> Ports:
         check_regression(self.size, inputs)
@@ -86,6 +92,7 @@ class TrackingLS(Block):
             "Theta": spread(self.initial, (self.size,)),
             "fitted": np.zeros(self.size),
             "excited": 0.0,
+            "misfit": 0.0,
             "steps": 0.0,
         }
 
@@ -103,23 +110,31 @@ class TrackingLS(Block):
         table[:-1, -1] = table[-1, :-1]
 
         own = np.diag(table)[:-1]
-        floor = INDEPENDENT * own + NEGLIGIBLE * np.max(own) + UNDERFLOW
+        least = NEGLIGIBLE * np.max(own) + UNDERFLOW
+        unexplained = np.abs(self._eliminate(table, least + ROUNDING * own).misfit)
+        floor = least + INDEPENDENT * own
         misfit = np.abs(self._eliminate(table, floor).misfit)
         floor = floor + misfit / self.tolerance**2
+        # A short stretch of data fits anything, so the further entries wait for a full memory.
+        floor = np.where(self._further & (steps * clock.dt < self.memory), floor + own, floor)
         # An entry that would leave its range is held, and the later ones make up for it.
         trial = Theta + self._eliminate(table, floor, misfit).change
         fit = self._eliminate(table, np.where(self._allowed(trial), floor, floor + own), misfit)
 
         fitted = np.where(fit.fitted, 1.0, 0.0)
         excited = (np.sum(fitted[self._wanted]) >= self.needed) & (steps >= PROOF_STEPS)
-        excited = excited & np.all(self._allowed(Theta + fit.change))
+        allowed = np.all(self._allowed(Theta + fit.change))
         better = np.sum(fit.explained[self._wanted]) >= self.evidence * misfit
+        # With no fit in range, a held value may be at fault, and would stay so for ever.
+        Theta = np.where(excited & better, np.where(allowed, Theta + fit.change, start), Theta)
+        excited = excited & allowed
         return {
             "moments": moments,
-            "Theta": np.where(excited & better, Theta + fit.change, Theta),
+            "Theta": Theta,
             "fitted": np.where(excited, fitted, 0.0),
             "excited": np.where(excited, 1.0, 0.0),
-            "steps": np.minimum(steps + 1, PROOF_STEPS),
+            "misfit": unexplained + ROUNDING * moments[-1] + UNDERFLOW,
+            "steps": np.minimum(steps + 1, PROOF_STEPS + self.memory / clock.dt),
         }
 
     def _allowed(self, Theta: Signal) -> Signal:
@@ -131,7 +146,7 @@ class TrackingLS(Block):
         for k in self._order:
             fitted[k] = moves = table[k, k] > floor[k]
             inverse = 1 / np.maximum(table[k, k], floor[k])
-            if k in self._wanted[self.needed :]:
+            if self._further[k]:
                 moves = moves & (table[k, -1] ** 2 * inverse >= self.evidence * misfit)
             rows[k] = table[k] * np.where(moves, inverse, 0.0)
             explained[k] = table[k, -1] * rows[k][-1]
@@ -139,6 +154,8 @@ class TrackingLS(Block):
         change: dict[int, Signal] = {}
         for k in reversed(self._order):
             change[k] = rows[k][-1] - sum(rows[k][j] * later for j, later in change.items())
-        parts = (change, fitted, explained)
-        change, fitted, explained = (np.stack([p[k] for k in range(self.size)]) for p in parts)
-        return Pass(change, fitted, explained, table[-1, -1])
+        return Pass(_vector(change), _vector(fitted), _vector(explained), table[-1, -1])
+
+
+def _vector(entries: dict[int, Signal]) -> Signal:
+    return np.stack([entries[k] for k in sorted(entries)])

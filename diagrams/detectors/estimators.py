@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from interturn.blocks import Block, Filter, FilteredDerivative, Gain, Motor, Sum
+from interturn.blocks import Block, Filter, FilteredDerivative, Gain, Motor, Mux, Sum
 from interturn.blocks.drem import DREM, ExtendedLS
 from interturn.blocks.motor import PHASES
 from interturn.blocks.parameter_regressions import (
@@ -57,10 +57,12 @@ def axis_estimator(
     )
     choices = ("values", "excited")
     return Diagram(
-        blocks={**fits, **dict.fromkeys(choices, PhaseChoice())},
+        blocks={**fits, "misfits": Mux(3), **dict.fromkeys(choices, PhaseChoice())},
         wires=[
             *(f"{each}.{port} -> {port}.{each}" for port in choices for each in PHASES),
+            *(f"{each}.misfit -> misfits.in{k + 1}" for k, each in enumerate(PHASES)),
             *(f"phase -> {port}.Theta" for port in choices),
+            *(f"misfits -> {port}.misfits" for port in choices),
         ],
         inputs={port: [f"{fit}.{port}" for fit in fits] for port in MEASURED},
         outputs={port: port for port in choices},
@@ -81,6 +83,7 @@ def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
         initial=parameters.G(nominal),
         threshold=1e-8,
         noisy_threshold=0.5,
+        noise_margin=3.0,
     )
     return (
         _regression(regressor, least_squares, bandwidth)
@@ -101,7 +104,7 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
     return (
         _regression(regressor, fit, bandwidth)
         .add({"basis": Gain(regressor.basis)}, "fit.Theta -> basis")
-        .rewire(outputs={"values": "basis", "excited": "fit.excited"})
+        .rewire(outputs={"values": "basis", "excited": "fit.excited", "misfit": "fit.misfit"})
     )
 
 

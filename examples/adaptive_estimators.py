@@ -1,0 +1,32 @@
+"""Swap the estimator of an adaptive detector, on a motor whose data sheet is wrong."""
+
+from interturn import detector, experiment, simulate
+from interturn.diagrams.detectors.estimators import drem_estimator
+from interturn.diagrams.paper import MOTOR
+
+data_sheet = MOTOR.with_parameters(R_s=0.7 * MOTOR.R_s, L_d=1.2 * MOTOR.L_d, L_q=1.2 * MOTOR.L_q)
+
+linear = detector("adaptive-open-loop", data_sheet)
+watching = {
+    "fixed": detector("open-loop", data_sheet),
+    "linear": linear,
+    "drem": linear.replace("motor_estimator", drem_estimator(data_sheet)),
+}
+bench = (
+    experiment()
+    .remove("open-loop", "gpebo", "gpebo-printed")
+    .add(
+        watching, [f"drive.{port} -> {name}.{port}" for name in watching for port in linear.inputs]
+    )
+)
+
+currents = [f"{name}.fault_current" for name in ("drive", *watching)]
+result = simulate(bench, 0.2, 1e-5, record=[*currents, "linear.motor_values", "drem.motor_values"])
+result.plot(currents, path="out/adaptive_estimators.png")
+
+for name in currents:
+    print(f"{name} settles at a peak of {result[name][result.t > 0.17].max():.3f} A")
+for name in ("linear", "drem"):
+    R_s, L, _, _ = result[f"{name}.motor_values"][-1]
+    print(f"{name} finds R_s = {R_s:.3f} ohm and L = {1e3 * L:.3f} mH")
+print("Wrote out/adaptive_estimators.png")
