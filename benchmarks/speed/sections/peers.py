@@ -71,11 +71,11 @@ class Race:
         return run
 
     def enter_c_and_ours(self, steps):
-        """Return interturn's figures."""
+        """Return the figures of the first of interturn's forms that ran."""
         self.enter("C, `-O2`", "c", steps)
         self.enter(f"C, `{FASTEST_C}`", "c", steps, flags=FASTEST_C)
         runs = [self.enter(f"**interturn**, {f}", "interturn", steps, form=f) for f in FORMS]
-        return runs[0]
+        return next(filter(None, runs), None)
 
     def _fail(self, name, reason):
         self.table.add(name, f"**failed**: {reason}")
