@@ -124,9 +124,10 @@ class Sequences(Block):
 class BalancedFit(Block):
     """A Kalman filter on the positive sequence, for the errors that all phases share.
 
-    correction = (ΔR_s/R_s, ΔL/L, Δφ/φ, angle offset). The inverter's voltage drop is estimated
-    beside them. The parameters are each one's standard deviation before any data, so that what
-    the data cannot separate stays near the given motor. `memory` is in seconds.
+    correction = (ΔR_s/R_s, ΔL/L, Δφ/φ, angle offset). The inverter's voltage drop, in V, and the
+    voltage's delay, in steps, are estimated beside them. The parameters are each one's standard
+    deviation before any data, so that what the data cannot separate stays near the given motor.
+    `memory` is in seconds. `fault_share` is the short's own positive sequence, which is left out.
     """
 
     motor: MotorParameter
@@ -150,6 +151,8 @@ class BalancedFit(Block):
 
     # The model is trusted to about 0.5 % of the voltage a turn, shared among 8 overlapping windows.
     MODEL_ERROR = 0.015
+    # The short's share is uncertain by about its own size, and that error does not average out.
+    FAULT_ERROR = 4.0
 
     @property
     def _deviations(self) -> Signal:
@@ -189,8 +192,8 @@ class BalancedFit(Block):
         inductive = inductive - inductive_drop(self.motor, fault_share, np.zeros(2), omega)
         late = omega * clock.dt * across(voltage)
         regressors = np.stack([resistive, inductive, emf, across(emf), along_current, late])
-        unbalanced = misfit(sequences[NEGATIVE], self.correction(errors))
-        variance = self.MODEL_ERROR**2 * (voltage @ voltage) + 16 * unbalanced @ unbalanced + TINY
+        unbalanced = self.FAULT_ERROR * misfit(sequences[NEGATIVE], self.correction(errors))
+        variance = self.MODEL_ERROR**2 * (voltage @ voltage) + unbalanced @ unbalanced + TINY
 
         faded = waited / (waited + self.memory)
         x, P = (1 - faded / 2) * errors, covariance + faded * (np.eye(6) - covariance)
@@ -253,7 +256,8 @@ class Leakage(Block):
     """How much of `negative` a balanced transient could explain: the smaller of two bounds.
 
     A transient along one direction in dq leaks equally into the `mirror`. It also keeps
-    `negative` moving, by at least sin(part) of its size in one of the window's parts.
+    `negative` moving: by its own size times the sine of a part's angle, in one part of the window.
+    A short has no mirror on a round rotor, and stands still once it fills the window.
     """
 
     turns: Count = 1
@@ -264,6 +268,10 @@ class Leakage(Block):
     outputs = {"allowance": CURRENT}
     optional_inputs = ("mirror",)
     sample_period = EVERY_STEP
+
+    # The window's soft edge spreads a spike or a pulse over up to three parts, and a short takes
+    # all of them to arrive. So whatever gained this share in one part is put down to a transient.
+    ABRUPT = 0.37
 
     def __post_init__(self) -> None:
         if self.parts < 4 * self.turns:
@@ -282,10 +290,11 @@ class Leakage(Block):
         self, negative: Signal, last: Signal, moves: Signal, mirror: Signal = None
     ) -> Signal:
         move = np.maximum(np.max(moves), np.linalg.norm(negative - last))
-        bound = move / math.sin(TURN * self.turns / self.parts)
-        return self.margin * (
-            bound if mirror is None else np.minimum(np.linalg.norm(mirror), bound)
-        )
+        size = np.linalg.norm(negative)
+        abruptness = np.minimum(move / (self.ABRUPT * size + TINY), 1.0)
+        bound = self.margin * move / math.sin(TURN * self.turns / self.parts)
+        bound = np.maximum(bound, size * abruptness**3)
+        return bound if mirror is None else np.minimum(self.margin * np.linalg.norm(mirror), bound)
 
 
 class PhaseShort(Block):

@@ -83,7 +83,7 @@ class Validity(Block):
         step = turned(omega, clock)
         # Smoothed, since a current controller takes v through zero at times.
         voltage = voltage + np.minimum(4 * step, 1.0) * (np.linalg.norm(v_dq) - voltage)
-        # The speed an eighth of a turn ago, and half a turn before that.
+        # Lags of 1/8 and 5/8 of a turn, which on a ramp are half a turn apart.
         recent, earlier = speeds + np.minimum(step / np.array([1 / 8, 5 / 8]), 1.0) * (
             omega - speeds
         )

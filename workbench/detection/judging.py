@@ -70,7 +70,7 @@ def detect(
             "If that is a fault, the alarms mark only changes from it."
         )
     elif not healthy and verdict.fault:
-        notes.extend(_doubts(verdict, recording, watched))
+        notes.extend(_doubts(verdict, signals, watched))
     return replace(verdict, notes=tuple(notes))
 
 
@@ -158,17 +158,13 @@ def _why_unjudged(recording: Recording, stage: Diagram, verdict: Verdict) -> str
     )
 
 
-def _doubts(verdict: Verdict, recording: Recording, watched: Block) -> list[str]:
+def _doubts(verdict: Verdict, signals: Result, watched: Block) -> list[str]:
     """What else an alarm may mean when there is no baseline."""
     remedy = "Give a baseline if part of the log is known to be healthy."
     if "unbalance" not in watched.outputs:
         return [f"This detector may take wrong motor parameters for a fault. {remedy}"]
-    began, raised = (
-        round((time - recording.start) / recording.period)
-        for time in (verdict.unjudged[0][1], verdict.alarms[0].start)
-    )
-    # Until then the threshold still holds the start's transient.
-    if _turns_made(recording, slice(began, raised + 1))[-1] > 3 * window_turns(watched):
+    at_first = signals["amplitude"][np.argmax(signals["judged"])]
+    if at_first < verdict.alarms[0].fault_current / 2:
         return []
     return [
         "The fault may be older than the log. Unequal sensors or windings would look the same. "
