@@ -100,7 +100,8 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
     entries = [WINDING, WINDING, MAGNET]
     if regressor.salient:
         entries = [WINDING, WINDING, EXTRA_L_D, MAGNET, NUISANCE, NUISANCE]
-    fit = _tracking(entries, memory).with_parameters(evidence=3.0)
+    # More evidence means more lag, but a fault's onset breaks the salient model, as g jumps.
+    fit = _tracking(entries, memory).with_parameters(evidence=3.0 if regressor.salient else 0.5)
     return (
         _regression(regressor, fit, bandwidth)
         .add({"basis": Gain(regressor.basis)}, "fit.Theta -> basis")
