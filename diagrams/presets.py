@@ -102,7 +102,7 @@ PRESETS = tuple(_PRESETS)
 
 
 def preset(name: str) -> tuple[Motor, Rating]:
-    """Return the motor and the rating of "paper", or of "traction", a salient 35 kW machine."""
+    """Return the motor and the rating of "paper", or of "traction", a salient 31 kW machine."""
     return _PRESETS[checked("preset", "name", name, one_of(*PRESETS))]
 
 

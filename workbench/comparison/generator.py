@@ -58,6 +58,7 @@ class Conditions(Record):
     spread: NonNegative = 2.0
     duration: Positive = 0.5
     period: Positive = 1e-4
+    speed_bandwidth: Positive = 60.0
 
     def __post_init__(self) -> None:
         for name in ("speeds", "loads", "onsets"):
@@ -113,6 +114,7 @@ def random_scenario(
         rating=rating,
         imperfections=imperfections,
         period=conditions.period,
+        speed_bandwidth=conditions.speed_bandwidth,
         initial_angle=angle,
         seed=seed,
     )

@@ -61,7 +61,7 @@ def _found(axes: Axes, names: Sequence[str], trials: Sequence[Trial]) -> None:
     for found, marker, colour in ((True, "o", BLUE), (False, "x", RED)):
         chosen = [each for each in sized if each.found == found]
         sizes = [each.true_amplitude or 0.0 for each in chosen]
-        rows = [names.index(each.detector) for each in chosen]
+        rows = [names.index(each.detector) + (-0.13 if found else 0.13) for each in chosen]
         axes.plot(sizes, rows, marker, color=colour, markersize=5, alpha=0.8)
     sizes = [each.true_amplitude or 0.0 for each in sized]
     axes.set(xscale="log", xlabel="Amplitude of (2η/3) i_f (A)")

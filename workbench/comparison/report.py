@@ -19,7 +19,7 @@ th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4
 th:first-child { text-align: left } tbody th { font-weight: normal }
 thead th { border-bottom: 2px solid #888 }
 td.best { font-weight: bold; background: #e3f1f9 }
-img { width: 100%; min-width: 720px } svg { max-width: 100%; min-width: 480px; height: auto }
+img { width: 100%; min-width: 720px } svg { max-width: 100%; height: auto }
 dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem }
 .notes { background: #fdf1e7; padding: .6rem 2rem }
 """
@@ -96,7 +96,7 @@ def _overview(comparison: Comparison) -> Iterator[str]:
         yield _text(
             "p",
             f"The amplitude, in {unit}, from which on a detector found every fault. A dash means "
-            "that it missed the largest. Check its false alarms in the group's own table.",
+            "that it missed a large one. Check its false alarms in the group's own table.",
         )
         rows = [
             [name, *(figure(comparison.row(name, each).smallest_fault, scale) for each in groups)]

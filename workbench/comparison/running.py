@@ -38,7 +38,7 @@ def compare(
     calibration: Iterable[Scenario | Recording] | None = None,
     rating: Rating | None = None,
     groups: Iterable[str] | None = None,
-    runs: int = 4,
+    runs: int = 3,
     seed: int = 0,
     margin: float = 1.25,
     workers: int | None = None,

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from interturn.blocks import Motor
-from interturn.blocks.parameters import checked, one_of
+from interturn.blocks.parameters import checked, one_of, refusal
 from interturn.diagrams.presets import Rating
+from interturn.diagrams.realistic import CURRENT_BANDWIDTH
 
 from .generator import IDEAL, REALISTIC, Conditions, random_scenario
 from .scenario import Scenario
@@ -19,19 +20,24 @@ SEEDS_APART = 1_000_000
 # A run lasts at least this many time constants L/R, and this many turns at half rated speed.
 TIME_CONSTANTS, TURNS = 20, 20
 MOST_RADIANS_PER_PERIOD = 0.2
-# A motor with no inertia gets the one that rated torque takes to rated speed in this time.
-RUN_UP = 0.1
+# Rated speed is at least this many times the speed loop's bandwidth.
+SPEED_RATIO = 10
+# Inertia is added until the run-up lasts this many of that loop's time constants. With less, a
+# load step would stall the motor.
+RUN_UP = 3.6
+# At 1, the loop that a short closes through the current controller oscillates.
+MOST_LOOP_GAIN = 0.8
 
 
 class Group(NamedTuple):
-    """A kind of scenario. `length` and `baseline` are shares of the usual and its own duration."""
+    """A kind of scenario. `length` scales the duration, of which the last two are shares."""
 
     description: str
     conditions: Conditions
     length: float = 1.0
-    severities: tuple[float, ...] = SEVERITIES
     baseline: tuple[float, float] | None = None
-    settle: float | None = None
+    # Every detector may start up, and learn the motor, until just before the first event.
+    settle: float = 0.4
 
 
 GROUPS = {
@@ -59,14 +65,13 @@ GROUPS = {
     "baseline": Group(
         "As realistic, but steady, and each run first learns its own healthy baseline.",
         REALISTIC.with_parameters(transients=False),
-        baseline=(0.28, 0.5),
+        baseline=(0.35, 0.5),
+        settle=0.35,
     ),
-    # At so low a voltage, the largest fault would unsettle the current controller.
     "low-speed": Group(
         "As realistic, at 15 to 25 % of rated speed, where the others run at 50 to 100 %.",
         REALISTIC.with_parameters(speeds=(0.15, 0.25)),
         length=1.5,
-        severities=SEVERITIES[:-1],
     ),
 }
 
@@ -75,20 +80,21 @@ def standard_scenarios(
     motor: Motor, rating: Rating, groups: Iterable[str], runs: int, seed: int
 ) -> tuple[list[Scenario], list[Scenario]]:
     """Return the scenarios to score, and the healthy ones that set the thresholds."""
-    if motor.inertia is None:
-        inertia = RUN_UP * rating.torque(motor) * motor.pole_pairs / rating.speed
-        motor = motor.with_parameters(inertia=inertia)
+    _check_voltage(motor, rating)
+    run_up = RUN_UP / _speed_bandwidth(rating)
+    loaded = run_up * rating.torque(motor) * motor.pole_pairs / rating.speed
+    motor = motor.with_parameters(inertia=max(motor.inertia or 0.0, loaded))
     scored: list[Scenario] = []
     calibration: list[Scenario] = []
     for name in dict.fromkeys(groups):
         group = GROUPS[checked("compare", "groups", name, one_of(*GROUPS))]
         conditions = _fitted(group, motor, rating)
         baseline = group.baseline and [share * conditions.duration for share in group.baseline]
-        sizes = [0.0] * (CALIBRATION_RUNS + HEALTHY_RUNS) + list(group.severities)
+        sizes = [0.0] * (CALIBRATION_RUNS + HEALTHY_RUNS) + _severities(conditions, motor, rating)
         drawn = [
             random_scenario(
                 motor, number, size, rating=rating, conditions=conditions, group=name
-            ).with_parameters(baseline=baseline, settle=group.settle)
+            ).with_parameters(baseline=baseline, settle=group.settle * conditions.duration)
             for number, size in enumerate(sorted(sizes * runs), seed * SEEDS_APART)
         ]
         calibration += drawn[: CALIBRATION_RUNS * runs]
@@ -96,17 +102,42 @@ def standard_scenarios(
     return scored, calibration
 
 
+def _check_voltage(motor: Motor, rating: Rating) -> None:
+    if (back_emf := motor.flux * rating.speed) > rating.voltage_limit:
+        remedy = (
+            f"The back-EMF at rated speed alone takes {back_emf * math.sqrt(3):.4g} V, and the "
+            "scenarios do not weaken the field. Give the base speed, in electrical rad/s."
+        )
+        raise refusal("compare", "dc_voltage", rating.dc_voltage, remedy)
+
+
+def _speed_bandwidth(rating: Rating) -> float:
+    return min(REALISTIC.speed_bandwidth, rating.speed / SPEED_RATIO)
+
+
+def _severities(conditions: Conditions, motor: Motor, rating: Rating) -> list[float]:
+    """The sizes of fault under which the current controller stays stable."""
+    gain = max(motor.L_d, motor.L_q) * CURRENT_BANDWIDTH / conditions.period
+    lowest_voltage = conditions.speeds[0] * rating.speed * motor.flux
+    largest = MOST_LOOP_GAIN / gain * lowest_voltage / rating.current
+    return [size for size in SEVERITIES if size <= largest]
+
+
 def _fitted(group: Group, motor: Motor, rating: Rating) -> Conditions:
-    """Give a slow motor longer runs, and a fast one a faster controller."""
+    """Give a slow motor longer runs and a slower speed loop, and a fast one a shorter period."""
     usual = group.conditions
     time_constant = max(motor.L_d, motor.L_q) / motor.R_s
     duration = max(
         usual.duration, TIME_CONSTANTS * time_constant, TURNS * 4 * math.pi / rating.speed
     )
     faster = math.ceil(rating.speed * usual.period / MOST_RADIANS_PER_PERIOD)
-    hardware = usual.imperfections
+    hardware, bandwidth = usual.imperfections, _speed_bandwidth(rating)
     return usual.with_parameters(
         duration=round(group.length * duration, 2),
         period=usual.period / faster,
-        imperfections=hardware.with_parameters(dead_time=hardware.dead_time / faster),
+        imperfections=hardware.with_parameters(
+            dead_time=hardware.dead_time / faster,
+            speed_lag=hardware.speed_lag * usual.speed_bandwidth / bandwidth,
+        ),
+        speed_bandwidth=bandwidth,
     )

@@ -18,8 +18,9 @@ class Summary:
 
     `false_alarms` is out of `healthy_runs`, which counts a faulty run's healthy start too.
     `delay` and `amplitude_error`, a share, are medians over the group's large faults.
-    `smallest_fault` is the amplitude from which on every fault was found. `phases_right` is out
-    of `phases_known`, the faults found whose phase is known, and is None if no phase was named.
+    `smallest_fault` is the amplitude from which on every fault was found, and None if a large one
+    was missed. `phases_right` is out of `phases_known`, the faults found whose phase is known,
+    and is None if no phase was named.
     """
 
     group: str
@@ -48,6 +49,8 @@ def summarise(trials: Sequence[Trial], threshold: float | None, cost: float | No
     largest = max((size for size, _ in sized), default=0.0)
     large = [each for size, each in sized if size >= LARGE * largest] or faults
     worst_miss = max((size for size, each in sized if not each.found), default=0.0)
+    # One lucky find at the top of the range says nothing of the faults that are found.
+    reliable = [size for size, _ in sized if size > worst_miss and worst_miss < LARGE * largest]
     phased = [each for each in faults if each.found and each.true_phase]
     right = sum(each.phase == each.true_phase for each in phased)
     return Summary(
@@ -58,7 +61,7 @@ def summarise(trials: Sequence[Trial], threshold: float | None, cost: float | No
         healthy_runs=len(healthy),
         misses=sum(not each.found for each in faults),
         faults=len(faults),
-        smallest_fault=min((size for size, _ in sized if size > worst_miss), default=None),
+        smallest_fault=min(reliable, default=None),
         delay=_median(each.delay for each in large),
         delay_turns=_median(each.delay_turns for each in large),
         amplitude_error=_median(
@@ -118,19 +121,19 @@ COLUMNS = (
     Column(
         "Smallest A",
         lambda row: figure(row.smallest_fault),
-        "The amplitude of (2η/3) i_f from which on every fault was found.",
+        "The amplitude of (2η/3) i_f from which on every fault was found, all large ones included.",
         ranked=True,
     ),
     Column(
         "Delay ms",
         lambda row: figure(row.delay, 1e3),
-        "The median time to the alarm, for the faults of at least half the largest amplitude.",
+        "The median time to the alarm, for the large faults: half the largest amplitude or more.",
         ranked=True,
     ),
     Column(
         "Error %",
         lambda row: figure(row.amplitude_error, 100),
-        "The median error of the amplitude over the last two turns, for the same faults.",
+        "The median error of the amplitude over the last two turns, for the large faults.",
         ranked=True,
     ),
     Column(

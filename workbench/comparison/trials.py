@@ -19,7 +19,7 @@ from .scenario import Scenario, Signals, final_stretch
 
 WATCHED = ("score", "threshold", "alarm", "judged", "amplitude", "phase")
 TRACE_POINTS = 500
-TIMINGS = 5
+TIMINGS = 3
 
 
 @dataclass(frozen=True)
@@ -158,11 +158,12 @@ def cost_per_step(detector: Block, recording: Recording) -> float | None:
     for _ in range(TIMINGS):
         try:
             run = _prepare(detector, recording, ("fault_current",))
-            began = time.perf_counter()
+            began, used = time.perf_counter(), time.thread_time()
             complete = run.execute(progress=False).complete
         except Exception:  # the trials report it
             return None
-        times.append(time.perf_counter() - began)
+        # Processor time leaves out other programs, but some systems count it too coarsely.
+        times.append(time.thread_time() - used or time.perf_counter() - began)
         if not complete:
             raise KeyboardInterrupt
     return min(times) / len(recording.angles)

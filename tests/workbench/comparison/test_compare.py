@@ -21,9 +21,9 @@ from interturn import (
     monitor,
     replay,
 )
-from interturn.blocks import ODE, Norm
+from interturn.blocks import ODE, Motor, Norm
 from interturn.cli import main
-from interturn.comparison import preset, random_scenario
+from interturn.comparison import Rating, preset, random_scenario
 from interturn.comparison.standard import GROUPS, standard_scenarios
 
 MOTOR, RATING = preset("paper")
@@ -116,6 +116,20 @@ def test_no_standard_run_both_sets_a_threshold_and_is_scored():
     assert {each.group for each in healthy if each.onset is None} == set(GROUPS)
 
 
+@pytest.mark.parametrize(
+    ("motor", "rating"),
+    [
+        (Motor(0.08, 2e-5, 2e-5, 8e-4, 7, inertia=1e-7), Rating(20, 6000, 16)),
+        (Motor(0.06, 3e-3, 3e-3, 3.0, 20), Rating(300, 100, 750)),
+    ],
+)
+def test_the_standard_runs_suit_a_fast_and_a_slow_motor(motor, rating):
+    largest = standard_scenarios(motor, rating, ["realistic"], 1, 0)[0][-1]
+    recording = largest.run().recording
+    assert recording.speeds.min() > 0.3 * rating.speed
+    assert np.linalg.norm(recording.voltages, axis=1).max() < 0.9 * rating.voltage_limit
+
+
 class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()
@@ -159,6 +173,7 @@ def test_csv_json_and_pandas_hold_the_rows(result, tmp_path):
         ({"detectors": {"mine": 3}}, "a Diagram"),
         ({"detectors": {"mine": Norm()}}, "'mine' cannot be compared.*fault_current"),
         ({"groups": ["idael"]}, "Did you mean 'ideal'"),
+        ({"rating": RATING.with_parameters(dc_voltage=100)}, "back-EMF"),
         ({"runs": 0}, "runs = 0"),
         ({"margin": 0.5}, "margin"),
         ({"scenarios": [HEALTHY], "motor": None}, "give the motor"),
