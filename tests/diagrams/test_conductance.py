@@ -78,15 +78,19 @@ def test_the_allowance_covers_any_step_or_pulse_of_a_balanced_disturbance(seed):
 def test_one_threshold_parts_healthy_drives_from_faults_of_3_percent(name, share):
     motor, rating = preset(name)
     stage = monitor("conductance", motor, threshold=share * rating.current)
-    for seed in range(6):
+    periods = []
+    for seed in range(10):
         healthy = random_scenario(motor, seed, rating=rating).run().recording
         assert not replay(stage, healthy)["alarm"].any()
         scenario = random_scenario(motor, 100 + seed, 0.03, rating=rating)
         recording = scenario.run().recording
         result = replay(stage, recording)
         onset, raised = np.searchsorted(result.t, scenario.onset), np.argmax(result["alarm"])
-        assert 0 < recording.angles[raised] - recording.angles[onset] < 4 * np.pi
+        periods.append((recording.angles[raised] - recording.angles[onset]) / (2 * np.pi))
         assert "abc"[int(result["phase"][raised])] == scenario.phase
+    # The benchmark finds about one in 25 late, so ten runs may hold one.
+    assert min(periods) > 0
+    assert sorted(periods)[-2] < 2
 
 
 def test_it_saves_and_loads(tmp_path):

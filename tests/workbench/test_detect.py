@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
 
-from interturn import ParameterError, detect, detector, read_log
-from interturn.blocks import Fault, Recording
+from interturn import ParameterError, detect, detector, read_log, realistic_drive
+from interturn.blocks import Fault, Recording, Table
 from interturn.cli import main
+from interturn.comparison import Scenario
 from interturn.diagrams.files import load_motor
+from interturn.diagrams.presets import preset
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "logs"
 LOG, MOTOR_FILE = EXAMPLES / "bench.csv", EXAMPLES / "motor.toml"
@@ -72,6 +74,17 @@ def test_a_fault_that_ends_and_a_baseline_after_it():
     assert alarm[:2] == pytest.approx((0.465, 0.63), abs=0.02)
     assert alarm.fault_current == pytest.approx(faulty.amplitude, rel=0.05)
     assert verdict.baseline == (0.7, 0.8999)
+
+
+def test_running_down_does_not_lower_the_settled_amplitude():
+    motor, rating = preset("paper")
+    speed = Table([0.3, 0.45], [400.0, 0.0])
+    plant = realistic_drive(motor, Fault(0.1, 0.2, "b", 0.1), speed=speed, load=5.0, rating=rating)
+    recording = Scenario("stop", plant, 0.5).run().recording
+    steady = detect(rows_of(recording, slice(3000)), motor)
+    verdict = detect(recording, motor)
+    assert verdict.unjudged[-1] == (verdict.alarms[0].end, 0.5)
+    assert verdict.fault_current == pytest.approx(steady.fault_current, rel=0.05)
 
 
 def test_a_baseline_picks_the_window_for_a_coarse_eccentric_encoder():

@@ -21,7 +21,7 @@ from .verdict import AlarmInterval, Interval, Verdict
 
 DEFAULT_DETECTOR = "conductance"
 # In windows: how long the amplitude takes to rise, how long an alarm outlasts its fault, and
-# the stretch over which the settled amplitude is read.
+# the stretch over which the latest amplitude is read.
 RISE, FALL, READING = 1.25, 2.0, 4.0
 
 
@@ -102,9 +102,8 @@ def _read(
     for first, after in _runs((signals["alarm"] > 0) & outside):
         rows = slice(first, after)
         windows = _turns_made(recording, rows) / window
-        died_away = after <= last and bool(judged[after])
         phase, amplitude = _settled(
-            signals["phase"][rows], signals["amplitude"][rows], windows, died_away
+            signals["phase"][rows], signals["amplitude"][rows], windows, has_ended=after <= last
         )
         alarms.append(AlarmInterval(*times(first, after), phase, amplitude))
     any_judged = bool(judged.any())
@@ -128,11 +127,11 @@ def _settled(
     phases: NDArray[np.float64],
     amplitudes: NDArray[np.float64],
     windows: NDArray[np.float64],
-    died_away: bool,
+    has_ended: bool,
 ) -> tuple[str | None, float]:
-    """An alarm's phase and amplitude over its last steady stretch, or else at its peak."""
-    end = windows[-1] - FALL * died_away
-    steady = (windows >= max(RISE, end - READING)) & (windows <= end)
+    """An alarm's phase and amplitude: the latest if it lasts, else those between its two edges."""
+    first, last = (0.0, windows[-1] - FALL) if has_ended else (windows[-1] - READING, math.inf)
+    steady = (windows >= max(RISE, first)) & (windows <= last)
     if not steady.any():
         steady = amplitudes == amplitudes.max()
     votes = [np.count_nonzero(phases[steady] == k) for k in range(3)]
