@@ -155,7 +155,7 @@ class Diagram(Block):
         """Return a diagram with another block at a path, on the same wires."""
         self[path]
         at, _, name = path.rpartition(".")
-        return self._edit(at, lambda level: level._with(blocks=level._blocks | {name: block}))
+        return self._edit(at, lambda level: level._swapped({name: block}))
 
     def add(
         self, blocks: Mapping[str, Block], wires: Iterable[str] = (), at: str = ""
@@ -212,6 +212,14 @@ class Diagram(Block):
 
     def _with(self, **changes: Any) -> "Diagram":
         return Diagram(**self.parameters | changes)
+
+    def _swapped(self, blocks: Mapping[str, Block]) -> "Diagram":
+        """Sweeps swap blocks once for each case, so the rest is shared and not checked again."""
+        other = object.__new__(Diagram)
+        changed = {name: _valid_block(name, block) for name, block in blocks.items()}
+        vars(other).update(vars(self), _blocks=self._blocks | changed)
+        vars(other).pop("_wiring", None)
+        return other
 
     def _edit(self, at: str, change: Callable[["Diagram"], "Diagram"]) -> "Diagram":
         if not at:
@@ -288,7 +296,7 @@ def _changed(owner: Any, changes: Mapping[str, Any], prefix: str) -> Any:
     for name, inner in deeper.items():
         direct[name] = _changed(direct.get(name, children[name]), inner, f"{prefix}{name}.")
     if isinstance(owner, Diagram):
-        return owner._with(blocks=children | direct)
+        return owner._swapped(direct)
     try:
         return owner.with_parameters(**direct)
     except ParameterError as error:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.block import Block
+from interturn.blocks.custom import ODE, Function
 from interturn.blocks.record import Record
 from interturn.diagrams.diagram import Diagram
 from interturn.diagrams.terminals import join
@@ -87,7 +88,7 @@ class BlockPrint:
         """Return a block's print. A library block never changes, so it keeps its own."""
         if (kept := vars(block).get(_KEPT_AS)) is None:
             kept = cls(block)
-            if not kept.has_users_code:
+            if not kept.has_users_code or type(block) in (Function, ODE):
                 vars(block)[_KEPT_AS] = kept
         return kept
 

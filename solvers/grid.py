@@ -39,17 +39,21 @@ class Grid:
             raise refusal("simulate", "dt", dt, f"Give a step no longer than t_end, {t_end}.")
         # 3 * 0.1 is not 0.3, but 3 / 10 is. So tick times equal the decimals that users type.
         self.numerator, self.denominator = _as_ratio(self.dt)
+        self._times: dict[tuple[int, int], Any] = {}
 
     def time(self, tick: Any) -> Any:
         """Return the time of a tick."""
         return tick * self.numerator / self.denominator
 
     def times(self, count: int, every: int) -> Any:
-        """Return the times of ticks 0, every, 2 · every and so on, with no copy on the way."""
-        times = np.arange(0, count * every, every, dtype=float)
-        if self.numerator != 1:
-            times *= self.numerator
-        times /= self.denominator
+        """Return the times of ticks 0, every, 2 · every and so on. A sweep's runs share them."""
+        if (times := self._times.get((count, every))) is None:
+            times = np.arange(0, count * every, every, dtype=float)
+            if self.numerator != 1:
+                times *= self.numerator
+            times /= self.denominator
+            times.flags.writeable = False
+            self._times = {(count, every): times}
         return times
 
     def split(self, duration: float) -> tuple[int, float]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from interturn.blocks.parameters import refusal
 from interturn.blocks.spelling import suggest
 from interturn.diagrams.model import Model
@@ -11,7 +9,7 @@ from interturn.diagrams.terminals import Terminal
 from interturn.diagrams.wires import split_element
 
 from .grid import Grid
-from .memory import require_memory
+from .memory import allocate, require_memory
 from .result import Result
 from .schedule import Slot
 
@@ -94,7 +92,7 @@ class Recorder:
             f"Recording {count:,} samples of {selection.width} values",
             "Keep fewer signals with record=[...] or fewer samples with decimate=, or raise dt.",
         )
-        self.rows = np.empty((count, selection.width))
+        self.rows = allocate(count, selection.width)
 
     def result(self, ticks: int, method: str, engine: str, notes: Iterable[str] = ()) -> Result:
         """Return the rows of the first `ticks` ticks."""

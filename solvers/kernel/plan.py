@@ -49,7 +49,7 @@ class Plan:
         parameters = [node for nodes in tracer.parameters.values() for node in nodes]
         self._formula = Formula(graph, parameters, self.program.constants + (first_state or []))
         # Only users' code needs the graph again, so otherwise it is let go.
-        self._repeats = partial(tracer.repeats, graph.looked_at) if tracer.users_calls else None
+        self._repeats = partial(tracer.repeats, graph.looked_at) if tracer.users_code else None
 
     def bind(self, diagram: Fingerprint, grid: Grid, fresh: bool = False) -> Binding | None:
         """Return None if the plan does not hold for a diagram. It holds for the `fresh` one."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from interturn.blocks.block import Block, Signal
 from interturn.blocks.clock import Clock
+from interturn.blocks.custom import ODE, Function
 from interturn.diagrams.equations import Equation, own_copy
 from interturn.diagrams.terminals import index_text
 
@@ -18,6 +19,7 @@ from ..fingerprint import BlockPrint, is_data, map_parameters, variable_entries
 from ..schedule import Schedule
 from . import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .graph import ONE, ZERO, Graph, Node
+from .sealed import watches
 from .symbols import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
 
 
@@ -57,7 +59,7 @@ class Tracer:
         self.parameters: dict[str, list[Node]] = {}
         self.data_tables: dict[int, tuple[str, int]] = {}
         self.reads_data_directly = False
-        self.users_calls: list[tuple[Callable[[], list[Node]], list[Node]]] = []
+        self.users_code: list[Callable[[], bool]] = []
 
     def trace(self, equation: Equation, arguments: dict[str, Any], due: Node = ONE) -> list[Signal]:
         """Return what a method gives. If it runs in Python, it runs only when it is `due`."""
@@ -84,7 +86,7 @@ class Tracer:
                 nodes = record()
                 if own.has_users_code:
                     self._verify(equation, arguments, nodes, again=record())
-                    self.users_calls.append((record, nodes))
+                    self._watch(block, record, nodes)
             except Exception as error:
                 reason = self._reason(error)
                 continue
@@ -93,6 +95,17 @@ class Tracer:
                 self.reads_data_directly |= bool(own.tables)
             return nodes
         raise TraceError(reason)
+
+    def _watch(self, block: Block, record: Callable[[], list[Node]], nodes: list[Node]) -> None:
+        """Note how to tell, before a later run, whether a user's code would give other nodes."""
+        simple = watches(block.function) if type(block) in (Function, ODE) else None  # type: ignore[attr-defined]
+
+        def holds() -> bool:
+            if simple is not None and all(read() is value for read, value in simple):
+                return True
+            return record() == nodes
+
+        self.users_code.append(holds)
 
     def _reason(self, error: Exception) -> str:
         if self._graph.refusals:  # NumPy may have turned the refusal into an error of its own
@@ -107,7 +120,7 @@ class Tracer:
         `looked_at` is the graph's count of such parameters when its formula was taken.
         """
         try:
-            same = all(record() == nodes for record, nodes in self.users_calls)
+            same = all(holds() for holds in self.users_code)
         except Exception:
             return False
         return same and looked_at == self._graph.looked_at

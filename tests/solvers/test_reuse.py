@@ -22,6 +22,7 @@ from interturn.blocks import (
 from interturn.diagrams.paper import FAULT, MOTOR
 from interturn.solvers.kernel import plan
 
+GAIN = 2.0
 SETTINGS = {"gain": 2.0}
 
 
@@ -121,6 +122,33 @@ def test_users_code_is_looked_at_again(plans_made, monkeypatch):
     assert value() == 15
 
 
+def helper(u):
+    return GAIN * u
+
+
+def test_a_function_sees_every_kind_of_change_to_what_it_reads(monkeypatch):
+    offset, weights = 0.0, np.ones(2)
+    functions = {
+        "global": lambda u: helper(u),
+        "closure": lambda u: u + offset,
+        "array": lambda u: weights[0] * u,
+    }
+    blocks = {name: Function(each) for name, each in functions.items()}
+    diagram = Diagram({"u": Constant(1), **blocks}, [f"u -> {name}" for name in blocks])
+
+    def values():
+        result = simulate(diagram, 1, 1)
+        return [result[name][0] for name in blocks]
+
+    assert values() == [2, 1, 1]
+    monkeypatch.setitem(globals(), "GAIN", 3.0)
+    assert values() == [3, 1, 1]
+    offset = 5.0
+    assert values() == [3, 6, 1]
+    weights[0] = 7
+    assert values() == [3, 6, 7]
+
+
 def test_a_matrix_that_loses_a_zero_is_traced_again():
     for corner in (0, 3):
         diagram = Diagram({"u": Constant([1, 1]), "k": Gain([[1, corner], [0, 1]])}, ["u -> k"])
@@ -140,7 +168,8 @@ def test_errors_speak_of_the_new_numbers():
 
 def test_a_later_run_leaves_an_earlier_result_alone():
     diagram = Diagram({"u": Sine(), "x": ODE(lambda t, x, u: u - x)}, ["u -> x"])
-    first = simulate(diagram, 1, 0.01)
-    before = first["x"].copy()
-    simulate(diagram.with_parameters({"u.amplitude": 5}), 1, 0.01)
-    assert_array_equal(first["x"], before)
+    view = simulate(diagram, 1, 1e-4)["x"][::2]
+    before = view.copy()
+    for amplitude in (2, 3):
+        simulate(diagram.with_parameters({"u.amplitude": amplitude}), 1, 1e-4)
+    assert_array_equal(view, before)
