@@ -16,8 +16,6 @@ from .phasors import across, conjugate, direction, over, rotation, times
 from .ports import ANGLE, CURRENT, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
 from .turns import TINY, TURN, shifted
 
-__all__ = ["BalancedFit", "FaultPhasor", "Leakage", "PhaseShort", "Sequences", "VoltageTerms"]
-
 TERMS = Port((4, 2), "V")
 SEQUENCES = Port((3, 4, 2), "V")
 CORRECTION = Port(4, "1")

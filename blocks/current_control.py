@@ -7,8 +7,6 @@ from .motor import MotorParameter
 from .parameters import Array, Positive
 from .ports import CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
 
-__all__ = ["MTPA", "CurrentPI", "Decoupling"]
-
 
 class MTPA(Block):
     """The current of most torque per ampere for a given i_q, with `extra_d` added to i_d:

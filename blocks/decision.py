@@ -15,8 +15,6 @@ from .parameters import NonNegative, Positive, Real, Share, array
 from .ports import CURRENT, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port
 from .turns import TINY, turned
 
-__all__ = ["Alarm", "AutoThreshold", "Baseline", "Envelope", "NoiseLevel", "Score", "Validity"]
-
 # The longest part of a turn that one step may cover: a part of TurnAverage's window.
 LONGEST_STEP = 1 / 8
 OPERATING_POINT = Port(3)

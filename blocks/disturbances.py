@@ -10,15 +10,6 @@ from .parameters import Array, NonNegative, Positive
 from .pmsm import check_initial_current
 from .ports import CURRENT_DQ, SPEED, VOLTAGE_DQ, Port
 
-__all__ = [
-    "DisturbanceResponse",
-    "DisturbedMachine",
-    "ExtendedStateLaw",
-    "KalmanLaw",
-    "ObserverBandwidth",
-    "SuperTwistingLaw",
-]
-
 BANDWIDTH = Port((), "rad/s")
 # The largest bandwidth times dt at which one explicit step keeps every law below stable.
 FASTEST = 0.5

@@ -8,8 +8,6 @@ from .least_squares import FCTLS, Level
 from .parameters import Array, Positive
 from .ports import SCALAR, Port, Ports
 
-__all__ = ["DREM", "ExtendedLS"]
-
 
 class ExtendedLS(FCTLS):
     """`FCTLS` that also gives the square regression Y = Φ Θ, which `DREM` takes:

@@ -8,8 +8,6 @@ from .parameters import Positive
 from .phasors import conjugate, rotation, times
 from .ports import ANGLE, CURRENT_DQ, SPEED, VOLTAGE_DQ
 
-__all__ = ["Flywheel"]
-
 
 class Flywheel(Block):
     """The four measured signals, in the frame of an angle that follows θ smoothly.

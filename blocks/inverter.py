@@ -7,8 +7,6 @@ from .parameters import NonNegative, Positive
 from .ports import ANGLE, SPEED, VOLTAGE_DQ, Port
 from .transforms import PHASE_AXES, rotate, to_rotor
 
-__all__ = ["Inverter", "MeanVoltage", "PhaseAdvance"]
-
 VOLTAGE_ALPHA_BETA = Port(2, "V", "alpha-beta")
 
 

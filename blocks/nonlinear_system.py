@@ -10,8 +10,6 @@ from .block import Labelled, Method, Signal, States, spread
 from .parameters import Array, Positive, Remedy, instance
 from .ports import Port, Ports
 
-__all__ = ["NonlinearSystem"]
-
 
 def _valid_system(system: Any) -> Any:
     import control

@@ -16,14 +16,6 @@ from .ports import ANGLE, ANY, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port, Port
 from .transforms import PHASE_AXES, rotate, to_rotor
 from .wired_observers import MOTOR_VALUES
 
-__all__ = [
-    "AxisRegressor",
-    "NonlinearRegressor",
-    "PhaseChoice",
-    "PhaseRegressor",
-    "RoundRotorMap",
-]
-
 MACHINE_SIGNALS = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "theta": ANGLE}
 # Neither noise nor a drift, which all axes share, makes one misfit this many times another.
 RULED_OUT = 100.0

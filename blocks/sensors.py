@@ -10,8 +10,6 @@ from .parameters import Array, NonNegative, Positive, Real, Whole
 from .ports import ANGLE, ANY, SPEED, Ports, shape_with
 from .primitives import uniform
 
-__all__ = ["Sensor", "SpeedEstimate"]
-
 
 class Sensor(Block):
     """y = (1 + gain_error) u + offset + noise, rounded to `resolution`, every `period`.

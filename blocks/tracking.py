@@ -11,8 +11,6 @@ from .least_squares import PROOF_STEPS, check_regression, packing
 from .parameters import Array, Count, Limit, NonNegative, Positive, array
 from .ports import ANY, SCALAR, Port, Ports
 
-__all__ = ["TrackingLS"]
-
 # A regressor needs this share of its energy to itself. It is well above single precision.
 INDEPENDENT = 1e-4
 # Below this share of the largest regressor's energy, a regressor is rounding error.

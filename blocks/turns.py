@@ -9,8 +9,6 @@ from .clock import Clock
 from .parameters import Count, NonNegative
 from .ports import ANY, SCALAR, SPEED, Ports
 
-__all__ = ["TurnAverage"]
-
 TURN = 2 * math.pi
 # Keeps a quotient finite when both signals are zero. Its square fits single precision.
 TINY = 1e-15

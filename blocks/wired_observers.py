@@ -12,8 +12,6 @@ from .observers import OpenLoopObserver, Transition
 from .parameters import Positive, number
 from .ports import SCALAR, Port
 
-__all__ = ["ParameterGuard", "WiredObserver", "WiredTransition"]
-
 MOTOR_VALUES = Port(4)
 # No winding warms or saturates by more than this factor, and R_s / L stays fit for the step.
 PLAUSIBLE_FACTOR = 3.0

@@ -55,6 +55,3 @@ def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike) -> Diagram:
             outputs={"motor_values": "guard.values", "excited": "guard.adapting"},
         )
     )
-
-
-DETECTORS = {"adaptive-open-loop": adaptive_open_loop, "adaptive-gpebo": adaptive_gpebo}

@@ -87,6 +87,3 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
         {"flywheel": Flywheel()},
         [f"flywheel.{port} -> {end}" for port in ends for end in ends[port]],
     ).rewire(inputs={port: f"flywheel.{port}" for port in ends})
-
-
-DETECTORS = {"conductance": conductance}

@@ -90,6 +90,3 @@ def _observer(
         },
         outputs={"fault_current": "magnitude", "disturbance": "e_hat"},
     )
-
-
-DETECTORS = {"eso": eso, "sliding-mode": sliding_mode, "kalman": kalman}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from interturn.blocks import FCTLS, Demux, Mux
+from interturn.blocks import FCTLS, Demux, ExtendedLS, Mux, TrackingLS
 
 from .places import Place
 
@@ -15,7 +15,13 @@ MOST_LEVELS = 32
 MOST_TOML_LEVELS = 100
 MOST_WIDTH = 10_000
 
-_WIDTHS = {(Mux, "count"), (Demux, "count"), (FCTLS, "size")}
+_WIDTHS = {
+    (Mux, "count"),
+    (Demux, "count"),
+    (FCTLS, "size"),
+    (TrackingLS, "size"),
+    (ExtendedLS, "size"),
+}
 
 
 def check_parameter(kind: type, name: str, value: object, place: Place) -> None:
