@@ -44,6 +44,12 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
 
 
+def is_comment(row: list[str]) -> bool:
+    """Whether a line is a comment. A spreadsheet's #N/A or #### is a spoilt cell instead."""
+    is_error = len(row) > 1 and re.fullmatch(r"#[A-Z/0!?#]+", row[0])
+    return row[0].startswith(COMMENT_MARKS) and not is_error
+
+
 def decimal_mark(cells: list[str]) -> str:
     """Return the mark that most cells use where it cannot be a thousands separator."""
     votes = {".": 0, ",": 0}

@@ -33,20 +33,21 @@ def unwrapped(angle: Values, unit_is_stated: bool, where: Where) -> Values:
         )
     turns = np.rint(steps / TURN)
     steps -= TURN * turns
-    _check_steady(steps, where)
+    _warn_of_jumps(steps, where)
     continuous = angle.copy()
     continuous[1:] -= TURN * np.cumsum(turns)
     return continuous
 
 
-def _check_steady(steps: Values, where: Where) -> None:
+def _warn_of_jumps(steps: Values, where: Where) -> None:
     """One wild value would look like a brief fault. When all are wild, the rate is to blame."""
     wild = np.flatnonzero(np.abs(np.diff(steps)) > WILDEST_STEP)
     if 0 < len(wild) < len(steps) / 20:
         row = int(wild[0]) + 2
-        raise LogMistake(
+        warnings.warn(
             f"The angle jumps by {steps[row - 1] - steps[row - 2]:.3g} rad at {where(row)}, which "
-            "no rotor can. Mend that value, or split the log there."
+            "no rotor can. An alarm just after that may be false.",
+            stacklevel=2,
         )
 
 

@@ -132,7 +132,7 @@ class _Table:
         """Return a line's numbers, or None if it is blank, a comment, a header or a footer."""
         headings, delimiter, decimal, width, _ = self.layout
         row = cells.split(text, delimiter)
-        if not any(row) or row[0].startswith(("# ", "% ", "//")) or text.startswith("#"):
+        if not any(row) or cells.is_comment(row):
             return None
         if all(k < len(row) and row[k] == headings[k].name for k in wanted.values()):
             return None

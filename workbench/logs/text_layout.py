@@ -90,7 +90,7 @@ def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
 def _is_spoilt(row: list[str], numeric: list[int]) -> bool:
     """Whether a line is a row with a bad cell. A row of settings repeats a few values instead."""
     found = {k: row[k] for k in numeric if k < len(row) and cells.is_number(row[k])}
-    if row[0].startswith(("# ", "% ")) or (numeric[0] > 0 and row[0] and 0 not in found):
+    if cells.is_comment(row) or (numeric[0] > 0 and row[0] and 0 not in found):
         return False
     return 0 in found or len(set(found.values())) > max(len(numeric) / 2, 3)
 

@@ -150,6 +150,11 @@ def spoilt(values, row, value):
     return np.where(np.arange(len(values)) == row, value, values)
 
 
+def test_a_wild_angle_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"jumps by 2\.2.* at row 21"):
+        changed(theta=spoilt(THETA, 20, 3.5))
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -173,7 +178,6 @@ def spoilt(values, row, value):
         ({"v_c": None}, "For the voltages"),
         ({"theta": THETA / (2 * np.pi) % 1 * 4096}, "--scale theta=0.00153"),
         ({"theta": THETA / (2 * np.pi) % 1}, "--scale theta=6.28"),
-        ({"theta": spoilt(THETA, 20, 3.5)}, "jumps by 2.2.* at row 21"),
         ({"theta": spoilt(THETA, 20, 99)}, "at row 21"),
         ({"theta": THETA * 200}, "over half a turn"),
         ({"mechanical_angle": True}, "give pole_pairs"),

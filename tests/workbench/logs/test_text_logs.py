@@ -151,6 +151,8 @@ BAD = {
     "i_b is inf at line 203": "Title\n\n\n" + with_cell(200, 2, "inf"),
     "line 200, 'v_a' is empty": with_cell(200, 4, ""),
     "line 2, 't' is 'n/a'": with_cell(2, 0, "n/a"),
+    "line 2, 't' is '#N/A'": with_cell(2, 0, "#N/A"),
+    "line 251, 't' is '#DIV/0!'": with_cell(251, 0, "#DIV/0!"),
     "line 2, 'i_a' is empty": with_line(2, "0.25,,,,,,,\n"),
     "line 9, 'i_a' is '1_0'": with_cell(9, 1, "1_0"),
     "line 9, 'i_a' is '1.234', which is ambiguous": with_line(
