@@ -1,5 +1,6 @@
 """What is installed is all that the project holds."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -20,5 +21,7 @@ def test_every_package_is_listed():
     assert found == set(settings["packages"])
 
 
-def test_every_public_name_loads():
+def test_every_public_name_loads_and_is_known_to_type_checkers():
+    source = (ROOT / "workbench" / "__init__.py").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"import (\w+) as \1", source)) == interturn.__all__
     assert [getattr(interturn, name).__name__ for name in interturn.__all__] == interturn.__all__
