@@ -5,7 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 
 from .flow import Columns
-from .sheet import Node, Sheet, Slot, Wire
+from .sheet import Node, Sheet, Slot
 
 
 @dataclass(eq=False)
@@ -15,7 +15,6 @@ class Lane:
     source: Slot
     backward: bool
     columns: range = range(0)
-    wires: list[Wire] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -44,7 +43,6 @@ class Lanes:
                 key = wire.source, end < start
                 lane = found.setdefault(key, Lane(*key))
                 lane.columns = max(lane.columns, range(min(start, end), max(start, end)), key=len)
-                lane.wires.append(wire)
                 self.of[wire.target] = lane
         self.all = list(found.values())
         self.in_column: dict[int, list[Item]] = defaultdict(list)

@@ -19,6 +19,7 @@ FRAME_ALLOWANCE = 60.0
 
 # Work is counted and never timed, so that a diagram gives the same picture on every machine.
 MOST_TRIALS = 14
+VARIATIONS = 1.5
 TRIAL_WORK = 900
 EFFORT = 400_000
 
@@ -65,7 +66,7 @@ class _Search:
                 box = self._explore(bands)
         # Of the best few, the one that gains most from variation is seldom the first.
         leaders = sorted(self._costs, key=self._costs.__getitem__)[:3]
-        rounds = min(self._size // 2, 3 * self._trials // 2) if self._trials > 2 else 0
+        rounds = min(self._size // 2, int(VARIATIONS * self._trials)) if self._trials > 2 else 0
         leaders = [self._refine(plan, range(rounds)) for plan in leaders]
         leader = min(leaders, key=self._costs.__getitem__)
         return self._refine(leader, range(rounds, 3 * rounds))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
+from .choices import Choices
 from .figures import Figure, Inside, Pose
 from .flow import Flow
 from .lanes import Lane, Lanes
@@ -17,6 +18,7 @@ from .tracks import Gap, Track
 
 # Half the distance between two upright wires.
 TRACK_MARGIN = 2.75
+AFTER_OUTPUT = 10.0
 # From the most handsome to the narrowest: the margin beside a node, and whether columns line up.
 PACKINGS = ((7.0, True), (4.0, True), (4.0, False), (2.0, False))
 
@@ -44,9 +46,10 @@ class Setting(NamedTuple):
 class Plan:
     """Nodes in columns and on rows, the tracks between them, and the x of each."""
 
-    def __init__(self, setting: Setting, stacking: Stacking, chance: random.Random) -> None:
+    def __init__(self, setting: Setting, stacking: Stacking, choices: Choices) -> None:
         flow, insides, framed = self._setting = setting
         self.sheet, self._flow, self._stacking = flow.sheet, flow, stacking
+        self._choices = choices
         self._columns = columns = stacking.columns
         self.lanes = lanes = stacking.lanes
         self._poses = {
@@ -69,7 +72,7 @@ class Plan:
         junctions = lanes.junctions(self.taps)
         self._importance = self._weigh_ends()
         stacks = [stacking.ordered(column) for column in list(lanes.in_column)]
-        rows = Rows(self._poses, stacks, lanes.all, columns.band, chance)
+        rows = Rows(self._poses, stacks, lanes.all, columns.band, choices)
         every = [junction for gap in junctions.values() for junction in gap.values()]
         pairs = filter(None, map(flow.through, self.sheet.nodes))
         self._throughs = [(into.target, out.source) for into, out in pairs]
@@ -93,12 +96,13 @@ class Plan:
             bands, (0, 1, 2, 1, 0, 2, -1)[seed // 2 % 7], at_edge, chance if seed > 1 else None
         )
         lanes = Lanes(flow.sheet, columns, flow.taps)
-        return cls(setting, Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort), chance)
+        stacking = Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort)
+        return cls(setting, stacking, Choices(chance))
 
     def varied(self, seed: int) -> "Plan":
         """Make a plan that has the same columns and a similar order."""
         chance = random.Random(seed)
-        return Plan(self._setting, self._stacking.shaken(chance), chance)
+        return Plan(self._setting, self._stacking.shaken(chance), self._choices.varied(chance))
 
     def fit(self, width: float) -> None:
         """Pack as loosely as a width allows, or else as tightly as possible."""
@@ -173,6 +177,9 @@ class Plan:
             if slot in self.taps:
                 low, high = sorted((self.rows[slot], self.rows[self.taps[slot]]))
                 boxes.append(Box(0, low * ROW, 0, high * ROW).grown(1, 2))
+        if node.look.form == "output" and self._columns.column[node] + 1 in self.gaps:
+            # A wire that began just after the name would seem to carry on from it.
+            boxes = [box._replace(right=box.right + AFTER_OUTPUT) for box in boxes]
         return [box.grown(margin, 0.5) for box in boxes]
 
     def _pack(self, margin: float, aligned: bool) -> None:

@@ -1,11 +1,11 @@
 """The row of every slot and lane: wires are made straight in order of their importance."""
 
 import math
-import random
 from collections.abc import Callable, Iterable, Mapping
 from itertools import count, pairwise, product
 from typing import NamedTuple
 
+from .choices import Choices
 from .figures import Pose
 from .lanes import Item, Junction, Lane
 from .scene import ROW
@@ -34,9 +34,9 @@ class Rows:
         stacks: Iterable[list[Item]],
         lanes: Iterable[Lane],
         bands: Mapping[Node, int],
-        chance: random.Random,
+        choices: Choices,
     ) -> None:
-        self._poses, self._chance = poses, chance
+        self._poses, self._choices = poses, choices
         self._at: dict[Slot | Lane, tuple[int, int]] = {}
         self._reach: dict[Item, Reach] = {}
         unknowns = count(2)
@@ -57,7 +57,7 @@ class Rows:
             reach = self._reach[node]
             self._spacing.require(rules[band], reach.first, 1)
             self._spacing.require(reach.last, rules[band + 1], 2)
-        self._keep_boxes_whole(stretch=chance.choice([1, 2, 3, 4, 5]))
+        self._keep_boxes_whole()
         for stack in stacks:
             reaches = [self._reach[item] for item in stack]
             for upper, lower in pairwise(reaches):
@@ -75,8 +75,8 @@ class Rows:
         importance: Callable[[Slot | Lane], float],
     ) -> tuple[dict[Slot | Lane, int], dict[Node, int]]:
         """Return the rows of the slots and lanes, and those of the nodes' origins."""
-        spacing, chance = self._spacing, self._chance
-        noise = chance.choice([0.5, 2.0, 5.0])
+        spacing, choices = self._spacing, self._choices
+        noise = choices.pick("noise", [1, 3, 8])
         facing: list[tuple[Slot | Lane, Slot | Lane]] = []
         beside = []
         for junction in junctions:
@@ -88,12 +88,12 @@ class Rows:
         # A path looks straight only if it leaves a box on the row on which it came in.
         for into, out in throughs:
             if self._poses[into.node].stretches:
-                delay = 0 if into.node.look.form == "bar" else chance.choice([0, 3, 30])
+                delay = 0 if into.node.look.form == "bar" else choices.pick(into, [0, 3, 30])
                 urgency[into, out] = min(importance(into), importance(out)) - delay
-        facing = sorted(urgency, key=lambda pair: chance.uniform(0, noise) - urgency[pair])
-        growth = chance.choice([2, 4, 8])
+        facing = sorted(urgency, key=lambda pair: noise * choices.share(pair) - urgency[pair])
         for one, other in facing:
             upper, lower, distance = wish = self._level(one, other)
+            growth = choices.pick((other, one), [0, 2, 4, 8])
             tallest = max(
                 spacing.least(TOP, upper) + distance + spacing.least(lower, BOTTOM),
                 spacing.least(TOP, lower) - distance + spacing.least(upper, BOTTOM),
@@ -119,7 +119,7 @@ class Rows:
     def _boxes(self) -> list[tuple[Reach, Pose]]:
         return [(self._reach[node], pose) for node, pose in self._poses.items() if pose.stretches]
 
-    def _keep_boxes_whole(self, stretch: int) -> None:
+    def _keep_boxes_whole(self) -> None:
         for reach, pose in self._boxes():
             for side in filter(None, pose.sides):
                 unknowns = [self._at[slot][0] for slot in side]
@@ -127,6 +127,7 @@ class Rows:
                 for upper, lower in pairwise(unknowns):
                     self._spacing.require(upper, lower, 1)
                 self._spacing.require(unknowns[-1], reach.last, 0)
+            stretch = self._choices.pick(pose.node, range(6))
             self._spacing.require(reach.last, reach.first, -max(pose.rows.values()) - stretch)
 
     def _tighten_boxes(self) -> None:

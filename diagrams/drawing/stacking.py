@@ -20,7 +20,9 @@ PORT_MOVED = 0.05
 FEEDBACK_ABOVE = 0.25
 
 HOT, WARM, COLD = 0.7, 0.25, 0.08
-MOVES_PER_ITEM = 40
+# Moves for each node and lane: from a random start, and in a variation.
+MOVES_PER_ITEM = 25
+SHAKES = (0.3, 0.6, 1, 3)
 # A slot's key is its node's plus a multiple of this.
 SLOT_STEP = 1e-12
 
@@ -60,7 +62,7 @@ class Stacking:
         """Return a similar order that has about as many crossings."""
         twin = copy.copy(self)
         twin.key, twin._sides, twin._chance = dict(self.key), dict(self._sides), chance
-        twin._anneal(chance.choice([0, 0.5, 1, 3]), WARM, math.inf)
+        twin._anneal(chance.choice(SHAKES), WARM, math.inf)
         return twin
 
     def ordered(self, column: int) -> list[Item]:

@@ -32,7 +32,7 @@ DOCUMENT = r"""\documentclass{standalone}
 
 def to_tikz(scene: Scene) -> str:
     """Return a tikzpicture, for a document that loads tikz and amsmath."""
-    font = r"\fontencoding{T1}\fontfamily{ptm}\selectfont"
+    font = r"\fontencoding{T1}\fontfamily{ptm}\selectfont\setlength{\nulldelimiterspace}{0pt}"
     colours = [element.colour for element in scene.elements]
     colours += [each.fill for each in scene.elements if not isinstance(each, Label) and each.fill]
     lines = [

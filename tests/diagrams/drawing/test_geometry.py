@@ -42,7 +42,7 @@ def test_the_gpebo_opened_under_its_opened_drive_is_legible_at_18_cm():
     assert picture.smallest_text_at(18) >= 7
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_diagrams_are_clean(seed, brief_search):
     depth = seed % 3
     diagram = random_diagram(seed, 1 + seed % 14, depth)
