@@ -50,14 +50,14 @@ def is_comment(row: list[str]) -> bool:
     return row[0].startswith(COMMENT_MARKS) and not is_error
 
 
-def decimal_mark(cells: list[str]) -> str:
+def decimal_mark(cells: list[str], default: str = ".") -> str:
     """Return the mark that most cells use where it cannot be a thousands separator."""
     votes = {".": 0, ",": 0}
     for cell in filter(_NUMBER.fullmatch, map(_plain, cells)):
         marks = re.findall("[.,]", cell)
         if marks and (len(set(marks)) == 2 or not _GROUPED.fullmatch(cell)):
             votes[marks[-1]] += 1
-    return "," if votes[","] > votes["."] else "."
+    return default if votes[","] == votes["."] else max(votes, key=votes.__getitem__)
 
 
 def number(cell: str, decimal: str) -> float:

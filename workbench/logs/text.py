@@ -73,7 +73,8 @@ class _Table:
     def _regular(self, block: bytes, count: int, wanted: Mapping[str, int]) -> list[Values] | None:
         import pandas as pd
 
-        _, delimiter, decimal, width, _ = self.layout
+        _, delimiter, decimals, width, _ = self.layout
+        decimal = min(decimals[k] for k in wanted.values())  # a mixture fails below
         spaced = delimiter == cells.SPACES
         # pandas reads a cell only as far as a NUL, and ignores the cells that it is not asked for.
         if b"\0" in block or delimiter == decimal or not (spaced or self._is_rectangular(block)):
@@ -104,8 +105,9 @@ class _Table:
         return marks == row * (len(marks) // len(row))
 
     def _line_by_line(self, block: bytes, first: int, wanted: Mapping[str, int]) -> list[Values]:
-        _, delimiter, decimal, width, _ = self.layout
+        _, delimiter, decimals, width, _ = self.layout
         positions = list(wanted.values())
+        with_commas = [k for k in positions if decimals[k] == ","]
         rows, lines = [], []
         for line, data in enumerate(block.split(b"\n"), first):
             text = decoded(data)
@@ -113,10 +115,10 @@ class _Table:
             try:
                 if len(row) != width or "_" in text or '"' in text or "#" in row[0]:
                     raise ValueError
-                if decimal == "," and "." in text:
-                    raise ValueError
-                if decimal == ",":
-                    row = [cell.replace(",", ".") for cell in row]
+                for k in with_commas:
+                    if "." in row[k]:
+                        raise ValueError
+                    row[k] = row[k].replace(",", ".")
                 values: list[float] | None = [float(row[k]) for k in positions]
             except ValueError:
                 values = self._unusual_line(text, line, wanted)
@@ -130,7 +132,7 @@ class _Table:
 
     def _unusual_line(self, text: str, line: int, wanted: Mapping[str, int]) -> list[float] | None:
         """Return a line's numbers, or None if it is blank, a comment, a header or a footer."""
-        headings, delimiter, decimal, width, _ = self.layout
+        headings, delimiter, decimals, width, _ = self.layout
         row = cells.split(text, delimiter)
         if not any(row) or cells.is_comment(row):
             return None
@@ -151,8 +153,9 @@ class _Table:
         values = []
         for role, position in wanted.items():
             try:
-                seconds = self.stopwatch.seconds(row[position]) if role == "t" else None
-                values.append(cells.number(row[position], decimal) if seconds is None else seconds)
+                cell, decimal = row[position], decimals[position]
+                seconds = self.stopwatch.seconds(cell) if role == "t" else None
+                values.append(cells.number(cell, decimal) if seconds is None else seconds)
             except ValueError as error:
                 raise LogMistake(
                     f"At line {line}, {quoted(headings[position].name)} {error}. Mend that value, "

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
 
     headings: list[Heading]
     delimiter: str
-    decimal: str
+    decimals: list[str]
     width: int
     skipped: int
 
@@ -65,11 +65,13 @@ def find_layout(lines: list[str], stated_names: Collection[str]) -> Layout:
         row for index, row in text if index < first and index != header_at and _is_units(row)
     ]
     headings = _headings(header, unit_rows[-1] if unit_rows else [], typical, header_at)
-    sample = [
-        cell for line in lines[first:][:TYPICAL_ROWS] for cell in cells.split(line, delimiter)
+    sample = typical + [cells.split(line, delimiter) for line in lines[first:][:TYPICAL_ROWS]]
+    # A spreadsheet may convert some columns to decimal commas and leave others as text.
+    usual = cells.decimal_mark([cell for row in sample for cell in row])
+    decimals = [
+        cells.decimal_mark([row[k] for row in sample if k < len(row)], usual) for k in range(width)
     ]
-    decimal = cells.decimal_mark(sample + [cell for row in typical for cell in row])
-    return Layout(headings, delimiter, decimal, width, first)
+    return Layout(headings, delimiter, decimals, width, first)
 
 
 def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:

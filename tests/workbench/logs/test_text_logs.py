@@ -60,6 +60,7 @@ SAVED = {
     "old mac": CSV.replace("\n", "\r"),
     "no last newline": CSV.strip(),
     "decimal commas": "sep=;\n" + GERMAN,
+    "decimal commas in one column": re.sub(r"(?m)^0\.", "0,", CSV.replace(",", ";")),
     "tabs and decimal commas": GERMAN.replace(";", "\t"),
     "quoted decimal commas": re.sub("[^;\n]+", r'"\g<0>"', GERMAN).replace(";", ","),
     "thousands": UNITS + "\n" + "".join(",".join(f'"{x:,.9f}"' for x in r) + "\n" for r in SCALED),
