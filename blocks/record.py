@@ -23,6 +23,8 @@ class Record:
     _checks: ClassVar[dict[str, Check]] = {}
     # Attributes that no equation reads, because the constructor has turned them into numbers.
     _read_only_when_made: ClassVar[tuple[str, ...]] = ()
+    # Arrays that equations only look rows up in, so that they count as data however small.
+    _looked_up: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         own = inspect.get_annotations(cls)

@@ -149,6 +149,8 @@ class Table(Labelled):
     values: Array
     hold: Annotated[bool, instance(bool)] = False
 
+    _looked_up = ("times", "values")
+
     def __post_init__(self) -> None:
         if np.ndim(self.times) != 1 or len(self.times) < 2:
             raise self._refuse("times", "Give a list of two or more times.")

@@ -22,9 +22,8 @@ def is_ours(value: object) -> bool:
     return type(value).__module__.startswith("interturn.")
 
 
-def is_data(value: Any) -> bool:
-    """Whether a parameter is an array too large to treat number by number."""
-    return _is_float_array(value) and value.size > MOST_PARAMETERS
+def _is_data(record: Record, name: str, value: Any) -> bool:
+    return _is_float_array(value) and (value.size > MOST_PARAMETERS or name in record._looked_up)
 
 
 def variable_entries(array: Any) -> Any:
@@ -36,15 +35,19 @@ def _is_float_array(value: Any) -> bool:
     return type(value) is np.ndarray and value.dtype == float and value.size > 0
 
 
-def map_parameters(record: Any, change: Callable[[str, Any], Any], prefix: str = "") -> Any:
-    """Return a copy with each float and float array changed, also within nested records."""
+def map_parameters(
+    record: Any, numbers: Callable[[str, Any], Any], data: Callable[[Any], Any], prefix: str = ""
+) -> Any:
+    """Return a copy with its floats, float arrays and tables changed, in nested records too."""
     twin = copy.copy(record)
     vars(twin).clear()
     for name, value in _attributes(record):
         if isinstance(value, Record):
-            value = map_parameters(value, change, f"{prefix}{name}.")
+            value = map_parameters(value, numbers, data, f"{prefix}{name}.")
+        elif _is_data(record, name, value):
+            value = data(value)
         elif isinstance(value, float) or _is_float_array(value):
-            value = change(prefix + name, value)
+            value = numbers(prefix + name, value)
         vars(twin)[name] = value
     return twin
 
@@ -92,14 +95,17 @@ class BlockPrint:
                 vars(block)[_KEPT_AS] = kept
         return kept
 
-    def _split(self, value: Any) -> Hashable:
+    def _split(self, value: Any, is_data: bool = False) -> Hashable:
         if isinstance(value, Record):
             self.has_users_code |= not is_ours(value)
-            return type(value), *((name, self._split(each)) for name, each in _attributes(value))
+            return type(value), *(
+                (name, self._split(each, _is_data(value, name, each)))
+                for name, each in _attributes(value)
+            )
         if isinstance(value, float):
             self.numbers.append(float(value))
             return float
-        if is_data(value):
+        if is_data:
             self.tables.append(np.ascontiguousarray(value))
             return "data", value.shape
         if _is_float_array(value):

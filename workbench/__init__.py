@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from interturn.diagrams.presets import Rating as Rating
     from interturn.diagrams.presets import preset as preset
     from interturn.diagrams.realistic import realistic_drive as realistic_drive
+    from interturn.identification import MotorFit as MotorFit
     from interturn.identification import check_log as check_log
     from interturn.identification import fit_motor as fit_motor
     from interturn.identification import motor_from_datasheet as motor_from_datasheet
@@ -59,7 +60,7 @@ _HOMES = {
     "c_export": "export_c",
     "comparison": "Comparison Conditions Scenario compare random_scenario",
     "detection": "Verdict detect",
-    "identification": "check_log fit_motor motor_from_datasheet",
+    "identification": "MotorFit check_log fit_motor motor_from_datasheet",
     "logs": "read_log recording_from",
     "sweeps": "Sweep sweep",
 }

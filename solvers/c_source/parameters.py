@@ -11,7 +11,7 @@ from interturn.blocks.parameters import checked
 from interturn.blocks.record import Record
 from interturn.diagrams.model import Model
 
-from ..fingerprint import BlockPrint, is_data, map_parameters
+from ..fingerprint import BlockPrint, map_parameters
 
 MOTOR_UNITS = {"R_s": "ohm", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg*m^2"}
 
@@ -57,7 +57,7 @@ def catalogue(model: Model, shown: Callable[[str], str]) -> dict[str, Parameter]
 
 def _values(block: Block) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    map_parameters(block, values.setdefault)
+    map_parameters(block, values.setdefault, lambda table: table)
     return values
 
 
@@ -91,8 +91,6 @@ def _rebuilt(record: Any, name: str, value: Any) -> Any:
 def _stands_alone(block: Block, name: str, values: dict[str, Any]) -> bool:
     """Whether the block, built with another value, differs in that value alone."""
     value = values[name]
-    if is_data(value):
-        return False
     # A matrix keeps its zeros, which are structure.
     step = 1e-3 * (value if np.ndim(value) > 1 else np.abs(value) + (value == 0))
     for direction in (1, -1):

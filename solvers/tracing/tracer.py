@@ -15,7 +15,7 @@ from interturn.diagrams.equations import Equation, own_copy
 from interturn.diagrams.terminals import index_text
 
 from ..errors import BlockFailure
-from ..fingerprint import BlockPrint, is_data, map_parameters, variable_entries
+from ..fingerprint import BlockPrint, map_parameters, variable_entries
 from ..schedule import Schedule
 from . import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .graph import ONE, ZERO, Graph, Node
@@ -132,11 +132,12 @@ class Tracer:
         graph, tables = self._graph, itertools.count()
         parameters = self.parameters[path] = []
 
+        def as_data(array: Any) -> Data:
+            data = Data(array, graph.new_table(np.ascontiguousarray(array)))
+            self.data_tables[data.number] = (path, next(tables))
+            return data
+
         def symbolic(name: str, value: Any) -> Any:
-            if is_data(value):
-                data = Data(value, graph.new_table(np.ascontiguousarray(value)))
-                self.data_tables[data.number] = (path, next(tables))
-                return data
             array = np.asarray(value)
             nodes = np.full(array.shape, ZERO)
             for index in map(tuple, np.argwhere(variable_entries(array)).tolist()):
@@ -146,7 +147,7 @@ class Tracer:
                 nodes[index] = parameters[-1]
             return symbols_of(graph, nodes.ravel().tolist(), array.shape)
 
-        return self._twins.setdefault(path, map_parameters(block, symbolic))
+        return self._twins.setdefault(path, map_parameters(block, symbolic, as_data))
 
     def _record(self, equation: Equation, block: Any, arguments: dict[str, Any]) -> list[Node]:
         self._graph.refusals.clear()

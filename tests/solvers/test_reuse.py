@@ -69,7 +69,7 @@ def test_random_diagrams_with_other_numbers(seed, plans_made):
 
 def test_seeds_data_and_starts_that_read_an_input(plans_made):
     def diagram(seed):
-        data = Table(np.arange(500) / 1000, np.random.default_rng(seed).normal(size=500))
+        data = Table(np.arange(5) / 10, np.random.default_rng(seed).normal(size=5))
         blocks = {
             "data": data,
             "same": data if seed == 0 else data.with_parameters(values=-data.values),
