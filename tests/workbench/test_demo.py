@@ -24,7 +24,7 @@ def test_it_writes_the_figures_and_a_table(scenario, peak, tmp_path, capsys):
     assert re.search(rf"^gpebo .* {peak}.* to 1e-6 at 0\.\d\d ms", printed, re.MULTILINE)
     assert re.search(r"^gpebo-printed .* lacks excitation", printed, re.MULTILINE)
     assert {path.stem for path in (tmp_path / "new").glob("*.png")} == FIGURES
-    assert "mechanics" in (tmp_path / "new" / "drive.svg").read_text(encoding="utf-8")
+    assert "open-loop" in (tmp_path / "new" / "diagram.svg").read_text(encoding="utf-8")
 
 
 def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from interturn import Diagram, FallbackWarning, Result, SimulationWarning, experiment, simulate
+from interturn import FallbackWarning, Result, SimulationWarning, experiment, simulate
 from interturn.diagrams.paper import DETECTORS, FAULT, MOTOR, OBSERVER_START
 from interturn.solvers.plotting import save_figure
 from interturn.tables import text_table
@@ -18,7 +18,7 @@ SETTLED_FROM = 0.17
 
 
 def run_demo(out: Path, scenario: str) -> str:
-    """Write the figures and the block diagrams into a folder, and return the text to print."""
+    """Write the figures and the block diagram into a folder, and return the text to print."""
     diagram = experiment(scenario)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SimulationWarning)  # the table says it instead
@@ -30,15 +30,12 @@ def run_demo(out: Path, scenario: str) -> str:
     for name, figure in figures(result):
         written.append(f"{name}.png")
         save_figure(figure, out / written[-1])
-    for name, part in {
-        "experiment": diagram,
-        "drive": diagram["drive"],
-        "gpebo": diagram["gpebo"],
-    }.items():
-        assert isinstance(part, Diagram)
-        written.append(f"{name}.svg")
-        part.draw(out / written[-1])
-    return f"{_summary(result, scenario)}\n\nWrote to {out}: {', '.join(written)}"
+    written.append("diagram.svg")
+    diagram.draw(out / written[-1])
+    return (
+        f"{_summary(result, scenario)}\n\nWrote to {out}: {', '.join(written)}\n"
+        "To see inside the blocks: interturn draw drive, or interturn draw gpebo"
+    )
 
 
 def _summary(result: Result, scenario: str) -> str:
