@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
+from support.exact_logs import NAMES
 
-from interturn import ParameterError, detect, detector, read_log, realistic_drive
+from interturn import ParameterError, detect, detector, read_log, realistic_drive, recording_from
 from interturn.blocks import Fault, Recording, Table
 from interturn.cli import main
 from interturn.comparison import Scenario
@@ -104,6 +105,25 @@ def test_a_baseline_picks_the_window_for_a_coarse_eccentric_encoder():
     assert "turns=2" in verdict.detector
     assert verdict.phase == "b"
     assert 0.9 < verdict.onset < 0.97
+
+
+def test_an_alarm_that_a_coarse_encoder_could_raise_says_so():
+    motor, current, speed, short = MACHINES["many poles"]
+
+    def verdict(fault, count):
+        table = bench_log(motor, fault, current / 3, speed, step_time=0.0, span=(0.3, 0.4)).table
+        signals = dict(zip(NAMES, table.T, strict=True))
+        angles = np.unwrap(signals["theta"])
+        if count:  # its error aliases to twice the electrical frequency
+            count *= np.median(np.diff(angles))
+            angles = np.round(angles / count) * count
+        return detect(recording_from(**signals | {"theta": angles}), motor)
+
+    aliased = verdict(None, 1 / (3 + speed * 1e-4 / np.pi))
+    assert aliased.fault
+    assert "steps of about" in str(aliased)
+    real = verdict(Fault(*short, "a", 0.33), None)
+    assert (real.fault, real.notes) == (True, ())
 
 
 def test_what_cannot_be_judged_is_never_healthy(example):

@@ -23,6 +23,8 @@ DEFAULT_DETECTOR = "conductance"
 # In windows: how long the amplitude takes to rise, how long an alarm outlasts its fault, and
 # the stretch over which the latest amplitude is read.
 RISE, FALL, READING = 1.25, 2.0, 4.0
+# How far before an alarm the angle's steps are measured.
+STEP_ROWS = 200
 
 
 def detect(
@@ -71,6 +73,7 @@ def detect(
         )
     elif not healthy and verdict.fault:
         notes.extend(_doubts(verdict, signals, watched))
+        notes.extend(_encoder_doubts(verdict, recording, motor))
     return replace(verdict, notes=tuple(notes))
 
 
@@ -168,4 +171,25 @@ def _doubts(verdict: Verdict, signals: Result, watched: Block) -> list[str]:
     return [
         "The fault may be older than the log. Unequal sensors or windings would look the same. "
         + remedy
+    ]
+
+
+def _encoder_doubts(verdict: Verdict, recording: Recording, motor: Motor) -> list[str]:
+    """Say if a coarse encoder could have raised every alarm.
+
+    Near a whole number of counts a row, its steps alias to a slow ripple, which no turn averages
+    out. The voltage that this leaves unexplained is at most about |v| times one step.
+    """
+    for alarm in verdict.alarms:
+        first, last = (round((time - recording.start) / recording.period) for time in alarm[:2])
+        rows = slice(max(first - STEP_ROWS, 0), last + 1)
+        # Rounding makes the angle's second difference 0 or one count. An outlier must not count.
+        step = np.quantile(np.abs(np.diff(recording.angles[rows], 2)), 0.99)
+        speed = np.median(np.abs(recording.speeds[rows]))
+        ohms = math.hypot(motor.R_s, speed * min(motor.L_d, motor.L_q))
+        if alarm.fault_current * ohms > step * np.median(np.hypot(*recording.voltages[rows].T)):
+            return []
+    return [
+        f"The angle moves in steps of about {step:.2g} rad, which at some speeds look like a "
+        "fault of this size. A real one would last when the speed is changed by a few percent."
     ]
