@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from .block import EVERY_STEP, Block, Signal
+from .block import EVERY_STEP, Block, Signal, States
 from .clock import Clock
 from .motor import MotorParameter
 from .observers import TRANSITION
 from .parameters import NonNegative, Positive
 from .ports import ANGLE, ANY, CURRENT_DQ, SCALAR, SPEED, VOLTAGE_DQ, Port, PortError, Ports
 from .transforms import PHASE_AXES, to_rotor
+
+# After this many of its time constants, 5 % of a fault loop's start is left.
+SETTLING = 3.0
+# A time constant below this, in seconds, is what noise makes of a healthy motor.
+NEGLIGIBLE_LAG = 1e-6
 
 
 class FaultRegressor(Block):
@@ -41,16 +46,38 @@ class LearningWindow(Block):
     It opens at `start`, once a fault loop that begins at rest has settled. It closes when the
     excitation is `enough` or ‖Φ‖ has `faded`, so that a later fault cannot drag Θ along.
     `known` is 1 once Φ Θ is known: the estimator has `converged`, or ‖Φ‖ has faded.
+
+    A fault loop of conductance g has the time constant g L_0 / 2. Given `L_0`, and the estimate
+    `Theta` of (Θ, g_a, g_b, g_c, h), it warns if that loop had not settled by `start`.
     """
 
     start: NonNegative = 4e-4
     enough: Positive = 0.05
     faded: NonNegative = 1e-3
+    L_0: NonNegative = 0.0
 
-    inputs = {"Phi": TRANSITION, "excitation": SCALAR, "converged": SCALAR}
+    inputs = {"Phi": TRANSITION, "excitation": SCALAR, "converged": SCALAR, "Theta": Port(6)}
     outputs = {"weight": SCALAR, "known": SCALAR}
-    optional_inputs = ("converged",)
+    optional_inputs = ("converged", "Theta")
     sample_period = EVERY_STEP
+
+    def initial_state(self) -> States:
+        return {"lag": 0.0}
+
+    def update(self, Theta: Signal = None) -> Signal:
+        if Theta is None:
+            return 0.0
+        # What the phases have in common comes from wrong parameters, not from a short.
+        return (np.max(Theta[2:5]) - np.min(Theta[2:5])) * self.L_0 / 2
+
+    def remark(self, lag: Signal) -> str | None:
+        if lag <= max(self.start / SETTLING, NEGLIGIBLE_LAG):
+            return None
+        return (
+            f"opened at {self.start:g} s, before a fault loop with a time constant of about "
+            f"{lag:.1g} s had settled, so Theta may be wrong. Try start = {15 * lag:.1g}, and "
+            "check the motor's parameters."
+        )
 
     def weight(self, Phi: Signal, excitation: Signal, clock: Clock) -> Signal:
         alive = np.linalg.norm(Phi) > self.faded

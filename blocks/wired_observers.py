@@ -5,12 +5,12 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .block import EVERY_STEP, Block, Signal, States
+from .block import EVERY_STEP, Block, Method, Signal, States
 from .clock import Clock
 from .motor import Motor, MotorParameter
 from .observers import OpenLoopObserver, Transition
-from .parameters import Positive, number
-from .ports import SCALAR, Port
+from .parameters import Array, Positive, number
+from .ports import CURRENT_DQ, SCALAR, Port, Ports
 
 MOTOR_VALUES = Port(4)
 # No winding warms or saturates by more than this factor, and R_s / L stays fit for the step.
@@ -39,10 +39,24 @@ def values_of(motor: Motor) -> Signal:
 
 
 class WiredObserver(OpenLoopObserver):
-    """Q dî/dt = A(ω) î + b, with (R_s, L_d, L_q, φ) from `values`, or `motor`'s if it is open."""
+    """Q dî/dt = A(ω) î + b, with (R_s, L_d, L_q, φ) from `values`, or `motor`'s if it is open.
 
-    inputs = {**OpenLoopObserver.inputs, "values": MOTOR_VALUES}
+    It starts at `initial`, or at the first value of `i_dq` if that is None.
+    """
+
+    initial: Array | None = 0.0
+
     optional_inputs = ("values",)
+
+    @property
+    def inputs(self) -> Ports:  # type: ignore[override]
+        measured = {"i_dq": CURRENT_DQ} if self.initial is None else {}
+        return {**OpenLoopObserver.inputs, "values": MOTOR_VALUES, **measured}
+
+    def equation(self, name: str) -> Method | None:
+        if name == "initial_state" and self.initial is None:
+            return lambda i_dq: {"i_flux": i_dq}
+        return super().equation(name)
 
     def derivative(
         self, i_flux: Signal, v_dq: Signal, omega: Signal, values: Signal = None

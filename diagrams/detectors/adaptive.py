@@ -17,15 +17,17 @@ def adaptive_open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     return _adaptive(open_loop(motor), motor, initial)
 
 
-def adaptive_gpebo(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
+def adaptive_gpebo(motor: Motor, initial: ArrayLike | None = None) -> Diagram:
     """The GPEBO, on estimated parameters.
 
     The observer's error is Φ Θ only from when they are right. So Φ starts once they have
-    settled, and Θ is the error at that time, with what the nominal ones added to it.
+    settled, and Θ is the error at that time, with what the nominal ones added to it. Until then
+    nothing corrects the observer, so by default it starts at the first measured current.
     """
     return (
         _adaptive(gpebo(motor), motor, initial)
         .replace("transition", WiredTransition(motor))
+        .disconnect("window.Theta")  # its warning assumes that learning begins at `start`
         .add(
             {"learning": Product("**")},
             [
@@ -39,9 +41,11 @@ def adaptive_gpebo(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     )
 
 
-def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike) -> Diagram:
+def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike | None) -> Diagram:
+    observer = WiredObserver(motor, initial)
     return (
-        fixed.replace("observer", WiredObserver(motor, initial))
+        fixed.replace("observer", observer)
+        .rewire(inputs={"i_dq": "observer.i_dq"} if "i_dq" in observer.inputs else {})
         .add(
             {"motor_estimator": axis_estimator(motor), "guard": ParameterGuard(motor)},
             [

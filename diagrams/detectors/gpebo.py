@@ -33,7 +33,7 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "faults": FaultRegressor(),
             "regressor": GPEBORegressor(),
             "error": Sum("+-"),
-            "window": LearningWindow(),
+            "window": LearningWindow(L_0=motor.zero_sequence_inductance),
             "estimator": FCTLS(
                 6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3, keep_exact=True
             ),
@@ -52,6 +52,7 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "transition -> window.Phi",
             "estimator.excitation -> window.excitation",
             "estimator.converged -> window.converged",
+            "estimator.Theta_fct -> window.Theta",
             "window.weight -> estimator.weight",
             "observer -> correction.i_hat",
             "transition -> correction.Phi",

@@ -74,6 +74,14 @@ def test_wrong_parameters_at_constant_voltage_with_the_fault_already_there(motor
     assert error(result, 0.25) < 0.01
 
 
+@pytest.mark.parametrize("motor", SHORTS, ids=["round", "salient"])
+def test_adaptive_gpebo_sees_no_fault_while_it_waits_for_the_values(motor):
+    healthy = voltage_fed(motor, None)
+    assert watch(healthy, detector("adaptive-gpebo", motor), 0.03)["d.fault_current"].max() < 1e-3
+    from_rest = watch(healthy, detector("adaptive-gpebo", motor, initial=0), 0.03)
+    assert from_rest["d.fault_current"][0] > 10
+
+
 def test_wrong_parameters_on_a_salient_drive_where_gpebo_recovers_sooner():
     plant, nominal = driven(SLOW_SALIENT, Fault(0.1, 0.5, "b", 0.02)), wrong(SLOW_SALIENT, 1.3, 1.2)
     slow, fast = (watch(plant, detector(name, nominal), 0.3) for name in NAMES)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from support.block_runs import ROUND, SLOW_SALIENT, assert_close
@@ -130,10 +132,25 @@ def test_a_later_fault_does_not_drag_theta(rotor, onset):
 
 def test_a_slow_fault_loop_that_starts_with_the_run_needs_a_later_window():
     rig = mid_run(SLOW_SALIENT, Fault(0.6, 0))
-    early = simulate(rig, 0.03, DT)
+    with pytest.warns(SimulationWarning, match=r"window.*about 0\.001 s had settled.*start = 0\.0"):
+        early = simulate(rig, 0.03, DT)
     late = simulate(rig.with_parameters({"d.window.start": 0.015}), 0.03, DT)
     assert np.abs(early["d.Theta"][-1] + START).max() > 10
     assert_close(late["d.Theta"][-1], -START, 1e-3)
+
+
+@pytest.mark.parametrize("omega", [300, -1500])
+@pytest.mark.parametrize("eta, resistance", [(0.1, 0), (0.3, 0.05), (0.3, 0), (1, 0)])
+def test_gpebo_warns_of_a_settling_loop_unless_it_is_within_a_percent(eta, resistance, omega):
+    with warnings.catch_warnings(action="ignore", category=SimulationWarning):
+        result = simulate(mid_run(SLOW_SALIENT, Fault(eta, resistance, "c"), omega), 0.03, DT)
+    within = flux_error(result)[500:].max() < 0.01 * result["motor.fault_current"].max()
+    assert within == (not result.notes)
+
+
+def test_a_healthy_motor_needs_no_time_to_settle():
+    rig = mid_run(SLOW_SALIENT, None).with_parameters({"d.window.start": 0})
+    assert simulate(rig, 0.03, DT).notes == ()
 
 
 @pytest.mark.parametrize("rotor", ROTORS)
