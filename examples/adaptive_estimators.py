@@ -1,10 +1,9 @@
 """Swap the estimator of an adaptive detector, on a motor whose data sheet is wrong."""
 
-from interturn import detector, experiment, simulate
-from interturn.diagrams.detectors.estimators import drem_estimator
-from interturn.diagrams.paper import MOTOR
+from interturn import detector, drem_estimator, experiment, preset, simulate
 
-data_sheet = MOTOR.with_parameters(R_s=0.7 * MOTOR.R_s, L_d=1.2 * MOTOR.L_d, L_q=1.2 * MOTOR.L_q)
+motor, _ = preset("paper")
+data_sheet = motor.with_parameters(R_s=0.7 * motor.R_s, L_d=1.2 * motor.L_d, L_q=1.2 * motor.L_q)
 
 linear = detector("adaptive-open-loop", data_sheet)
 watching = {

@@ -8,13 +8,11 @@ The same from a shell:
 
 from pathlib import Path
 
-import numpy as np
+from interturn import Diagram, detector, experiment, preset, simulate
 
-from interturn import Diagram, detector, experiment, simulate
-from interturn.diagrams.paper import MOTOR
-
+motor, _ = preset("paper")
 variant = Diagram.load(Path(__file__).with_suffix(".toml"))
-variant.draw("out/variant.svg", against=detector("gpebo", MOTOR))
+variant.draw("out/variant.svg", against=detector("gpebo", motor))
 
 bench = experiment().remove("open-loop", "gpebo-printed")
 bench = bench.add(
@@ -25,5 +23,5 @@ result = simulate(bench, t_end=0.2, dt=1e-5, record=signals)
 result.plot(signals, path="out/variant.png")
 
 for name in signals:
-    print(f"{name} peaks at {np.max(result[name]):.4f} A")
+    print(f"{name} peaks at {result[name][result.t > 0.1].max():.4f} A after the onset")
 print("Wrote out/variant.svg and out/variant.png")

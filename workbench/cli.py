@@ -29,9 +29,11 @@ def _group() -> None:
 
 for _module in pkgutil.iter_modules(commands.__path__):
     if not _module.name.startswith("_"):
-        app.command()(
-            getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name)
+        _command = getattr(
+            importlib.import_module(f"{commands.__name__}.{_module.name}"), _module.name
         )
+        # A summary that is given is wrapped. One taken from the docstring would be cut short.
+        app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -92,6 +92,14 @@ def test_the_command_exports_a_detector_with_its_decision_stage(capsys, tmp_path
     assert "p->threshold.value = 0.25f;" in source
 
 
+def test_the_command_takes_a_preset_and_a_baseline_as_the_others_do(capsys, tmp_path):
+    options = ["--motor", "traction", "--baseline", ":0.75", "--out", tmp_path]
+    assert command(capsys, "open-loop", *options)[0] == 0
+    source = (tmp_path / "open_loop.c").read_text()
+    assert "p->motor.R_s = 0.02;" in source
+    assert "p->baseline.end = 0.75;" in source
+
+
 def test_the_command_exports_a_file(capsys, tmp_path):
     LAG.save(file := tmp_path / "2 lags.toml")
     options = ["--held", "u", "--shape", "u=3", "--period", 0.01]
@@ -104,7 +112,14 @@ def test_the_command_exports_a_file(capsys, tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["gpbeo"], ["gpebo", "--period", "0"], ["gpebo", "--shape", "u"], ["paper", "--monitor"]],
+    [
+        ["gpbeo"],
+        ["gpebo", "--period", "0"],
+        ["gpebo", "--shape", "u"],
+        ["paper", "--monitor"],
+        ["drive", "--monitor"],
+        ["eso", "--baseline", "0.1:"],
+    ],
 )
 def test_the_command_reports_bad_input(arguments, capsys, tmp_path):
     status, printed = command(capsys, *arguments, "--out", tmp_path / "out")

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from interturn.blocks import Motor
+    from interturn.diagrams import Diagram
     from interturn.diagrams.files.reading import Source
 
 SourceArgument = Annotated[
@@ -28,7 +30,10 @@ SetOption = Annotated[
 ]
 MotorOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="A motor file, in place of the diagram's own motor."),
+    typer.Option(
+        metavar="FILE",
+        help="A motor file, or the preset paper or traction, in place of the diagram's own motor.",
+    ),
 ]
 PluginOption = Annotated[
     list[str] | None,
@@ -43,12 +48,35 @@ _WORDS = {"None": {"type": "None"}, "True": True, "False": False}
 
 def open_diagram(name: str, motor: Path | None, plugins: list[str] | None = None) -> "Source":
     """Return the diagram that a command's argument names."""
-    from interturn.diagrams.files import load_motor
     from interturn.diagrams.files.reading import open_source
 
+    load_plugins(plugins)
+    return open_source(name, _open_motor(motor) if motor else None)
+
+
+def _open_motor(path: Path) -> "Motor":
+    from interturn.diagrams.files import load_motor
+    from interturn.diagrams.presets import PRESETS, preset
+
+    return preset(str(path))[0] if str(path) in PRESETS and not path.is_file() else load_motor(path)
+
+
+def require_detector(name: str, diagram: "Diagram") -> "Diagram":
+    """Refuse a diagram that reads nothing. A drive has a `fault_current` too, but its own."""
+    from interturn import ParameterError
+
+    if not diagram.inputs:
+        raise ParameterError(
+            f"'{name}' is no detector, since it has no inputs. A detector reads some of i_dq, "
+            "v_dq, omega and theta."
+        )
+    return diagram
+
+
+def load_plugins(plugins: list[str] | None) -> None:
+    """Register the blocks of each --plugin."""
     for plugin in plugins or ():
         _load_plugin(plugin)
-    return open_source(name, load_motor(motor) if motor else None)
 
 
 def _load_plugin(plugin: str) -> None:

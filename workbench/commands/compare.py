@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ._sources import PluginOption, _load_plugin, output_paths
+from ._sources import PluginOption, load_plugins, output_paths, require_detector
 
 if TYPE_CHECKING:
     from interturn.blocks import Motor
@@ -116,8 +116,7 @@ def _named(
     from interturn.diagrams.detectors import BUILDERS
     from interturn.diagrams.files.reading import open_source
 
-    for each in plugins or ():
-        _load_plugin(each)
+    load_plugins(plugins)
     named: dict[str, Diagram | str] = {}
     for argument in dict.fromkeys(arguments):
         if argument == "all" or argument in BUILDERS:
@@ -125,5 +124,6 @@ def _named(
         else:
             stem = Path(argument).stem
             taken = stem in BUILDERS or stem in named
-            named[argument if taken else stem] = open_source(argument, motor).diagram
+            diagram = open_source(argument, motor).diagram
+            named[argument if taken else stem] = require_detector(argument, diagram)
     return named

@@ -1,11 +1,20 @@
 """`interturn export-c`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._sources import MotorOption, PluginOption, SetOption, open_diagram, parse_settings
+from ._log_options import parse_stretch
+from ._sources import (
+    MotorOption,
+    PluginOption,
+    SetOption,
+    open_diagram,
+    parse_settings,
+    require_detector,
+)
 
 if TYPE_CHECKING:
     from interturn.diagrams import Diagram
@@ -47,9 +56,9 @@ def export_c(
         typer.Option(metavar="AMPERES", help="A fixed threshold for the alarm. Implies --monitor."),
     ] = None,
     baseline: Annotated[
-        tuple[float, float] | None,
+        str | None,
         typer.Option(
-            metavar="START END", help="A healthy stretch, in seconds from init. Implies --monitor."
+            metavar="START:END", help="A healthy stretch, in seconds from init. Implies --monitor."
         ),
     ] = None,
     method: Annotated[
@@ -81,7 +90,9 @@ def export_c(
     source = open_diagram(file, motor, plugin)
     diagram = apply_set(source, parse_settings(settings))
     if monitor or threshold is not None or baseline is not None:
-        diagram = _monitored(source._replace(diagram=diagram), threshold, baseline)
+        diagram = _monitored(
+            source._replace(diagram=require_detector(file, diagram)), threshold, baseline
+        )
     run = {} if file in BUILDERS else source.run
     period = run.get("dt", USUAL_PERIOD) if period is None else period
     folder, name = _destination(out, name, file)
@@ -102,15 +113,17 @@ def export_c(
         print("It is for the paper's motor. Give --motor for your own.")
 
 
-def _monitored(
-    source: "Source", threshold: float | None, baseline: tuple[float, float] | None
-) -> "Diagram":
+def _monitored(source: "Source", threshold: float | None, baseline: str | None) -> "Diagram":
     from interturn import ParameterError
     from interturn.diagrams.decision import monitor
 
     if source.motor is None:
         raise ParameterError("The decision stage needs the motor. Give --motor.")
-    return monitor(source.diagram, source.motor, threshold=threshold, baseline=baseline)
+    stretch = None
+    if baseline is not None:
+        start, end = parse_stretch("--baseline", baseline)
+        stretch = (0.0 if start == -math.inf else start), end
+    return monitor(source.diagram, source.motor, threshold=threshold, baseline=stretch)
 
 
 def _destination(out: Path, name: str | None, file: str) -> tuple[Path, str]:

@@ -212,7 +212,9 @@ def test_the_command_compares_a_file_on_a_motor_file(tmp_path, monkeypatch, caps
     assert (mine["detector"], mine["threshold"]) == ("mine", built_in["threshold"])
 
 
-@pytest.mark.parametrize("line", ["kalmann", "--motor tracton", "--motor no.toml", "--out a.pdf"])
+@pytest.mark.parametrize(
+    "line", ["kalmann", "drive", "--motor tracton", "--motor no.toml", "--out a.pdf"]
+)
 def test_the_command_refuses_bad_input_in_a_line(line, capsys):
     with pytest.raises(SystemExit) as ended:
         main(["compare", *line.split()])
