@@ -95,7 +95,15 @@ def test_no_block_is_called_past_the_end(run):
     assert run(diagram, 1, 0.1)["x"][-1] == pytest.approx(0.5)
 
 
-def test_ctrl_c_keeps_what_was_computed(monkeypatch):
+@pytest.fixture
+def listening_for_ctrl_c():
+    """A job that a shell starts in the background ignores the signal."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_keeps_what_was_computed(monkeypatch, listening_for_ctrl_c):
     run_slice = Kernel.run
 
     def interrupted(self, first, stop):
