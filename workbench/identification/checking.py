@@ -13,15 +13,23 @@ from interturn.blocks.recording import Recording
 from .averages import Stretch, Values, evenly, means, stretch_of
 from .causes import Cause, causes
 from .plausibility import Agreement, agreement, cost_as_read, impedance, tolerance
+from .shorts import without_short
 from .turns import sequences, share, voltage_ratio, whole_turns
 
 FEWEST_ROWS_A_TURN = 8
 ENOUGH_ROWS_A_TURN = 16
+SUSPECT = 5.0  # more than a guess at L that is out by a factor of three
 PLAUSIBLE = 9.0  # three standard deviations
 IMPLAUSIBLE = 16.0
 OFFSET_COST = 4.0
 FLUX_COST = 5.0
+NEARLY_AS_LIKELY = 3.0
 HARMLESS_OFFSET = 0.3
+SHORT_OR_SWAP = (
+    "A short at light load under slow current control looks much like a wiring mistake, and the "
+    "log was taken as it is. If the motor was under load, this is the cause instead:"
+)
+ROUGH_OR_MISTAKEN = "Either the motor's parameters are far off, or this is the cause:"
 
 
 class Finding(NamedTuple):
@@ -100,12 +108,15 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
         if abs(abs(ratio) / factor - 1) < 0.1 and _turn_together(whole_turns(log, factor)):
             return f"{said}, so {mend}."
     whole = round(abs(ratio))
-    if whole > 1 and _turn_together(whole_turns(log, whole)):
+    if whole > 1 and abs(abs(ratio) / whole - 1) < 0.1 and _turn_together(whole_turns(log, whole)):
         return (
             f"{said}, so the angle seems mechanical, with {whole} pole pairs and not {pole_pairs}. "
             "Correct pole_pairs, and give --mechanical-angle."
         )
     if is_coarse:  # the voltages may be aliased
+        return None
+    # A hard short's transient can mislead the ratio, which then fits no better than the angle.
+    if _turn_together(whole_turns(log), 0.3) and not _turn_together(whole_turns(log, abs(ratio))):
         return None
     return f"{said}. Check pole_pairs and the angle's unit, or give --scale theta={ratio:.4g}."
 
@@ -177,24 +188,41 @@ def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
     plainest = next(candidates)
     volts = tolerance(plainest.turns, motor, turns[0].period, unbalance)
     doubt = np.inf if plainest.message else cost_as_read(as_read, motor, volts, turns[0].period)
-    if doubt < PLAUSIBLE:
+    if doubt < SUSPECT:
         return None
     options = sorted(_explanations([plainest, *candidates], motor, volts, doubt))
     best = options[0]
+    if currents and not voltages and _short_cost(turns, motor) < best.cost + NEARLY_AS_LIKELY:
+        return Finding(f"{SHORT_OR_SWAP} {best.finding}", False)
     if plainest.message:
         return best.finding
+    if doubt < PLAUSIBLE:
+        is_better = best.finding.message and best.cost < doubt
+        return Finding(f"{ROUGH_OR_MISTAKEN} {best.finding}", False) if is_better else None
     if best.misfit > PLAUSIBLE or not best.finding.message:
         return Finding(
             "The log does not fit the motor's parameters, and no one mistake explains it. Check "
             "the units and the motor file; `interturn fit` estimates the parameters.",
             False,
         )
-    rivals = [each for each in options[1:] if each.is_simple and each.cost < best.cost + 3]
+    rivals = [
+        each for each in options[1:] if each.is_simple and each.cost < best.cost + NEARLY_AS_LIKELY
+    ]
     if rivals and not best.finding.message.startswith(rivals[0].finding.message):
         return best.finding._replace(
             message=f"{best.finding} Nearly as likely: {rivals[0].finding}"
         )
     return best.finding
+
+
+def _short_cost(turns: list[Stretch], motor: Motor) -> float:
+    """Return the cost of putting currents that turn backwards down to a short."""
+    healthy = without_short(turns, motor)
+    if healthy is None:
+        return np.inf
+    volts = tolerance(healthy, motor, turns[0].period, np.abs(sequences(turns, "v")[1]))
+    cost = cost_as_read(healthy, motor, volts, turns[0].period)
+    return cost if cost < PLAUSIBLE else np.inf
 
 
 class _Explanation(NamedTuple):

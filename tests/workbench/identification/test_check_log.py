@@ -103,3 +103,36 @@ def test_a_lowish_rate_and_a_rotor_at_rest_are_only_notes():
 def test_a_stretch_outside_the_log_is_refused():
     with pytest.raises(ParameterError, match=r"runs from 0\.25 to"):
         check_log(recording_from(**LOG.signals), ROUND, (0, 0.2))
+
+
+@pytest.mark.parametrize("machine", ["surface", "salient"])
+@pytest.mark.parametrize(("phase", "way"), [("a", 1), ("b", -1), ("c", 1)])
+def test_a_short_at_no_load_under_slow_control_is_not_refused(machine, phase, way):
+    motor, current, speed, short = MACHINES[machine]
+    fault = Fault(*short, phase, 0.0)
+    log = bench_log(motor, fault, current / 1000, way * speed, bandwidth=100.0, span=(0.3, 0.45))
+    assert not any(each.severe for each in check_log(log.recording, misjudged(motor)))
+
+
+@pytest.mark.parametrize("load", [0.05, 1.0, -1.0])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_swapped_currents_do_not_pass_for_a_short(load, sign):
+    s, motor = bench("surface", load), misjudged(MACHINES["surface"][0])
+    [found] = findings(s, motor, i_b=s["i_c"], i_c=s["i_b"], scales={"i": sign})
+    assert found.severe
+    assert "swapped" in found.message
+
+
+def test_a_mistake_that_far_off_parameters_could_explain_is_a_note():
+    log = exact_log(rows=3000, ramp=0.0, load=2.8, swing=0.0)
+    [found] = findings(log.signals, ROUND, scales={"i": -1})
+    assert not found.severe
+    assert "--scale i=-1" in found.message
+
+
+def test_a_standing_offset_in_the_voltages_is_not_a_wrong_angle():
+    log = exact_log(rows=2000, ramp=0.0)
+    found = findings(log.signals, ROUND, v_a=log.signals["v_a"] + 75)
+    assert not any("for each turn of the angle" in each.message for each in found)
+    [wrong] = findings(log.signals, ROUND, theta=log.theta / 1.6)
+    assert "--scale theta=1.6" in wrong.message
