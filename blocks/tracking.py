@@ -16,8 +16,8 @@ INDEPENDENT = 1e-4
 # Below this share of the largest regressor's energy, a regressor is rounding error.
 NEGLIGIBLE = 1e-12
 UNDERFLOW = 1e-30
-# This share of a signal's energy cannot be told from none.
-ROUNDING = 1e-8
+# This share of a signal's energy cannot be told from none, in single precision.
+ROUNDING = 1e-6
 
 Tolerance = Annotated[Any, array("a number above 0 or inf, or a list of them", lambda x: x > 0)]
 

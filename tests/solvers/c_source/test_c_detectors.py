@@ -75,6 +75,13 @@ def test_single_precision_is_close_and_computes_in_floats(name, tmp_path):
     np.testing.assert_allclose(outputs["fault_current"], expected, rtol=0, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::interturn.SimulationWarning")
+def test_rounding_in_a_float_does_not_make_the_estimator_take_another_phase(tmp_path):
+    code = export_c("adaptive-open-loop", PERIOD, motor=MOTOR, precision="single")
+    R_s = run_c(code, tmp_path, measured(log(duration=1.0)))["motor_values"][2000:, 0]
+    np.testing.assert_allclose(R_s, MOTOR.R_s, rtol=0.01)
+
+
 def test_single_precision_warns_of_tolerances_that_a_float_cannot_hold():
     with pytest.warns(SimulationWarning, match=r"'estimator' \(FCTLS\) takes .* resolution"):
         code = export_c("gpebo", PERIOD, motor=MOTOR, precision="single")
