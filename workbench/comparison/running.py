@@ -111,7 +111,7 @@ def compare(
         [t for run in some for t in run.trials.values()] for some in (tried, calibrated)
     )
     return Comparison(
-        motor, rating, diagrams, rows, trials, [_unscored(t) for t in settings], sections
+        motor, rating, diagrams, rows, trials, [_unscored(t) for t in settings], sections, jobs
     )
 
 

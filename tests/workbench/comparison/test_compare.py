@@ -21,7 +21,7 @@ from interturn import (
     monitor,
     replay,
 )
-from interturn.blocks import ODE, Motor, Norm
+from interturn.blocks import ODE, Gain, Motor, Norm
 from interturn.cli import main
 from interturn.comparison import Rating, preset, random_scenario
 from interturn.comparison.standard import GROUPS, standard_scenarios
@@ -220,3 +220,14 @@ def test_the_command_refuses_bad_input_in_a_line(line, capsys):
         main(["compare", *line.split()])
     assert ended.value.code == 2
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_the_report_puts_each_picture_under_its_name_when_workers_draw_them(tmp_path):
+    plain = detector("open-loop", MOTOR)
+    named = {
+        f"d{k}": plain.add({f"gain{k}": Gain(1.0)}, f"residual -> gain{k} -> magnitude")
+        for k in range(5)
+    }
+    compare(named, groups=["switch-on"], runs=1, workers=2).save(tmp_path / "r.html")
+    parts = (tmp_path / "r.html").read_text(encoding="utf-8").split("<h3>d")[1:]
+    assert [f"gain{k}" in part for k, part in enumerate(parts)] == [True] * 5
