@@ -27,6 +27,8 @@ class Recording(Block):
 
     outputs = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "omega": SPEED, "theta": ANGLE}
 
+    _looked_up = ("currents", "voltages", "speeds", "angles")
+
     def __post_init__(self) -> None:
         if np.ndim(self.angles) != 1 or len(self.angles) < 2:
             raise self._refuse("angles", "Give one angle for each of two or more rows.")
@@ -35,17 +37,15 @@ class Recording(Block):
             if np.shape(getattr(self, name)) != shape:
                 raise self._refuse(name, f"Give an array of shape {shape}.")
         self.angles = np.unwrap(self.angles)
+        self._last = float(rows - 1)  # a float is a parameter, so logs of any length share a plan
 
     @property
     def duration(self) -> float:
         """The time from the first row to the last."""
-        return (len(self.angles) - 1) * self.period
+        return self._last * self.period
 
     def _between_rows(self, table: Signal, t: Signal, clock: Clock) -> Signal:
-        last = self.duration / self.period
-        index = np.minimum(
-            np.floor(np.maximum(t, clock.since(0.0)) / self.period), np.rint(last) - 1
-        )
+        index = np.minimum(np.floor(np.maximum(t, clock.since(0.0)) / self.period), self._last - 1)
         first, second = row(table, index), row(table, index + 1)
         return first + np.minimum(t / self.period - index, 1.0) * (second - first)
 
@@ -56,7 +56,7 @@ class Recording(Block):
         if not self.held_voltage:
             return self._between_rows(self.voltages, t, clock)
         index = np.floor(clock.since(0.0) / self.period)
-        return row(self.voltages, np.minimum(index, np.rint(self.duration / self.period)))
+        return row(self.voltages, np.minimum(index, self._last))
 
     def omega(self, t: Signal, clock: Clock) -> Signal:
         return self._between_rows(self.speeds, t, clock)

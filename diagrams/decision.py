@@ -109,6 +109,10 @@ def as_detector(detector: str | Block, motor: Motor) -> Block:
             "monitor: the detector has no output 'fault_current'. Give it one: its estimate of "
             "(2η/3)|i_f|, in A."
         )
+    if not detector.inputs:
+        raise ParameterError(
+            f"monitor: the detector has no inputs. Give it some of {', '.join(MEASURED)}."
+        )
     for port in detector.inputs:
         if port not in MEASURED and port not in detector.optional_inputs:
             raise ParameterError(

@@ -107,7 +107,7 @@ class BlockPrint:
             return float
         if is_data:
             self.tables.append(np.ascontiguousarray(value))
-            return "data", value.shape
+            return "data", value.shape[1:]
         if _is_float_array(value):
             variable = variable_entries(value)
             self.numbers += value[variable].tolist()

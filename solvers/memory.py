@@ -1,7 +1,10 @@
 """Memory for a run: refusing one that would not fit, and reusing what an earlier one let go."""
 
+import contextlib
+import gc
 import weakref
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,3 +48,15 @@ def allocate(rows: int, columns: int) -> Any:
     array = np.frombuffer(storage.data)
     weakref.finalize(array, _unused.append, storage)
     return array.reshape(rows, columns)
+
+
+@contextlib.contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the cycle collector, which would scan a growing graph over and over."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -17,6 +17,7 @@ from .grid import Grid
 from .interpreter import Interpreter
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
+from .memory import without_collection
 from .methods import METHODS, STIFF_METHOD
 from .pacing import Engine, run_paced
 from .recorder import Recorder, Selection
@@ -108,8 +109,9 @@ class Run:
         binding = find_binding(key, diagram, grid)
         # A first state that is not finite goes through the check, which says whose it is.
         if binding is None or not np.isfinite(binding.schedule.memory).all():
-            schedule = Schedule(Model(self._diagram, grid.dt), grid)
-            plan = Plan(schedule, Selection(schedule.model, record), METHODS[self.method])
+            with without_collection():
+                schedule = Schedule(Model(self._diagram, grid.dt), grid)
+                plan = Plan(schedule, Selection(schedule.model, record), METHODS[self.method])
             binding = plan.bind(diagram, grid, fresh=True)
             keep(plan, key, diagram)
         assert binding is not None

@@ -40,13 +40,25 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _usage_message(error: Any) -> str:
+    message = error.format_message()
+    if message.startswith("Usage:") or not message:  # no command was given
+        return message
+    command = error.ctx.command_path if getattr(error, "ctx", None) else "interturn"
+    return f"Error: {message.rstrip('.')}. See '{command} --help'."
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends in a message and exit status 2, with no traceback."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="interturn")
+            sys.exit(app(arguments, prog_name="interturn", standalone_mode=False) or 0)
     except Exception as error:
+        if hasattr(error, "format_message"):  # a mistake in the command line itself
+            print(_usage_message(error), file=sys.stderr)
+            sys.exit(BAD_INPUT)
+
         from interturn import DiagramError, ParameterError, SimulationError
 
         if not isinstance(error, DiagramError | ParameterError | SimulationError | OSError):

@@ -27,12 +27,16 @@ FORMATS = ("svg", "png", "pdf", "dot", "gv", "mmd", "tex", "tikz")
 class Drawing:
     """The picture of a diagram, which `Diagram.draw` returns. It shows itself in Jupyter."""
 
-    def __init__(self, sheet: Sheet, remarks: list[Remark]) -> None:
-        self._sheet, self._remarks = sheet, remarks
+    def __init__(self, sheet: Sheet, remarks: list[Remark], effort: float = 1.0) -> None:
+        self._sheet, self._remarks, self._effort = sheet, remarks, effort
+
+    def _hurried(self) -> "Drawing":
+        """Return the picture laid out in a quarter of the time, with a few more crossings."""
+        return Drawing(self._sheet, self._remarks, effort=0.25)
 
     @cached_property
     def _scene(self) -> Scene:
-        elements = compose(self._sheet)
+        elements = compose(self._sheet, self._effort)
         box = around(element.box for element in elements)
         return scene_of(elements + written_under(box, self._remarks))
 

@@ -24,9 +24,9 @@ TRIAL_WORK = 900
 EFFORT = 400_000
 
 
-def compose(sheet: Sheet) -> list[Element]:
-    """Lay out the top level."""
-    plan, insides = _best_plan(sheet, PAGE_WIDTH, framed=False)
+def compose(sheet: Sheet, effort: float) -> list[Element]:
+    """Lay out the top level, with a share of the usual search."""
+    plan, insides = _best_plan(sheet, PAGE_WIDTH, framed=False, effort=effort)
     return _elements(plan, insides, framed=False)
 
 
@@ -37,13 +37,15 @@ def scene_of(elements: list[Element]) -> Scene:
     return Scene(moved, box.width, box.height)
 
 
-def _best_plan(sheet: Sheet, width: float, framed: bool) -> tuple[Plan, dict[Node, Inside]]:
+def _best_plan(
+    sheet: Sheet, width: float, framed: bool, effort: float = 1.0
+) -> tuple[Plan, dict[Node, Inside]]:
     insides = {
         node: _inside(node.inner, max(width - FRAME_ALLOWANCE, PAGE_WIDTH / 2))
         for node in sheet.nodes
         if node.inner
     }
-    chosen = _Search(Setting(Flow(sheet), insides, framed), width).best()
+    chosen = _Search(Setting(Flow(sheet), insides, framed), width, effort).best()
     chosen.fit(width)
     return chosen, insides
 
@@ -51,10 +53,12 @@ def _best_plan(sheet: Sheet, width: float, framed: bool) -> tuple[Plan, dict[Nod
 class _Search:
     """Fresh plans, folded where that helps, and then variations on the best of them."""
 
-    def __init__(self, setting: Setting, width: float) -> None:
-        self._setting, self._width = setting, width
+    def __init__(self, setting: Setting, width: float, effort: float) -> None:
+        self._setting, self._width, self._effort = setting, width, effort
         self._size = len(setting.flow.sheet.nodes) + len(setting.flow.sheet.wires)
-        self._trials = max(1, min(MOST_TRIALS, self._size // 2, TRIAL_WORK // (self._size + 1)))
+        self._trials = max(
+            1, min(round(effort * MOST_TRIALS), self._size // 2, TRIAL_WORK // (self._size + 1))
+        )
         self._costs: dict[Plan, float] = {}
 
     def best(self) -> Plan:
@@ -77,7 +81,9 @@ class _Search:
     def _explore(self, bands: int) -> Box:
         """Try fresh plans with some bands, and return the box of the best plan so far."""
         for seed in range(self._trials):
-            self._cost(plan := Plan.fresh(self._setting, bands, seed, EFFORT / self._trials))
+            self._cost(
+                plan := Plan.fresh(self._setting, bands, seed, self._effort * EFFORT / self._trials)
+            )
             if bands == 1 and self._too_wide(plan.box, slack=1.25):
                 break
         return min(self._costs, key=self._costs.__getitem__).box

@@ -47,6 +47,7 @@ class Plan:
         first_state = None if self.fallbacks else tick.first_state()
         self.reusable = first_state is not None and not tracer.reads_data_directly
         parameters = [node for nodes in tracer.parameters.values() for node in nodes]
+        parameters += [graph.table_sizes[number] for number in self._data]
         self._formula = Formula(graph, parameters, self.program.constants + (first_state or []))
         # Only users' code needs the graph again, so otherwise it is let go.
         self._repeats = partial(tracer.repeats, graph.looked_at) if tracer.users_code else None
@@ -61,9 +62,9 @@ class Plan:
             tables[number] = schedule.histories[late].ring.reshape(-1)
         for number, (path, index) in self._data.items():
             tables[number] = diagram.prints[path].tables[index].reshape(-1)
-        values = self._formula(
-            [n for path in self._paths for n in diagram.prints[path].numbers], tables
-        )
+        numbers = [each for path in self._paths for each in diagram.prints[path].numbers]
+        numbers += [float(tables[number].size) for number in self._data]
+        values = self._formula(numbers, tables)
         if values is None:
             return None
         count = len(self.program.constants)

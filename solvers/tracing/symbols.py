@@ -171,12 +171,18 @@ class Data:
 
     __array_ufunc__ = None
 
-    def __init__(self, array: Any, number: int) -> None:
-        self.array, self.number = array, number
-        self.shape, self.ndim, self.size = array.shape, array.ndim, array.size
+    def __init__(self, array: Any, graph: Graph) -> None:
+        self.array, self._graph, self.ndim = array, graph, array.ndim
+        self.number = graph.new_table(np.ascontiguousarray(array))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Code that asks for it holds only for data of this length."""
+        self._graph.values_used.add(self._graph.table_sizes[self.number])
+        return self.array.shape
 
     def __len__(self) -> int:
-        return len(self.array)
+        return self.shape[0]
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
         raise TraceError("it computes with a whole table")

@@ -133,7 +133,7 @@ class Tracer:
         parameters = self.parameters[path] = []
 
         def as_data(array: Any) -> Data:
-            data = Data(array, graph.new_table(np.ascontiguousarray(array)))
+            data = Data(array, graph)
             self.data_tables[data.number] = (path, next(tables))
             return data
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from interturn import Diagram, ParameterError, monitor, replay
-from interturn.blocks import Gain, Norm, Recording
+from interturn.blocks import Constant, Gain, Norm, Recording
 from interturn.diagrams.detectors import BUILDERS
 from interturn.diagrams.paper import MOTOR
 from interturn.diagrams.presets import steady_voltage
@@ -111,6 +111,7 @@ def test_it_works_behind_every_detector(name):
     [
         ("conductence", {}, "Did you mean 'conductance'"),
         (3, {}, "name or a Diagram"),
+        (Diagram({"c": Constant(1)}, outputs={"fault_current": "c"}), {}, "no inputs"),
         (Gain(2), {}, "no output 'fault_current'"),
         (ECHO.rewire(inputs={"i_f": "size"}), {}, "does not measure"),
         (ECHO, {"threshold": -1}, "threshold"),

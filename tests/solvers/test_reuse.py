@@ -16,6 +16,7 @@ from interturn.blocks import (
     Noise,
     Port,
     Ramp,
+    Recording,
     Sine,
     Table,
 )
@@ -87,6 +88,21 @@ def test_seeds_data_and_starts_that_read_an_input(plans_made):
     assert (result["g"][0], result["h"][0]) == (result["data"][0], result["noise"][0])
     assert_as_if_new(diagram(1))
     assert len(plans_made) == 2
+
+
+def test_data_of_another_length(plans_made):
+    def diagrams(rows):
+        steps = np.arange(rows, dtype=float)
+        pairs = np.column_stack([steps, steps])
+        return Diagram({"log": Recording(1, pairs, pairs, steps, steps)}), Diagram(
+            {"table": Table(steps, steps)}
+        )
+
+    for rows in (3, 9, 5):
+        log, table = (simulate(each, rows - 1, 0.5) for each in diagrams(rows))
+        assert_array_equal(log["log.omega"], log.t)
+        assert_array_equal(table["table"], table.t)
+    assert len(plans_made) == 1 + 3  # a Table reads its own length, and a Recording does not
 
 
 def test_a_number_that_changes_a_blocks_branch_gets_its_own_plan(plans_made):

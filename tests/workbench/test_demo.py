@@ -34,3 +34,8 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):
     assert run("demo", "--out", tmp_path / "file") == 2
     assert re.fullmatch(r"Error: Cannot write .*\n", capsys.readouterr().err)
     assert (tmp_path / "file").read_text() == "kept"
+
+
+def test_a_mistyped_option_is_one_line_and_status_2(capsys):
+    assert run("demo", "--ot", "x") == 2
+    assert re.fullmatch(r"Error: .*--ot.* See 'interturn demo --help'\.\n", capsys.readouterr().err)

@@ -41,7 +41,7 @@ def compare(
     ] = None,
     runs: Annotated[
         int, typer.Option(metavar="N", help="Runs for each fault size. A group has about 11 N.")
-    ] = 3,
+    ] = 2,
     seed: Annotated[int, typer.Option(metavar="N", help="Picks the scenarios.")] = 0,
     margin: Annotated[
         float, typer.Option(metavar="X", help="The threshold over the highest healthy score.")

@@ -3,9 +3,6 @@
 import base64
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import cast
-
-import joblib
 
 from .plots import group_plot
 from .results import Comparison
@@ -27,14 +24,11 @@ dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem
 .notes { background: #fdf1e7; padding: .6rem 2rem }
 """
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# With fewer diagrams than this, starting processes to lay them out would save no time.
-MANY_DIAGRAMS = 5
 UNITS = {"R_s": "Ω", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg·m²"}
 
 
 def report(comparison: Comparison) -> str:
     """Return the page."""
-    pictures = _pictures(comparison)
     groups = list(comparison._sections)
     links = [(f"group-{number}", name) for number, name in enumerate(groups)]
     links += [("columns", "The columns"), ("architectures", "Architectures")]
@@ -52,18 +46,10 @@ def report(comparison: Comparison) -> str:
         *(_text("dt", column.title) + _text("dd", column.meaning) for column in COLUMNS),
         '</dl>\n<h2 id="architectures">Architectures</h2>',
     ]
-    for name, picture in zip(comparison.detectors, pictures, strict=True):
+    for number, (name, diagram) in enumerate(comparison.detectors.items()):
+        picture = diagram.draw()._hurried().svg(str(number))
         lines += [_text("h3", name), f'<div class="wide">{picture}</div>']
     return "\n".join([*lines, "</body>\n</html>\n"])
-
-
-def _pictures(comparison: Comparison) -> Iterable[str]:
-    """Start laying out the diagrams, which is pure Python and so needs processes."""
-    drawings = [diagram.draw() for diagram in comparison.detectors.values()]
-    jobs = comparison._jobs if len(drawings) >= MANY_DIAGRAMS else 1
-    pool = joblib.Parallel(min(joblib.effective_n_jobs(jobs), len(drawings)), return_as="generator")
-    tasks = [joblib.delayed(each.svg)(str(number)) for number, each in enumerate(drawings)]
-    return cast(Iterable[str], pool(tasks))
 
 
 def _text(tag: str, text: str) -> str:

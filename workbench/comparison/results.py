@@ -51,7 +51,6 @@ class Comparison:
     trials: Sequence[Trial]
     calibration: Sequence[Trial]
     _sections: Mapping[str, Section] = field(default_factory=dict)
-    _jobs: int = 1
 
     def row(self, detector: str, group: str | None = None) -> Summary:
         """Return a detector's figures. The group may be left out if there is only one."""

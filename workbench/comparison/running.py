@@ -38,7 +38,7 @@ def compare(
     calibration: Iterable[Scenario | Recording] | None = None,
     rating: Rating | None = None,
     groups: Iterable[str] | None = None,
-    runs: int = 3,
+    runs: int = 2,
     seed: int = 0,
     margin: float = 1.25,
     workers: int | None = None,
@@ -111,7 +111,7 @@ def compare(
         [t for run in some for t in run.trials.values()] for some in (tried, calibrated)
     )
     return Comparison(
-        motor, rating, diagrams, rows, trials, [_unscored(t) for t in settings], sections, jobs
+        motor, rating, diagrams, rows, trials, [_unscored(t) for t in settings], sections
     )
 
 
