@@ -5,7 +5,8 @@ import inspect
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from types import CodeType
+from itertools import pairwise
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ def _is_sealed(value: Any, found: list[Watch], seen: set[int]) -> bool:
         return False
     readers = [partial(getattr, value, "__defaults__")]
     readers += [partial(getattr, cell, "cell_contents", None) for cell in value.__closure__ or ()]
-    for step in _instructions(value.__code__):
+    modules = []
+    for step, following in pairwise(_instructions(value.__code__)):
         if step.opname.startswith(("IMPORT", "STORE_GLOBAL", "STORE_ATTR")) or (
             step.opcode in dis.hasname and (step.argval in _OUTSIDE or step.argval.startswith("__"))
         ):
@@ -57,9 +59,20 @@ def _is_sealed(value: Any, found: list[Watch], seen: set[int]) -> bool:
         if step.opname == "LOAD_GLOBAL":
             if step.argval not in value.__globals__ and step.argval not in _PURE_BUILTINS:
                 return False
-            readers.append(partial(value.__globals__.get, step.argval))
-    found += [(read, read()) for read in (*readers, partial(getattr, value, "__code__"))]
+            read = partial(value.__globals__.get, step.argval)
+            if _is_own_module(read(), following):  # as in `settings.GAIN`
+                modules.append(read)
+                read = partial(vars(read()).get, following.argval)
+            readers.append(read)
+    found += [(read, read()) for read in (*readers, *modules, partial(getattr, value, "__code__"))]
     return all(_is_sealed(read(), found, seen) for read in readers)
+
+
+def _is_own_module(value: Any, use: dis.Instruction) -> bool:
+    is_other_module = type(value) is ModuleType and value is not np and value is not math
+    return (
+        is_other_module and use.opname in ("LOAD_ATTR", "LOAD_METHOD") and use.argval in vars(value)
+    )
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -1,5 +1,7 @@
 """A kept plan gives exactly what a new one would, or is not used."""
 
+import types
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -24,6 +26,8 @@ from interturn.diagrams.paper import FAULT, MOTOR
 from interturn.solvers.kernel import plan
 
 GAIN = 2.0
+CONFIGURATION = types.ModuleType("configuration")
+CONFIGURATION.gain = 4.0
 SETTINGS = {"gain": 2.0}
 
 
@@ -148,6 +152,7 @@ def test_a_function_sees_every_kind_of_change_to_what_it_reads(monkeypatch):
         "global": lambda u: helper(u),
         "closure": lambda u: u + offset,
         "array": lambda u: weights[0] * u,
+        "module": lambda u: CONFIGURATION.gain * u,
     }
     blocks = {name: Function(each) for name, each in functions.items()}
     diagram = Diagram({"u": Constant(1), **blocks}, [f"u -> {name}" for name in blocks])
@@ -156,13 +161,15 @@ def test_a_function_sees_every_kind_of_change_to_what_it_reads(monkeypatch):
         result = simulate(diagram, 1, 1)
         return [result[name][0] for name in blocks]
 
-    assert values() == [2, 1, 1]
+    assert values() == [2, 1, 1, 4]
     monkeypatch.setitem(globals(), "GAIN", 3.0)
-    assert values() == [3, 1, 1]
+    assert values() == [3, 1, 1, 4]
     offset = 5.0
-    assert values() == [3, 6, 1]
+    assert values() == [3, 6, 1, 4]
     weights[0] = 7
-    assert values() == [3, 6, 7]
+    assert values() == [3, 6, 7, 4]
+    monkeypatch.setattr(CONFIGURATION, "gain", 8.0)
+    assert values() == [3, 6, 7, 8]
 
 
 def test_a_matrix_that_loses_a_zero_is_traced_again():
