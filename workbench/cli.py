@@ -1,5 +1,7 @@
 """The `interturn` command. Each module in `commands` is one subcommand."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -48,8 +50,16 @@ def _usage_message(error: Any) -> str:
     return f"Error: {message.rstrip('.')}. See '{command} --help'."
 
 
+def _collect_seldom() -> None:
+    """A command makes many objects that live to its end. Looking for cycles among them is waste."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends in a message and exit status 2, with no traceback."""
+    if arguments is None:
+        _collect_seldom()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
