@@ -10,7 +10,7 @@ from interturn.diagrams.output_files import replacing
 from .machine import describe
 from .processes import ROOT, Failed, Skipped
 
-SECTIONS = ("peers", "repeats", "stiff", "sweeps", "growth", "length", "commands")
+SECTIONS = ("turns", "peers", "repeats", "stiff", "sweeps", "growth", "length", "commands")
 PAGE = ROOT / "docs" / "speed.md"
 BEGIN, END = "<!-- tables: begin -->", "<!-- tables: end -->"
 

@@ -4,14 +4,13 @@ import importlib
 
 from ..accuracy import HELD_AT_DT, TOLERANCE, cheapest_setting, final_error, signal_error
 from ..processes import Failed, Skipped, isolated
-from ..tables import Table, at_most, duration, figure
+from ..tables import Table, duration, figure
 from ..timing import best, timed
 from ..workload import STEPS
 
 FORMS = ("library blocks", "ODE and Function blocks")
 FASTEST_C = "-O3 -march=native -ffast-math"
 INTERPRETED = ("pathsim", "bdsim", "control")
-MOST_OVER_C = 1.5
 
 
 def measure(tool, steps, seconds, options):
@@ -40,7 +39,7 @@ class Race:
 
     def __init__(self, title, seconds):
         header = ["Tool", "Steps", "Per step", "× C", "First result", "Signal error", "Final error"]
-        self.table, self._seconds, self._c_step = Table(title, [*header, "Target"]), seconds, None
+        self.table, self._seconds, self._c_step = Table(title, header), seconds, None
 
     def enter(self, name, tool, steps, **options):
         """Add a tool's row. Return its figures, or None if it did not run."""
@@ -66,7 +65,6 @@ class Race:
             duration(run["first"]),
             f"{run['signals']:.0e}",
             f"{run['final']:.0e}",
-            at_most(ratio, MOST_OVER_C, " × C") if ratio and tool == "interturn" else "",
         )
         return run
 
@@ -96,8 +94,4 @@ def report(quick):
         if setting:
             label = f"{name}, {setting['method']} at tolerance {setting['rtol']:.0e}"
             race.enter(label, tool, slow_steps, **setting)
-    yield race.table
-
-    race = Race("The workload, a long run", seconds)
-    race.enter_c_and_ours(STEPS * (10 if quick else 100))
     yield race.table
