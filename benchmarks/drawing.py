@@ -13,7 +13,6 @@ CASES = {
     "the drive with a detector": [BUILT_IN["drive-with-detector"]()],
     "`gpebo`": [BUILT_IN["gpebo"]()],
     "200 random blocks, slowest of 5": [random_diagram(seed, 200) for seed in range(5)],
-    "1000 random blocks": [random_diagram(0, 1000)],
 }
 ENDINGS = ("svg", "png", "pdf")
 

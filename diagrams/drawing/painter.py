@@ -16,7 +16,7 @@ from .text import EM, FONTS, formula
 
 DOTS_PER_INCH = 300
 # A huge diagram gets fewer dots per inch, to stay within these.
-MOST_PIXELS = 30e6
+MOST_PIXELS = 16e6
 LONGEST_SIDE = 30_000
 
 
@@ -33,8 +33,10 @@ def paint(scene: Scene, ending: str) -> bytes:
         page = Affine2D().scale(1 / 72, -1 / 72).translate(0, height) + figure.dpi_scale_trans
         for element in scene.elements:
             figure.add_artist(_artist(element, page)).set_zorder(1)
-        undated = {"CreationDate": None} if ending == "pdf" else None
-        figure.savefig(file, format=ending, dpi=dpi, metadata=undated)
+        if ending == "pdf":
+            figure.savefig(file, format=ending, dpi=dpi, metadata={"CreationDate": None})
+        else:  # harder compression would take longer than the layout
+            figure.savefig(file, format=ending, dpi=dpi, pil_kwargs={"compress_level": 2})
     return file.getvalue()
 
 
