@@ -1,7 +1,7 @@
 """Motors with their ratings, and how far a drive's hardware is from ideal."""
 
 import math
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from interturn.blocks.parameters import (
     Real,
     Whole,
     checked,
-    instance,
     one_of,
     refusal,
 )
@@ -87,8 +86,6 @@ class Imperfections(Record):
             speed_lag=0.0,
         )
 
-
-RatingParameter = Annotated[Rating, instance(Rating)]
 
 # The paper gives no rating. This one puts its experiment at half speed and 86 % of the current.
 _PRESETS = {
