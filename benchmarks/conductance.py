@@ -9,7 +9,7 @@ import numpy as np
 
 from interturn import monitor, replay
 from interturn.comparison.generator import random_scenario
-from interturn.diagrams.presets import PRESETS, preset
+from interturn.diagrams.drives.presets import PRESETS, preset
 from interturn.tables import text_table
 
 SEVERITY = 0.03

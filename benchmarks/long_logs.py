@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from interturn.diagrams.files import load_motor
-from interturn.diagrams.presets import steady_voltage
+from interturn.diagrams.drives.motor_files import load_motor
+from interturn.diagrams.drives.presets import steady_voltage
 from interturn.tables import text_table
 
 MOTOR = Path(__file__).parent.parent / "examples" / "logs" / "motor.toml"

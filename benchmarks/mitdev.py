@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas
 
 from interturn import detect, read_log
-from interturn.diagrams.files import load_motor
+from interturn.diagrams.drives.motor_files import load_motor
 from interturn.tables import text_table
 
 COLUMNS = (

@@ -1,157 +1,112 @@
 """The block library, and what it takes to write a block."""
 
-from .arithmetic import Abs, Gain, Product, Saturation, Sum
-from .block import EVERY_STEP, Block
-from .conductance import BalancedFit, FaultPhasor, Leakage, PhaseShort, Sequences, VoltageTerms
-from .continuous import Filter, FilteredDerivative, Integrator
-from .current_control import MTPA, CurrentPI, Decoupling
-from .custom import ODE, Function
-from .decision import Alarm, AutoThreshold, Baseline, Envelope, NoiseLevel, Score, Validity
-from .disturbances import (
-    DisturbanceResponse,
-    DisturbedMachine,
-    ExtendedStateLaw,
-    KalmanLaw,
-    ObserverBandwidth,
-    SuperTwistingLaw,
-)
-from .drem import DREM, ExtendedLS
-from .flywheel import Flywheel
-from .inverter import Inverter, MeanVoltage, PhaseAdvance
-from .least_squares import FCTLS
-from .lti import LTI
-from .matrices import MatMul, Norm, Solve, Transpose
-from .mechanics import Mechanics, PrintedMechanics
-from .motor import Fault, Motor
-from .nonlinear_system import NonlinearSystem
-from .observers import OpenLoopObserver, Transition
-from .parameter_regressions import (
-    AxisRegressor,
-    NonlinearRegressor,
-    PhaseChoice,
-    PhaseRegressor,
-    RoundRotorMap,
-)
-from .parameters import Array, Count, NonNegative, ParameterError, Positive, Real
-from .pi import PI
-from .pmsm import PMSM
-from .ports import Port
-from .recording import Recording
-from .regressions import (
-    Correction,
-    FaultRegressor,
-    GPEBORegressor,
-    LearningWindow,
-    PrintedRegressor,
-    Severity,
-)
-from .routing import Demux, Label, Mux, Switch
-from .sampled import Delay, SampleHold, UnitDelay
-from .sensors import Sensor, SpeedEstimate
-from .sources import Constant, Noise, Pulse, Ramp, Sine, Step, Table
-from .tracking import TrackingLS
-from .transforms import Clarke, InverseClarke, InversePark, Park
-from .turns import TurnAverage
-from .wired_observers import ParameterGuard, WiredObserver, WiredTransition
+from inspect import ismodule as _ismodule
 
-__all__ = [
-    "DREM",
-    "EVERY_STEP",
-    "FCTLS",
-    "LTI",
-    "MTPA",
-    "ODE",
-    "PI",
-    "PMSM",
-    "Abs",
-    "Alarm",
-    "Array",
-    "AutoThreshold",
-    "AxisRegressor",
-    "BalancedFit",
-    "Baseline",
-    "Block",
-    "Clarke",
-    "Constant",
-    "Correction",
-    "Count",
-    "CurrentPI",
-    "Decoupling",
-    "Delay",
-    "Demux",
-    "DisturbanceResponse",
-    "DisturbedMachine",
-    "Envelope",
-    "ExtendedLS",
-    "ExtendedStateLaw",
-    "Fault",
-    "FaultPhasor",
-    "FaultRegressor",
-    "Filter",
-    "FilteredDerivative",
-    "Flywheel",
-    "Function",
-    "GPEBORegressor",
-    "Gain",
-    "Integrator",
-    "InverseClarke",
-    "InversePark",
-    "Inverter",
-    "KalmanLaw",
-    "Label",
-    "Leakage",
-    "LearningWindow",
-    "MatMul",
-    "MeanVoltage",
-    "Mechanics",
-    "Motor",
-    "Mux",
-    "Noise",
-    "NoiseLevel",
-    "NonNegative",
-    "NonlinearRegressor",
-    "NonlinearSystem",
-    "Norm",
-    "ObserverBandwidth",
-    "OpenLoopObserver",
-    "ParameterError",
-    "ParameterGuard",
-    "Park",
-    "PhaseAdvance",
-    "PhaseChoice",
-    "PhaseRegressor",
-    "PhaseShort",
-    "Port",
-    "Positive",
-    "PrintedMechanics",
-    "PrintedRegressor",
-    "Product",
-    "Pulse",
-    "Ramp",
-    "Real",
-    "Recording",
-    "RoundRotorMap",
-    "SampleHold",
-    "Saturation",
-    "Score",
-    "Sensor",
-    "Sequences",
-    "Severity",
-    "Sine",
-    "Solve",
-    "SpeedEstimate",
-    "Step",
-    "Sum",
-    "SuperTwistingLaw",
-    "Switch",
-    "Table",
-    "TrackingLS",
-    "Transition",
-    "Transpose",
-    "TurnAverage",
-    "UnitDelay",
-    "Validity",
-    "VoltageTerms",
-    "WiredObserver",
-    "WiredTransition",
-]
+from .core.block import EVERY_STEP as EVERY_STEP, Block as Block
+from .core.parameters import (
+    Array as Array,
+    Count as Count,
+    NonNegative as NonNegative,
+    ParameterError as ParameterError,
+    Positive as Positive,
+    Real as Real,
+)
+from .core.ports import Port as Port
+from .detection.adaptive import (
+    AxisRegressor as AxisRegressor,
+    NonlinearRegressor as NonlinearRegressor,
+    PhaseChoice as PhaseChoice,
+    PhaseRegressor as PhaseRegressor,
+    RoundRotorMap as RoundRotorMap,
+)
+from .detection.conductance import (
+    BalancedFit as BalancedFit,
+    FaultPhasor as FaultPhasor,
+    Leakage as Leakage,
+    PhaseShort as PhaseShort,
+    Sequences as Sequences,
+    VoltageTerms as VoltageTerms,
+)
+from .detection.decision import (
+    Alarm as Alarm,
+    AutoThreshold as AutoThreshold,
+    Baseline as Baseline,
+    Envelope as Envelope,
+    NoiseLevel as NoiseLevel,
+    Score as Score,
+    Validity as Validity,
+)
+from .detection.flywheel import Flywheel as Flywheel
+from .detection.gpebo import (
+    Correction as Correction,
+    FaultRegressor as FaultRegressor,
+    GPEBORegressor as GPEBORegressor,
+    LearningWindow as LearningWindow,
+    PrintedRegressor as PrintedRegressor,
+    Severity as Severity,
+)
+from .detection.observers import OpenLoopObserver as OpenLoopObserver, Transition as Transition
+from .detection.revolutions import TurnAverage as TurnAverage
+from .detection.rivals import (
+    DisturbanceResponse as DisturbanceResponse,
+    DisturbedMachine as DisturbedMachine,
+    ExtendedStateLaw as ExtendedStateLaw,
+    KalmanLaw as KalmanLaw,
+    ObserverBandwidth as ObserverBandwidth,
+    SuperTwistingLaw as SuperTwistingLaw,
+)
+from .detection.wired_observers import (
+    ParameterGuard as ParameterGuard,
+    WiredObserver as WiredObserver,
+    WiredTransition as WiredTransition,
+)
+from .estimation.drem import DREM as DREM, ExtendedLS as ExtendedLS
+from .estimation.least_squares import FCTLS as FCTLS
+from .estimation.tracking import TrackingLS as TrackingLS
+from .general.arithmetic import (
+    Abs as Abs,
+    Gain as Gain,
+    Product as Product,
+    Saturation as Saturation,
+    Sum as Sum,
+)
+from .general.continuous import (
+    Filter as Filter,
+    FilteredDerivative as FilteredDerivative,
+    Integrator as Integrator,
+)
+from .general.custom import ODE as ODE, Function as Function
+from .general.lti import LTI as LTI
+from .general.matrices import MatMul as MatMul, Norm as Norm, Solve as Solve, Transpose as Transpose
+from .general.nonlinear_system import NonlinearSystem as NonlinearSystem
+from .general.pi import PI as PI
+from .general.routing import Demux as Demux, Label as Label, Mux as Mux, Switch as Switch
+from .general.sampled import Delay as Delay, SampleHold as SampleHold, UnitDelay as UnitDelay
+from .general.sources import (
+    Constant as Constant,
+    Noise as Noise,
+    Pulse as Pulse,
+    Ramp as Ramp,
+    Sine as Sine,
+    Step as Step,
+    Table as Table,
+)
+from .machine.current_control import MTPA as MTPA, CurrentPI as CurrentPI, Decoupling as Decoupling
+from .machine.inverter import (
+    Inverter as Inverter,
+    MeanVoltage as MeanVoltage,
+    PhaseAdvance as PhaseAdvance,
+)
+from .machine.mechanics import Mechanics as Mechanics, PrintedMechanics as PrintedMechanics
+from .machine.motor import Fault as Fault, Motor as Motor
+from .machine.pmsm import PMSM as PMSM
+from .machine.recording import Recording as Recording
+from .machine.sensors import Sensor as Sensor, SpeedEstimate as SpeedEstimate
+from .machine.transforms import (
+    Clarke as Clarke,
+    InverseClarke as InverseClarke,
+    InversePark as InversePark,
+    Park as Park,
+)
+
+__all__ = sorted(name for name, each in vars().items() if name[0] != "_" and not _ismodule(each))

@@ -2,7 +2,7 @@
 
 from .errors import FallbackWarning, SimulationError, SimulationWarning
 from .replaying import replay
-from .result import Result
+from .results.result import Result
 from .simulation import simulate
 
 __all__ = [

@@ -5,18 +5,18 @@ import numpy as np
 
 from .errors import BlockFailure
 from .interpreter import Interpreter
-from .methods import METHODS, STIFF_METHOD
-from .recorder import Recorder
+from .results.buffer import ResultBuffer
 from .schedule import Schedule
+from .stepping.methods import METHODS, STIFF_METHOD
 
 # No signal of a drive comes near this in SI units.
 BLOWN_UP = 1e15
 
 
-def diagnose(schedule: Schedule, recorder: Recorder, method: str, tick: int) -> BlockFailure:
+def diagnose(schedule: Schedule, buffer: ResultBuffer, method: str, tick: int) -> BlockFailure:
     """Repeat the tick that failed in the interpreter, and say which block to look at."""
     sizes = _state_sizes(schedule, tick % 2)
-    interpreter = Interpreter(schedule, recorder, METHODS[method])
+    interpreter = Interpreter(schedule, buffer, METHODS[method])
     try:
         interpreter.run(tick, tick + 1)
     except BlockFailure as failure:

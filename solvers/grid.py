@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.clock import GRID_TOLERANCE
-from interturn.blocks.parameters import checked, non_negative, positive, refusal
+from interturn.blocks.core.clock import GRID_TOLERANCE
+from interturn.blocks.core.parameters import checked, non_negative, positive, refusal
 
 # Beyond this a float cannot tell a moment on the grid from one just off it.
 MOST_STEPS = 10**12

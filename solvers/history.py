@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.block import Lag, Signal
-from interturn.blocks.ports import Shape
-from interturn.blocks.primitives import row
+from interturn.blocks.core.block import Lag, Signal
+from interturn.blocks.core.ports import Shape
+from interturn.blocks.core.primitives import row
 
 from .grid import Grid
 from .memory import require_memory

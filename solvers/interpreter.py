@@ -6,16 +6,16 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from interturn.blocks.block import Signal, States
-from interturn.diagrams.equations import Equation, Moment, fitted
-from interturn.diagrams.terminals import Terminal, gather
+from interturn.blocks.core.block import Signal, States
+from interturn.diagrams.core.equations import Equation, Moment, fitted
+from interturn.diagrams.core.terminals import Terminal, gather
 
-from .differences import probe_step, slope
 from .errors import BlockFailure
 from .grid import JUST_BEFORE
-from .methods import Method, Vector
-from .recorder import Recorder
+from .results.buffer import ResultBuffer
 from .schedule import Schedule
+from .stepping.differences import probe_step, slope
+from .stepping.methods import Method, Vector
 
 Values = dict[Terminal, Signal]
 
@@ -25,8 +25,8 @@ class Interpreter:
 
     name = "interpreter"
 
-    def __init__(self, schedule: Schedule, recorder: Recorder, method: Method) -> None:
-        self._schedule, self._recorder, self._method = schedule, recorder, method
+    def __init__(self, schedule: Schedule, buffer: ResultBuffer, method: Method) -> None:
+        self._schedule, self._buffer, self._method = schedule, buffer, method
         self._model, self._grid = schedule.model, schedule.grid
         self._derivatives, self._updates = (
             [self._model.parts[path].equations[name] for path in schedule.state_slots[name]]
@@ -56,20 +56,20 @@ class Interpreter:
         return True
 
     def _run_tick(self, tick: int) -> bool:
-        schedule, recorder = self._schedule, self._recorder
+        schedule, buffer = self._schedule, self._buffer
         self.tick, self._time = tick, np.float64(self._grid.time(tick))
         self._memory, following = schedule.memory[tick % 2], schedule.memory[1 - tick % 2]
         states = schedule.states(self._memory)
         self._values: Values = {}
         self._evaluate(self._model.order, self._values, states, self._time, 0.0)
 
-        row = np.empty(recorder.rows.shape[1])
-        for terminal, column in recorder.columns.items():
+        row = np.empty(buffer.rows.shape[1])
+        for terminal, column in buffer.columns.items():
             column.write(row, self._values[terminal])
         if not np.isfinite(row).all():
             return False
-        if tick % recorder.decimate == 0:
-            recorder.rows[tick // recorder.decimate] = row
+        if tick % buffer.decimate == 0:
+            buffer.rows[tick // buffer.decimate] = row
         self.ticks_done = tick + 1
         if tick == self._grid.steps:
             return True

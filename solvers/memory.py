@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import ParameterError
+from interturn.blocks.core.parameters import ParameterError
 
 ALWAYS_FITS = 64e6
 USABLE_SHARE = 0.9

@@ -4,18 +4,22 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from interturn.blocks import Block, Recording
-from interturn.blocks.parameters import checked, instance
-from interturn.diagrams.diagram import Diagram
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.parameters import checked, instance, refusal
+from interturn.diagrams.core.diagram import Diagram
 
-from .result import Result
+from .results.result import Result
 from .simulation import simulate
 
+# What replaying needs of a `Recording`, whichever signals it holds.
+_TIMING = ("start", "period", "duration")
 
-def on_recording(detector: Block, recording: Recording) -> Diagram:
+
+def on_recording(detector: Block, recording: Any) -> Diagram:
     """Return the diagram in which a recording drives those of a detector's inputs that it has."""
     checked("replay", "detector", detector, instance(Block))
-    checked("replay", "recording", recording, instance(Recording))
+    if not isinstance(recording, Block) or not all(hasattr(recording, name) for name in _TIMING):
+        raise refusal("replay", "recording", recording, "Give a Recording.")
     return Diagram(
         {"recording": recording, "detector": detector},
         [
@@ -28,7 +32,7 @@ def on_recording(detector: Block, recording: Recording) -> Diagram:
 
 
 def replay(
-    detector: Block, recording: Recording, *, record: Iterable[str] | None = None, **options: Any
+    detector: Block, recording: Any, *, record: Iterable[str] | None = None, **options: Any
 ) -> Result:
     """Run a detector sampled: one step for each row, as it would run on the drive's processor.
 

@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import checked, instance, one_of, whole
-from interturn.diagrams.diagram import Diagram
-from interturn.diagrams.equations import Moment
-from interturn.diagrams.model import Model
+from interturn.blocks.core.parameters import checked, instance, one_of, whole
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.equations import Moment
+from interturn.diagrams.core.model import Model
 
 from .diagnosis import diagnose
 from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning
-from .fingerprint import Fingerprint
 from .grid import Grid
 from .interpreter import Interpreter
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
 from .memory import without_collection
-from .methods import METHODS, STIFF_METHOD
 from .pacing import Engine, run_paced
-from .recorder import Recorder, Selection
-from .result import Result
+from .results.buffer import ResultBuffer, Selection
+from .results.result import Result
 from .schedule import Schedule
+from .stepping.methods import METHODS, STIFF_METHOD
+from .tracing.fingerprint import Fingerprint
 
 ENGINES = ("native", "python", "interpreter")
 # A pole times dt above this is near the edge of every explicit method's stability.
@@ -59,12 +59,12 @@ class Run:
         self.binding: Binding | None = None
         if engine == "interpreter":
             self.schedule = Schedule(Model(diagram, grid.dt), grid)
-            self.recorder = Recorder(Selection(self.schedule.model, record), grid, decimate)
+            self.buffer = ResultBuffer(Selection(self.schedule.model, record), grid, decimate)
         else:
             with PLANNING, np.errstate(all="ignore"):
                 self.binding = self._bind(record)
             self.schedule = self.binding.schedule
-            self.recorder = Recorder(self.binding.plan.selection, grid, decimate)
+            self.buffer = ResultBuffer(self.binding.plan.selection, grid, decimate)
             for path, reason in self.binding.plan.fallbacks.items():
                 self._fall_back(
                     f"{self._name(path)} falls back to the interpreter, which is slow, "
@@ -119,7 +119,7 @@ class Run:
 
     def _choose_engine(self, engine: str) -> Engine:
         if self.binding is None:
-            return Interpreter(self.schedule, self.recorder, METHODS[self.method])
+            return Interpreter(self.schedule, self.buffer, METHODS[self.method])
         if engine == "native":
             try:
                 from .kernel.native import NativeKernel
@@ -128,8 +128,8 @@ class Run:
                     f"The diagram runs in Python, which is slow: llvmlite did not load ({error})."
                 )
             else:
-                return NativeKernel(self.binding, self.recorder)
-        return PythonKernel(self.binding, self.recorder)
+                return NativeKernel(self.binding, self.buffer)
+        return PythonKernel(self.binding, self.buffer)
 
     def execute(self, **pacing: Any) -> Result:
         """Run to the end or to Ctrl-C, or raise a SimulationError."""
@@ -146,18 +146,18 @@ class Run:
             "The error's `result` holds the run so far.",
             failure.path,
             time,
-            self.recorder.result(self.engine.ticks_done, self.method, self.engine.name),
+            self.buffer.result(self.engine.ticks_done, self.method, self.engine.name),
         ) from failure.__cause__
 
     def _diagnose(self) -> BlockFailure:
         # A kept plan's model holds the blocks of an earlier diagram, with other numbers.
         own = Schedule(Model(self._diagram, self.grid.dt), self.grid)
         own.memory, own.histories = self.schedule.memory, self.schedule.histories
-        return diagnose(own, self.recorder, self.method, self.engine.tick)
+        return diagnose(own, self.buffer, self.method, self.engine.tick)
 
     def result(self) -> Result:
         """Return what the engine has run, with the blocks' remarks on it."""
-        return self.recorder.result(
+        return self.buffer.result(
             self.engine.ticks_done, self.method, self.engine.name, self._notes()
         )
 

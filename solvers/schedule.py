@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks.block import Signal, States
-from interturn.blocks.ports import Shape
-from interturn.diagrams.equations import Equation, EquationError, as_numbers, by_state, fitted
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.model import Model
-from interturn.diagrams.terminals import Terminal
+from interturn.blocks.core.block import Signal, States
+from interturn.blocks.core.ports import Shape
+from interturn.diagrams.core.equations import Equation, EquationError, as_numbers, by_state, fitted
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.model import Model
+from interturn.diagrams.core.terminals import Terminal
 
 from .errors import BlockFailure
 from .grid import Grid

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Iterable
 
-from interturn.diagrams.diagram import Diagram
+from interturn.diagrams.core.diagram import Diagram
 
 from .errors import SimulationWarning
 from .grid import Grid
-from .result import Result
+from .results.result import Result
 from .run import Run
 
 

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from interturn.blocks import Block, Motor
-from interturn.blocks.parameters import checked, instance, one_of, positive, refusal
+from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal
+from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram, detector
-from interturn.diagrams.output_files import replacing
+from interturn.diagrams.core.output_files import replacing
 from interturn.solvers import SimulationWarning
 from interturn.solvers.c_source import generate
 from interturn.solvers.c_source.boundary import Boundary
-from interturn.solvers.c_source.names import prefix
-from interturn.solvers.c_source.support import STEPS
+from interturn.solvers.c_source.syntax.names import prefix
+from interturn.solvers.c_source.syntax.support import STEPS
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def export_c(
     elif prefix(checked("export_c", "name", name, instance(str))) != name:
         remedy = f"Give a C identifier that C itself does not use, such as '{prefix(name)}'."
         raise refusal("export_c", "name", name, remedy)
-    boundary = Boundary(_as_diagram(diagram, motor), period, outputs, held, angles, shapes)
+    boundary = Boundary(
+        _as_diagram(diagram, motor), period, outputs, held, angles, shapes, MEASURED
+    )
     files = generate(boundary, name, period, method, single=precision == "single")
     for caution in files.cautions:
         warnings.warn(caution, SimulationWarning, stacklevel=2)

@@ -5,7 +5,7 @@ import importlib
 import sys
 import time
 
-from interturn.diagrams.output_files import replacing
+from interturn.diagrams.core.output_files import replacing
 
 from .machine import describe
 from .processes import ROOT, Failed, Skipped

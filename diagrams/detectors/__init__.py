@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from interturn.blocks import Motor, ParameterError
-from interturn.blocks.parameters import checked, instance, one_of
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.parameters import checked, instance, one_of
+from interturn.blocks.core.spelling import suggest
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 from .adaptive import adaptive_gpebo, adaptive_open_loop
 from .conductance import conductance
 from .gpebo import gpebo

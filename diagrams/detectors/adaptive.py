@@ -3,10 +3,14 @@
 from numpy.typing import ArrayLike
 
 from interturn.blocks import Motor, Product
-from interturn.blocks.wired_observers import ParameterGuard, WiredObserver, WiredTransition
+from interturn.blocks.detection.wired_observers import (
+    ParameterGuard,
+    WiredObserver,
+    WiredTransition,
+)
+from interturn.blocks.machine.ports import MEASURED
 
-from ..diagram import Diagram
-from ..drives import MEASURED
+from ..core.diagram import Diagram
 from .estimators import axis_estimator
 from .gpebo import gpebo
 from .open_loop import open_loop

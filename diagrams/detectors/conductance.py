@@ -1,7 +1,8 @@
 """The detector that tells a fault from wrong parameters."""
 
 from interturn.blocks import Motor
-from interturn.blocks.conductance import (
+from interturn.blocks.core.parameters import checked, instance, number
+from interturn.blocks.detection.conductance import (
     BalancedFit,
     FaultPhasor,
     Leakage,
@@ -9,11 +10,10 @@ from interturn.blocks.conductance import (
     Sequences,
     VoltageTerms,
 )
-from interturn.blocks.flywheel import Flywheel
-from interturn.blocks.parameters import checked, instance, number
-from interturn.blocks.turns import TurnAverage
+from interturn.blocks.detection.flywheel import Flywheel
+from interturn.blocks.detection.revolutions import TurnAverage
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 
 MOST_TURNS = 8
 # Sharp edges would pass the noise of di/dt at the window's two ends unaveraged.

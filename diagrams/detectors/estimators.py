@@ -10,21 +10,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from interturn.blocks import Block, Filter, FilteredDerivative, Gain, Motor, Mux, Sum
-from interturn.blocks.drem import DREM, ExtendedLS
-from interturn.blocks.motor import PHASES
-from interturn.blocks.parameter_regressions import (
+from interturn.blocks.core.parameters import checked, instance, one_of, positive
+from interturn.blocks.detection.adaptive import (
     AxisRegressor,
     NonlinearRegressor,
     PhaseChoice,
     PhaseRegressor,
     RoundRotorMap,
 )
-from interturn.blocks.parameters import checked, instance, one_of, positive
-from interturn.blocks.tracking import TrackingLS
-from interturn.blocks.wired_observers import PLAUSIBLE_FACTOR
+from interturn.blocks.detection.wired_observers import PLAUSIBLE_FACTOR
+from interturn.blocks.estimation.drem import DREM, ExtendedLS
+from interturn.blocks.estimation.tracking import TrackingLS
+from interturn.blocks.machine.motor import PHASES
+from interturn.blocks.machine.ports import MEASURED
 
-from ..diagram import Diagram
-from ..drives import MEASURED
+from ..core.diagram import Diagram
 
 # For each entry of Θ: its tolerance, its nominal value, and its lower and upper limits.
 WINDING = (0.2, 1.0, 1 / PLAUSIBLE_FACTOR, PLAUSIBLE_FACTOR)

@@ -17,7 +17,7 @@ from interturn.blocks import (
     Transition,
 )
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 
 
 def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = None) -> Diagram:

@@ -16,7 +16,7 @@ from interturn.blocks import (
     Transition,
 )
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 
 BANDWIDTH = 100.0
 ESTIMATOR = FCTLS(

@@ -4,7 +4,7 @@ from numpy.typing import ArrayLike
 
 from interturn.blocks import Motor, Norm, OpenLoopObserver, Sum
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 
 
 def open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:

@@ -3,7 +3,8 @@
 from numpy.typing import ArrayLike
 
 from interturn.blocks import Block, Integrator, Motor, Norm, Sum
-from interturn.blocks.disturbances import (
+from interturn.blocks.core.parameters import checked, positive
+from interturn.blocks.detection.rivals import (
     DisturbanceResponse,
     DisturbedMachine,
     ExtendedStateLaw,
@@ -11,9 +12,8 @@ from interturn.blocks.disturbances import (
     ObserverBandwidth,
     SuperTwistingLaw,
 )
-from interturn.blocks.parameters import checked, positive
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 
 # A fault's current turns at 2ω in dq, so this keeps the observer four times as fast.
 PER_SPEED = 8.0

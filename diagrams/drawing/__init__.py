@@ -1,23 +1,23 @@
 """Pictures of diagrams.
 
-A level becomes a `sheet` of nodes and wires. A `plan` gives them columns (`flow`), an order
-(`stacking`), `rows`, `tracks` and a `packing`. The best plan becomes a `scene` for each format.
+A level becomes a `sheet` of nodes and wires. An `arrangement` gives them columns (`flow`), an order
+(`stacking`), `rows`, `tracks` and a `packing`. The best one becomes a `scene` for each format.
 """
 
 import os
 from functools import cached_property
 
-from interturn.blocks.parameters import checked, instance, refusal, whole
+from interturn.blocks.core.parameters import checked, instance, refusal, whole
 
-from ..diagram import Diagram
-from ..output_files import file_format, replacing
-from .graph_text import to_dot, to_mermaid
-from .layout import compose, scene_of
+from ..core.diagram import Diagram
+from ..core.output_files import file_format, replacing
+from .formats.graph_text import to_dot, to_mermaid
+from .formats.svg import to_svg
+from .formats.tikz import to_tex, to_tikz
+from .layout.search import compose, scene_of
 from .legend import Remark, differences, mistakes, written_under
 from .scene import Scene, around
 from .sheet import Sheet, Survey
-from .svg import to_svg
-from .tikz import to_tex, to_tikz
 
 __all__ = ["FORMATS", "Drawing", "draw"]
 
@@ -60,7 +60,7 @@ class Drawing:
 
     def _content(self, ending: str) -> bytes:
         if ending in ("png", "pdf"):
-            from .painter import paint
+            from .formats.painter import paint
 
             return paint(self._scene, ending)
         if ending in ("dot", "gv", "mmd"):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .looks import lines_of
 from .scene import GREY, PAPER, ROW, Box, Circle, Element, Point, Shape, around, label
 from .sheet import Mark, Node, Slot
 from .text import NORMAL, SMALL, Text
@@ -119,7 +120,7 @@ class Figure:
     def _box(self) -> None:
         node = self._node
         subsystem = node.look.form == "subsystem"
-        lines = (Text(node.name, NORMAL + 1),) if subsystem else node.look.lines
+        lines = (Text(node.name, NORMAL + 1),) if subsystem else lines_of(node.look)
         width = max((line.width for line in lines), default=14.0)
         height = sum(line.height + 1.5 for line in lines) - 1.5 if lines else 10.0
         before, after = (
@@ -157,7 +158,7 @@ class Figure:
             self._caption(box.bottom)
 
     def _gain(self) -> None:
-        (value,), y = self._node.look.lines, self._origin
+        (value,), y = lines_of(self._node.look), self._origin
         reach = max(10.0, value.height + 2, min(14.0, value.width * 0.6))
         # The slanted sides must clear the far corners of the text.
         length = (value.width + 3) / (1 - (value.height / 2 + 0.3) / reach)

@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Iterator
 
-from interturn.blocks.block import Block
-from interturn.blocks.record import _same
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.frozen import _same
 
-from ..diagram import Diagram
-from ..netlist import Netlist
-from ..terminals import index_text, join
-from ..wires import Link, Pin
+from ..core.diagram import Diagram
+from ..core.netlist import Netlist
+from ..core.terminals import index_text, join
+from ..core.wires import Link, Pin
 from .scene import GREY, Box, Element, Label
 from .sheet import Mark
 from .text import SMALL, Text, one_line

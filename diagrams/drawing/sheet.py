@@ -7,18 +7,19 @@ from enum import Enum
 
 import networkx as nx
 
-from interturn.blocks.arithmetic import Sum
-from interturn.blocks.block import Block
-from interturn.blocks.ports import ANY, Port
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.look import Look
+from interturn.blocks.core.ports import ANY, Port
+from interturn.blocks.general.arithmetic import Sum
 
-from ..diagram import Diagram
-from ..inference import Inference
-from ..model import NOMINAL_STEP
-from ..netlist import Netlist
-from ..start import Start
-from ..terminals import Feed, Terminal, index_text, join
-from ..wires import Link, Pin
-from .looks import Look, look_of
+from ..core.diagram import Diagram
+from ..core.inference import Inference
+from ..core.initial_values import InitialValues
+from ..core.model import NOMINAL_STEP
+from ..core.netlist import Netlist
+from ..core.terminals import Feed, Terminal, index_text, join
+from ..core.wires import Link, Pin
+from .looks import look_of
 from .scene import INK, PAPER
 from .text import one_line
 
@@ -100,7 +101,7 @@ class Survey:
         self._show_types = show_types
         wanted = _wanted_inputs(netlist, list(diagram.inputs))
         shapes = {at: port.shape for at, port in wanted.items() if port.shape is not None}
-        seen = Start(netlist, Inference(netlist, shapes).types, NOMINAL_STEP).seen
+        seen = InitialValues(netlist, Inference(netlist, shapes).types, NOMINAL_STEP).seen
         self._types = Inference(netlist, shapes | seen).types | wanted
         groups = nx.strongly_connected_components(netlist.graph)
         self._group = {terminal: k for k, group in enumerate(groups) for terminal in group}

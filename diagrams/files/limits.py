@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
-from interturn.blocks import FCTLS, Demux, ExtendedLS, Mux, TrackingLS
+from interturn.blocks.estimation.drem import ExtendedLS
+from interturn.blocks.estimation.least_squares import FCTLS
+from interturn.blocks.estimation.tracking import TrackingLS
+from interturn.blocks.general.routing import Demux, Mux
 
 from .places import Place
 

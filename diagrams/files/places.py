@@ -5,10 +5,10 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
-from interturn.blocks.parameters import ParameterError
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.spelling import suggest
 
-from ..errors import DiagramError
+from ..core.errors import DiagramError
 
 # TOML puts these into whichever [table] stands above them, which is easily overlooked.
 _PLAIN_KEYS = ("format", "extends", "wires", "remove", "disconnect")

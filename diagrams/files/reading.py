@@ -6,18 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from interturn.blocks import Motor
-from interturn.blocks.parameters import checked, positive, whole
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import checked, positive, whole
+from interturn.blocks.core.spelling import suggest
 
-from ..diagram import Diagram
-from ..errors import DiagramError
-from ..paper import MOTOR
-from .built_in import RUN, built_ins
+from ..core.diagram import Diagram
+from ..core.errors import DiagramError
+from .constructing import construct, construct_from_file
 from .limits import FORMAT, MOST_LEVELS, Budget
-from .motors import motor_in
 from .places import Place, shown
-from .records import construct
+from .registry import BUILT_IN, class_named
 from .text import parse, read_bytes
 from .values import Values, with_values
 from .variants import EDITS, edited
@@ -26,11 +24,11 @@ DIAGRAM_KEYS = ("extends", "options", "motor", *EDITS)
 RUN_KEYS = ("t_end", "dt", "method", "record", "decimate")
 
 
-class Source(NamedTuple):
+class LoadedDiagram(NamedTuple):
     """A diagram, with the motor and the run settings that came with it."""
 
     diagram: Diagram
-    motor: Motor | None
+    motor: Any  # of the class that files know as "Motor", or None
     run: dict[str, Any]
 
 
@@ -39,11 +37,11 @@ class _Scope:
     """What a table inherits from the tables and files that led to it."""
 
     budget: Budget = field(default_factory=Budget)
-    motors_taken: set[Motor | None] = field(default_factory=set)
+    motors_taken: set[Frozen | None] = field(default_factory=set)
     files: tuple[Path, ...] = ()
     level: int = 0
-    imposed_motor: Motor | None = None  # by a variant or the caller: wins over the table's own
-    outer_motor: Motor | None = None  # of the diagram around it: used if the table has none
+    imposed_motor: Frozen | None = None  # by a variant or the caller: wins over the table's own
+    outer_motor: Frozen | None = None  # of the diagram around it: used if the table has none
 
     def path_to(self, name: str) -> Path:
         return self.files[-1].parent / name.replace("\\", "/")
@@ -59,10 +57,10 @@ def load_contents(data: bytes, path: Path) -> Diagram:
     return _contents(data, path, _Scope()).diagram
 
 
-def open_source(name: str, motor: Motor | None = None) -> Source:
+def open_named(name: str, motor: Frozen | None = None) -> LoadedDiagram:
     """Read a built-in diagram or a file, with `motor` in place of its own."""
     scope = _Scope(imposed_motor=motor)
-    if name in built_ins():
+    if name in BUILT_IN.diagrams():
         return _built_in(name, {}, Place(name), scope)
     if problem := _misspelt_name(name, Path(name)):
         raise DiagramError(problem)
@@ -72,7 +70,7 @@ def open_source(name: str, motor: Motor | None = None) -> Source:
     return source
 
 
-def apply_set(source: Source, changes: dict[str, Any]) -> Diagram:
+def apply_set(source: LoadedDiagram, changes: dict[str, Any]) -> Diagram:
     """Return the diagram with the changes of a command line, which are read like a [set] table."""
     place = Place("--set")
     values = _values(source.motor, _Scope(files=(Path("--set"),)))
@@ -83,10 +81,11 @@ def _misspelt_name(name: str, path: Path) -> str | None:
     if name and (path.suffix or path.exists()):
         return None
     files = (each.name for each in sorted(path.parent.glob("*.toml")))
-    return f"'{name}' is no file and no built-in diagram. {suggest(name, [*built_ins(), *files])}"
+    nearest = suggest(name, [*BUILT_IN.diagrams(), *files])
+    return f"'{name}' is no file and no built-in diagram. {nearest}"
 
 
-def _file(path: Path, named_at: Place, scope: _Scope) -> Source:
+def _file(path: Path, named_at: Place, scope: _Scope) -> LoadedDiagram:
     if path.exists() and any(path.samefile(each) for each in scope.files):
         circle = " -> ".join(each.name for each in (*scope.files, path))
         raise named_at.error(f"A file cannot extend or include itself: {circle}.")
@@ -99,7 +98,7 @@ def _counted_bytes(path: Path, named_at: Place, scope: _Scope) -> bytes:
     return data
 
 
-def _contents(data: bytes, path: Path, scope: _Scope) -> Source:
+def _contents(data: bytes, path: Path, scope: _Scope) -> LoadedDiagram:
     place = Place(str(path))
     document = parse(data, place)
     version = document.get("format", 1)
@@ -126,7 +125,7 @@ def _run_settings(table: Any, place: Place) -> dict[str, Any]:
     return settings
 
 
-def _diagram(table: dict[str, Any], place: Place, scope: _Scope) -> Source:
+def _diagram(table: dict[str, Any], place: Place, scope: _Scope) -> LoadedDiagram:
     if scope.level > MOST_LEVELS:
         raise Place(place.file).error(
             f"Subsystems and extended files nest beyond the limit of {MOST_LEVELS} levels."
@@ -141,54 +140,55 @@ def _diagram(table: dict[str, Any], place: Place, scope: _Scope) -> Source:
     return base._replace(diagram=diagram)
 
 
-def _values(motor: Motor | None, scope: _Scope) -> Values:
+def _values(motor: Frozen | None, scope: _Scope) -> Values:
     inner = replace(scope, imposed_motor=None, outer_motor=motor)
 
     def subsystem(table: dict[str, Any], place: Place) -> Diagram:
         scope.budget.spend(place, blocks=1)
         return _diagram(place.table(table, DIAGRAM_KEYS), place, inner).diagram
 
-    def take_motor() -> Motor | None:
+    def take_motor() -> Frozen | None:
         scope.motors_taken.add(motor)
         return motor
 
     return Values(take_motor, subsystem, scope.budget)
 
 
-def _motor(given: Any, place: Place, scope: _Scope) -> Motor:
+def _motor(given: Any, place: Place, scope: _Scope) -> Frozen:
+    kind = class_named("Motor")
     if not isinstance(given, str):
         table = place.table(given)
         named = table.get("type") == "Motor"
-        return construct(Motor, {k: table[k] for k in table if k != "type" or not named}, place)
+        return construct(kind, {k: table[k] for k in table if k != "type" or not named}, place)
     path = scope.path_to(given)
     with place.blamed():
         data = _counted_bytes(path, place, scope)
-    return motor_in(parse(data, Place(str(path))), Place(str(path)))
+    return construct_from_file(kind, "motor", parse(data, Place(str(path))), Place(str(path)))
 
 
-def _base(table: dict[str, Any], place: Place, scope: _Scope) -> Source:
+def _base(table: dict[str, Any], place: Place, scope: _Scope) -> LoadedDiagram:
     here = place.at("extends")
     name = here.text(table["extends"]) if "extends" in table else None
-    if name is not None and name in built_ins():
+    if name is not None and name in BUILT_IN.diagrams():
         return _built_in(name, table.get("options", {}), place, scope)
     if "options" in table:
         raise place.at("options").error("Only a built-in diagram has options. Use [set].")
     if name is None:
-        return Source(Diagram({}), scope.imposed_motor or scope.outer_motor, {})
+        return LoadedDiagram(Diagram({}), scope.imposed_motor or scope.outer_motor, {})
     with here.blamed():
         if problem := _misspelt_name(name, scope.path_to(name)):
             raise DiagramError(problem)
         return _file(scope.path_to(name), here, scope)
 
 
-def _built_in(name: str, options: Any, place: Place, scope: _Scope) -> Source:
-    motor = scope.imposed_motor or scope.outer_motor or MOTOR
+def _built_in(name: str, options: Any, place: Place, scope: _Scope) -> LoadedDiagram:
+    motor = scope.imposed_motor or scope.outer_motor or BUILT_IN.motor
     scope.motors_taken.add(motor)
     given = _values(motor, scope).each(options, place.at("options"))
     with (place.at("options") if given else place).blamed():
-        diagram = built_ins()[name](motor, **given)
+        diagram = BUILT_IN.diagrams()[name](motor, **given)
     scope.budget.spend(place, blocks=_size(diagram))
-    return Source(diagram, motor, dict(RUN))
+    return LoadedDiagram(diagram, motor, dict(BUILT_IN.run))
 
 
 def _size(diagram: Diagram) -> int:

@@ -1,27 +1,45 @@
-"""The classes that a file's `type` may name: the library's, and those that users register."""
+"""What a file may name: the library's classes and diagrams, and the classes that users register."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
+from typing import Any
 
-import interturn.blocks as library
-from interturn.blocks.parameters import ParameterError
-from interturn.blocks.record import Record
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.spelling import suggest
 
-from ..diagram import Diagram
-from .records import AnyRecord
+from ..core.diagram import Diagram
+from .constructing import AnyFrozen
 
 ENTRY_POINT_GROUP = "interturn.blocks"
 VALUE_TYPES = ("None", "tf", "ss", "array", "tuple", "dict", "Diagram")
 
-_registered: dict[str, type[Record]] = {}
+
+@dataclass
+class BuiltIn:
+    """The library's names. The layer above fills them in, so that files know no machine.
+
+    Each of `diagrams` takes a motor, by default `motor`, and then a file's `options`. `run` holds
+    the settings that they run with.
+    """
+
+    classes: Mapping[str, type[Frozen]] = field(default_factory=dict)
+    diagrams: Callable[[], Mapping[str, Callable[..., Diagram]]] = dict
+    motor: Frozen | None = None
+    run: Mapping[str, Any] = field(default_factory=dict)
 
 
-def register_block(kind: type[AnyRecord], name: str | None = None) -> type[AnyRecord]:
+BUILT_IN = BuiltIn()
+_registered: dict[str, type[Frozen]] = {}
+
+
+def register_block(kind: type[AnyFrozen], name: str | None = None) -> type[AnyFrozen]:
     """Let diagram files hold a Block subclass, as `type = "name"`. It also works as a decorator.
 
     The name is by default the class's own.
     """
-    if not is_record_class(kind):
+    if not is_frozen_class(kind):
         raise ParameterError(f"register_block takes a subclass of Block, not {kind!r}.")
     name = kind.__name__ if name is None else name
     taken = _known().get(name, kind)
@@ -36,9 +54,9 @@ def register_block(kind: type[AnyRecord], name: str | None = None) -> type[AnyRe
     return kind
 
 
-def is_record_class(kind: object) -> bool:
+def is_frozen_class(kind: object) -> bool:
     """Whether something is a class that a file can describe by its parameters."""
-    return isinstance(kind, type) and issubclass(kind, Record) and not issubclass(kind, Diagram)
+    return isinstance(kind, type) and issubclass(kind, Frozen) and not issubclass(kind, Diagram)
 
 
 def is_registered(kind: type) -> bool:
@@ -46,10 +64,10 @@ def is_registered(kind: type) -> bool:
     return kind in _known().values()
 
 
-def class_named(name: str) -> type[Record]:
+def class_named(name: str) -> type[Frozen]:
     """Return the class for a file's `type`."""
-    if name in library.__all__ and is_record_class(kind := getattr(library, name)):
-        return kind
+    if name in BUILT_IN.classes:
+        return BUILT_IN.classes[name]
     if name not in _registered:
         installed = entry_points(group=ENTRY_POINT_GROUP)
         for entry in installed.select(name=name):
@@ -66,7 +84,7 @@ def class_named(name: str) -> type[Record]:
     return _registered[name]
 
 
-def name_of(kind: type[Record]) -> str:
+def name_of(kind: type[Frozen]) -> str:
     """Return the `type` under which a class is saved."""
     if not is_registered(kind):
         for entry in entry_points(group=ENTRY_POINT_GROUP):
@@ -80,6 +98,5 @@ def name_of(kind: type[Record]) -> str:
     )
 
 
-def _known() -> dict[str, type[Record]]:
-    exported = {name: getattr(library, name) for name in library.__all__}
-    return {name: kind for name, kind in exported.items() if is_record_class(kind)} | _registered
+def _known() -> dict[str, type[Frozen]]:
+    return {**BUILT_IN.classes, **_registered}

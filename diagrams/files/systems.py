@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .constructing import numbers
 from .places import Place
-from .records import numbers
 
 _COEFFICIENTS = {"tf": ("num", "den"), "ss": ("A", "B", "C", "D")}
 _LABELS = {"inputs": "u", "outputs": "y", "states": "x"}

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks import Motor
-from interturn.blocks.parameters import Remedy
-from interturn.blocks.record import Record
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import Remedy
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
+from .constructing import arguments_of, fitted
 from .limits import FORMAT, MOST_LEVELS
 from .places import FileMistake, Place
-from .records import arguments_of, fitted
-from .registry import name_of
+from .registry import class_named, name_of
 from .systems import system_table
 from .values import DTYPES, TYPE_PARAMETER
 
@@ -28,17 +27,17 @@ def document_for(diagram: Diagram, place: Place) -> dict[str, Any]:
     return {"format": FORMAT, **stated, **writer.diagram(diagram, place)}
 
 
-def _motors(diagram: Diagram) -> Iterator[Motor]:
+def _motors(diagram: Diagram) -> Iterator[Frozen]:
     for block in diagram.blocks.values():
         if isinstance(block, Diagram):
             yield from _motors(block)
-        elif type(motor := block.parameters.get("motor")) is Motor:
+        elif type(motor := block.parameters.get("motor")) is class_named("Motor"):
             yield motor
 
 
 @dataclasses.dataclass
 class _Writer:
-    motor: Motor | None
+    motor: Frozen | None
 
     def diagram(self, diagram: Diagram, place: Place) -> dict[str, Any]:
         parts = diagram.parameters
@@ -47,15 +46,15 @@ class _Writer:
         blocks = {name: self.value(each, place.at(name)) for name, each in diagram.blocks.items()}
         return {key: each for key, each in joints.items() if each} | {"blocks": blocks}
 
-    def parameters(self, record: Record, place: Place) -> dict[str, Any]:
-        kind, parameters = type(record), record.parameters
+    def parameters(self, frozen: Frozen, place: Place) -> dict[str, Any]:
+        kind, parameters = type(frozen), frozen.parameters
         arguments = arguments_of(kind)
         if lost := sorted(arguments.keys() ^ parameters.keys()):
             raise place.error(
                 f"{kind.__name__} is not made from its parameters alone ('{lost[0]}'). "
                 "List its arguments as annotated attributes, with no __init__."
             )
-        defaults = {each.name: each.default for each in dataclasses.fields(record)}
+        defaults = {each.name: each.default for each in dataclasses.fields(frozen)}
         table = {}
         for name in sorted(parameters, key=list(arguments).index):
             value = parameters[name]
@@ -91,7 +90,7 @@ class _Writer:
             return {"type": "array", **dtype, "items": value.tolist()}
         if isinstance(value, Diagram):
             return self.diagram(value, place)
-        if isinstance(value, Record):
+        if isinstance(value, Frozen):
             with place.blamed():
                 return {"type": name_of(type(value)), **self.parameters(value, place)}
         if table := system_table(value):
@@ -106,7 +105,7 @@ class _Writer:
         )
 
 
-def _as_list(kind: type[Record], name: str, value: Any, place: Place) -> list[Any] | None:
+def _as_list(kind: type[Frozen], name: str, value: Any, place: Place) -> list[Any] | None:
     """Return an array or a tuple as a bare list, if its parameter turns that back into it."""
     if not isinstance(value, np.ndarray | tuple) or name not in kind._checks:
         return None

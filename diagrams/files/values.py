@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import Block, Motor
-from interturn.blocks.record import Record
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.spelling import suggest
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
+from .constructing import arguments_of, construct, fitted
 from .limits import Budget
 from .places import Place, shown
-from .records import arguments_of, construct, fitted
 from .registry import class_named
 from .systems import system_from
 
@@ -43,7 +43,7 @@ def by_path(table: Any, place: Place) -> Iterator[tuple[str, Any]]:
 class Values(NamedTuple):
     """Reads the values of one diagram. Its blocks get `motor` unless they state their own."""
 
-    motor: Callable[[], Motor | None]
+    motor: Callable[[], Frozen | None]
     subsystem: Callable[[dict[str, Any], Place], Diagram]
     budget: Budget
 
@@ -75,13 +75,13 @@ class Values(NamedTuple):
             return _container(kind, self.each(rest, place), place)
         if kind in ("tf", "ss"):
             return system_from(kind, self.each(rest, place), place)
-        return self._record(kind, rest, place)
+        return self._instance(kind, rest, place)
 
     def each(self, table: Any, place: Place) -> dict[str, Any]:
         """Return the values of a table, by key."""
         return {key: self.value(each, place.at(key)) for key, each in place.table(table).items()}
 
-    def _record(self, name: str, table: dict[str, Any], place: Place) -> Record:
+    def _instance(self, name: str, table: dict[str, Any], place: Place) -> Frozen:
         self.budget.spend(place, blocks=1)
         with place.at("type").blamed():
             kind = class_named(name)
@@ -108,7 +108,7 @@ def with_values(diagram: Diagram, changes: dict[str, Any], place: Place) -> Diag
             raise place.at(path).misplaced(
                 f"Name a block and its parameter, like block.k. {suggest(name, known)}"
             )
-        if isinstance(owner, Record) and name in _children(owner):
+        if isinstance(owner, Frozen) and name in _children(owner):
             value = fitted(type(owner), name, value, place.at(path))
         fitting[path] = value
     with place.blamed():
@@ -118,7 +118,7 @@ def with_values(diagram: Diagram, changes: dict[str, Any], place: Place) -> Diag
 def _children(owner: Any) -> dict[str, Any]:
     if isinstance(owner, Diagram):
         return dict(owner.blocks)
-    return owner.parameters if isinstance(owner, Record) else {}
+    return owner.parameters if isinstance(owner, Frozen) else {}
 
 
 def _without_type(table: dict[str, Any], place: Place) -> str:

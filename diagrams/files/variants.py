@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..diagram import Diagram
+from ..core.diagram import Diagram
 from .places import Place
 from .values import Values, by_path, with_values
 

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..diagram import Diagram
-from ..output_files import file_format, replacing
+from ..core.diagram import Diagram
+from ..core.output_files import file_format, replacing
 from .places import Place
 from .reading import load_contents
 from .tables import document_for

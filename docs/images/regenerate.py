@@ -6,7 +6,7 @@ import control as ct
 
 from interturn import Diagram, detector, drive
 from interturn.blocks import LTI, Filter, Gain, Saturation, Step, Sum
-from interturn.diagrams.paper import FAULT, MOTOR
+from interturn.diagrams.drives.paper import FAULT, MOTOR
 
 HERE = Path(__file__).parent
 

@@ -7,9 +7,8 @@ import sys
 
 import numpy as np
 
-from interturn import realistic_drive, simulate
+from interturn import preset, realistic_drive, simulate
 from interturn.blocks import Fault, Step, Table
-from interturn.diagrams.presets import preset
 
 
 def write_log(path, duration=0.45, rate=5000.0, onset=0.3):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.diagrams.errors import DiagramError
+from interturn.diagrams.core.errors import DiagramError
 
 from ..grid import MOST_STEPS, Grid
 from ..run import Run
@@ -12,9 +12,9 @@ from ..schedule import Schedule
 from .boundary import Boundary
 from .cautions import single_precision_cautions
 from .header import header
+from .implementation import Implementation
 from .layout import Layout
 from .sampled import SampledTick
-from .source import Source
 
 
 class Files(NamedTuple):
@@ -37,7 +37,7 @@ def generate(
         raise DiagramError(*map(boundary.as_shown, error.problems)) from None
     with np.errstate(all="ignore"):
         layout = Layout(SampledTick(schedule, boundary), name, run.method, single)
-        source = Source(layout)
+        source = Implementation(layout)
     cautions = [boundary.as_shown(str(caution)) for caution in run.cautions]
     cautions += single_precision_cautions(layout) if single else []
     members = source.constants.members, source.equations.held.values()

@@ -5,18 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import Block, Recording
-from interturn.blocks.block import Method
-from interturn.blocks.parameters import ParameterError, refusal
-from interturn.blocks.ports import ANY, SCALAR, Port, Ports
-from interturn.blocks.spelling import suggest
-from interturn.diagrams.diagram import Diagram
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.model import Model
-from interturn.diagrams.netlist import Netlist
-from interturn.diagrams.terminals import Terminal, join
+from interturn.blocks.core.block import Block, Method
+from interturn.blocks.core.parameters import ParameterError, refusal
+from interturn.blocks.core.ports import ANY, SCALAR, Port, Ports
+from interturn.blocks.core.spelling import suggest
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.model import Model
+from interturn.diagrams.core.netlist import Netlist
+from interturn.diagrams.core.terminals import Terminal, join
 
-from ..recorder import Selection
+from ..results.buffer import Selection
 from ..run import signal_names
 
 # The same path as in `replay`, since a Noise without a seed draws by its path.
@@ -56,13 +55,14 @@ class Boundary:
         held: Iterable[str] | None,
         angles: Iterable[str] | None,
         shapes: Mapping[str, Any],
+        by_name: Ports,
     ) -> None:
         diagram.check()
         ports = list(diagram.inputs)
         held = _inputs_named("held", held, ports, usual="v_dq")
         angles = _inputs_named("angles", angles, ports, usual="theta")
         _inputs_named("shapes", shapes, ports)
-        types = _input_types(diagram, shapes)
+        types = _input_types(diagram, shapes, by_name)
         self.inputs = {port: Input(types[port], port in held, port in angles) for port in ports}
         self.sources = {
             Terminal(SAMPLES, f"sample{k}", "output"): port for k, port in enumerate(ports)
@@ -124,7 +124,7 @@ def _inputs_named(option: str, given: Any, ports: list[str], usual: str = "") ->
     return names
 
 
-def _input_types(diagram: Diagram, shapes: Mapping[str, Any]) -> dict[str, Port]:
+def _input_types(diagram: Diagram, shapes: Mapping[str, Any], by_name: Ports) -> dict[str, Port]:
     """Take each type from the user, else from the ports that it drives, else by its name."""
     netlist = Netlist(diagram)
 
@@ -135,7 +135,7 @@ def _input_types(diagram: Diagram, shapes: Mapping[str, Any]) -> dict[str, Port]
                 found = found.over(wanted(target))
         return found
 
-    measured = Recording.outputs if diagram.inputs.keys() <= Recording.outputs.keys() else {}
+    named = by_name if diagram.inputs.keys() <= by_name.keys() else {}
     types = {}
     for port in diagram.inputs:
         try:
@@ -144,6 +144,6 @@ def _input_types(diagram: Diagram, shapes: Mapping[str, Any]) -> dict[str, Port]
             remedy = "Give () for a scalar, a width such as 3, or a shape such as (2, 2)."
             raise refusal("export_c", f"shapes[{port!r}]", shapes[port], remedy) from None
         known = stated.over(wanted(Terminal("", port, "input")))
-        usual = measured.get(port, SCALAR)
+        usual = named.get(port, SCALAR)
         types[port] = known.over(SCALAR if known.clash(usual) else usual)
     return types

@@ -3,8 +3,8 @@
 import math
 
 from ..tracing.graph import Kind
-from .expressions import FLOAT, LARGEST, SMALLEST
 from .layout import Layout
+from .syntax.expressions import FLOAT, LARGEST, SMALLEST
 
 REMEDY = "Check its results in single precision, or export in double."
 

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from ..tracing.graph import Kind, Node
-from .expressions import BOOL, REAL, WIDE, Code, number
-from .formatting import braced, rolled
 from .labels import Owner
 from .layout import Layout, Member
-from .names import Namespace
 from .statements import Body, Store
+from .syntax.expressions import BOOL, REAL, WIDE, Code, number
+from .syntax.formatting import braced, rolled
+from .syntax.names import Namespace
 
 _WORDS = {"add": "{}_plus_{}", "sub": "{}_minus_{}", "mul": "{}_times_{}", "div": "{}_over_{}"}
 _WORDS |= {"neg": "minus_{}"}

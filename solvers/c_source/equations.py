@@ -4,13 +4,13 @@ import re
 
 from ..tracing.graph import Kind, Node
 from .constants import Constants
-from .expressions import BOOL, REAL, WIDE, Code, number
 from .flow import needed
-from .formatting import function, mentions, without_comments
 from .labels import Owner
 from .layout import Layout, Member
-from .names import Namespace, comment
 from .statements import Body, Given, Store
+from .syntax.expressions import BOOL, REAL, WIDE, Code, number
+from .syntax.formatting import function, mentions, without_comments
+from .syntax.names import Namespace, comment
 
 
 class Equations:

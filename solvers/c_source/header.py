@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .expressions import REAL
-from .formatting import as_file, braced
 from .layout import Layout, Member
-from .names import comment, remark
+from .syntax.expressions import REAL
+from .syntax.formatting import as_file, braced
+from .syntax.names import comment, remark
 
 
 def signatures(name: str) -> dict[str, str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..tracing import tracer
 from ..tracing.graph import ZERO, Graph, Kind, Node
-from ..tracing.symbols import Symbol
+from ..tracing.symbols.symbol import Symbol
 from .parameters import Parameter
 
 _NOT_A_BLOCK = (__file__, str(Path(tracer.__file__).parent), str(Path(np.__file__).parent))

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks.ports import Port, Shape
+from interturn.blocks.core.ports import Port, Shape
 
 from ..tracing.graph import Kind, Node
-from .expressions import REAL, WIDE, Code, Dialect
 from .flow import Widths, counts_turns, needed
 from .labels import Owner
-from .names import Namespace
 from .parameters import Parameter
 from .sampled import SampledTick
+from .syntax.expressions import REAL, WIDE, Code, Dialect
+from .syntax.names import Namespace
 
 _TITLES = {
     "derivative": "rates",
@@ -156,7 +156,7 @@ class Layout:
         self.parameters: dict[Parameter, Member] = {}
         self.fixed: list[Parameter] = []
         for each in sorted(
-            dict.fromkeys(self.tick.parameters.values()), key=lambda p: p.kind != "Motor"
+            dict.fromkeys(self.tick.parameters.values()), key=lambda p: not p.shared
         ):
             if each.free and each in used and each not in read:
                 if (key := (each.group, each.kind)) not in self.groups:

@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks import Block, Motor, ParameterError
-from interturn.blocks.parameters import checked
-from interturn.blocks.record import Record
-from interturn.diagrams.model import Model
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import ParameterError, checked
+from interturn.diagrams.core.model import Model
 
-from ..fingerprint import BlockPrint, map_parameters
-
-MOTOR_UNITS = {"R_s": "ohm", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg*m^2"}
+from ..tracing.fingerprint import BlockPrint, map_parameters
 
 
 @dataclass(eq=False)
 class Parameter:
-    """One number or array. `group` is a block's path, or "motor" for all that share that motor.
+    """One number or array. `group` is a block's path, or the name of a set that blocks share.
 
     It is `free` unless something that the C holds as a plain number was computed from it.
     `sign` is ">" or ">=" if its block asks that of it, against zero.
@@ -30,12 +28,13 @@ class Parameter:
     value: Any
     unit: str | None
     sign: str | None
+    shared: bool = False
     free: bool = True
 
 
 def catalogue(model: Model, shown: Callable[[str], str]) -> dict[str, Parameter]:
-    """Return the parameters by the names that tracing gives them. Equal motors share theirs."""
-    motors: list[Motor] = []
+    """Return the parameters by the names that tracing gives them. Equal shared sets are one."""
+    sets: list[Frozen] = []
     shared: dict[tuple[int, str], Parameter] = {}
     found = {}
     for path, part in model.parts.items():
@@ -43,11 +42,13 @@ def catalogue(model: Model, shown: Callable[[str], str]) -> dict[str, Parameter]
         for name, value in values.items():
             owner, field = _owner(block, name)
             sign = _sign(owner, field, value)
-            if isinstance(owner, Motor):
-                motors += [] if owner in motors else [owner]
-                new = Parameter("motor", "Motor", field, value, MOTOR_UNITS.get(field), sign)
-                new.group += str(motors.index(owner) + 1) if motors.index(owner) else ""
-                parameter = shared.setdefault((motors.index(owner), field), new)
+            if sharing := owner._sharing:
+                sets += [] if owner in sets else [owner]
+                number = sets.index(owner)
+                group = sharing.name + (str(number + 1) if number else "")
+                unit = sharing.units.get(field)
+                new = Parameter(group, sharing.name.title(), field, value, unit, sign, shared=True)
+                parameter = shared.setdefault((number, field), new)
             else:
                 parameter = Parameter(shown(path), type(block).__name__, name, value, None, sign)
             parameter.free &= _stands_alone(block, name, values)
@@ -61,15 +62,15 @@ def _values(block: Block) -> dict[str, Any]:
     return values
 
 
-def _owner(block: Block, name: str) -> tuple[Record, str]:
-    *records, field = name.split(".")
-    owner: Record = block
-    for each in records:
+def _owner(block: Block, name: str) -> tuple[Frozen, str]:
+    *holders, field = name.split(".")
+    owner: Frozen = block
+    for each in holders:
         owner = getattr(owner, each)
     return owner, field
 
 
-def _sign(owner: Record, field: str, value: Any) -> str | None:
+def _sign(owner: Frozen, field: str, value: Any) -> str | None:
     def accepts(number: float) -> bool:
         try:
             checked("", field, number, owner._checks.get(field, float))
@@ -82,10 +83,10 @@ def _sign(owner: Record, field: str, value: Any) -> str | None:
     return ">=" if accepts(0.0) else ">"
 
 
-def _rebuilt(record: Any, name: str, value: Any) -> Any:
+def _rebuilt(frozen: Any, name: str, value: Any) -> Any:
     first, dot, rest = name.partition(".")
-    inner = _rebuilt(record.parameters[first], rest, value) if dot else value
-    return record.with_parameters(**{first: inner})
+    inner = _rebuilt(frozen.parameters[first], rest, value) if dot else value
+    return frozen.with_parameters(**{first: inner})
 
 
 def _stands_alone(block: Block, name: str, values: dict[str, Any]) -> bool:

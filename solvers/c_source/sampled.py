@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks.block import Signal
-from interturn.diagrams.equations import Equation, Moment, fitted
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.terminals import Terminal
+from interturn.blocks.core.block import Signal
+from interturn.diagrams.core.equations import Equation, Moment, fitted
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.terminals import Terminal
 
 from ..schedule import Schedule
 from ..tracing.derivatives import jacobian
 from ..tracing.graph import ONE, ZERO, Graph, Node
 from ..tracing.sparse_lu import SparseLU
-from ..tracing.symbols import Symbol, TraceError
+from ..tracing.symbols.symbol import Symbol, TraceError
 from ..tracing.tick import Tick
 from ..tracing.tracer import nodes_of, symbols_of
 from .boundary import Boundary

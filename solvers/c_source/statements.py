@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..tracing.graph import ONE, Kind, Node
-from .expressions import BOOL, REAL, WIDE, Code
-from .formatting import braced, rolled
 from .labels import Label, Owner
 from .layout import Layout
-from .names import Namespace, remark
-from .support import OWN_NAMES
+from .syntax.expressions import BOOL, REAL, WIDE, Code
+from .syntax.formatting import braced, rolled
+from .syntax.names import Namespace, remark
+from .syntax.support import OWN_NAMES
 
 # An expression with more operations than this gets a variable.
 MOST_OPERATIONS = 14

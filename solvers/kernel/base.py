@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BlockFailure
-from ..recorder import Recorder
+from ..results.buffer import ResultBuffer
 from .plan import Binding
 from .program import Status
 
@@ -15,8 +15,8 @@ class Kernel:
 
     name: str
 
-    def __init__(self, binding: Binding, recorder: Recorder) -> None:
-        self._schedule, self._recorder = binding.schedule, recorder
+    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
+        self._schedule, self._buffer = binding.schedule, buffer
         self._program, self._callbacks = binding.plan.program, binding.plan.callbacks
         self._constants, self._tables = binding.constants, binding.tables
         self._scratch: Any = np.zeros(self._program.scratch_size)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..recorder import Recorder
+from ..results.buffer import ResultBuffer
 from .native import Launch, aligned, host_features
 from .plan import Binding
 from .program import HEALTH
@@ -23,7 +23,7 @@ class LaneKernel:
 
     name = "native"
 
-    def __init__(self, bindings: Sequence[Binding], recorders: Sequence[Recorder]) -> None:
+    def __init__(self, bindings: Sequence[Binding], buffers: Sequence[ResultBuffer]) -> None:
         self._count, lanes = len(bindings), lane_count()
         # Spare lanes repeat the first run. They write what it writes, to the same place.
         chosen = [*range(self._count), *[0] * (lanes - self._count)]
@@ -31,7 +31,7 @@ class LaneKernel:
         self._scratch = aligned(np.zeros((bindings[0].plan.program.scratch_size, lanes)))
         self._launch = Launch(
             [bindings[k] for k in chosen],
-            [recorders[k] for k in chosen],
+            [buffers[k] for k in chosen],
             self.memory,
             self._scratch,
         )

@@ -1,6 +1,6 @@
 """The fixed parts of a kernel in LLVM's language: the loop over ticks, and helper functions."""
 
-from interturn.blocks.primitives import MIXING, STRIDE
+from interturn.blocks.core.primitives import MIXING, STRIDE
 
 # Bits of x86's MXCSR register that read and write subnormal numbers as zero.
 _FLUSH_TO_ZERO = 0x8040

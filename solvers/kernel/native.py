@@ -11,7 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from ..recorder import Recorder
+from ..results.buffer import ResultBuffer
 from .base import Kernel
 from .llvm_ir import module_text
 from .plan import PLANNING, Binding
@@ -62,25 +62,25 @@ class Launch:
     def __init__(
         self,
         bindings: Sequence[Binding],
-        recorders: Sequence[Recorder],
+        buffers: Sequence[ResultBuffer],
         memory: Any,
         scratch: Any,
         callback: Any = None,
     ) -> None:
         lanes, schedule = len(bindings), bindings[0].schedule
         self._run = _function(bindings[0].plan.program, lanes)
-        width = recorders[0].rows.shape[1]
+        width = buffers[0].rows.shape[1]
         self._constants = aligned(np.array([each.constants for each in bindings], dtype=float).T)
         self._tables = _addresses(
             [t for same in zip(*(each.tables for each in bindings), strict=True) for t in same]
         )
-        self._rows = _addresses([recorder.rows for recorder in recorders])
+        self._rows = _addresses([buffer.rows for buffer in buffers])
         self._spare_row = aligned(np.zeros((width, lanes)))
         self._at = c_int64()
         self._arguments = (
             *(memory.ctypes.data, schedule.size, self._constants.ctypes.data, self._tables),
             *(scratch.ctypes.data, _CALLBACK(callback) if callback else _CALLBACK()),
-            *(self._rows, width, self._spare_row.ctypes.data, recorders[0].decimate),
+            *(self._rows, width, self._spare_row.ctypes.data, buffers[0].decimate),
             *(schedule.grid.steps, ctypes.addressof(self._at)),
         )
 
@@ -117,8 +117,8 @@ class NativeKernel(Kernel):
 
     name = "native"
 
-    def __init__(self, binding: Binding, recorder: Recorder) -> None:
-        super().__init__(binding, recorder)
+    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
+        super().__init__(binding, buffer)
         self._binding = binding
         self._launch: Launch | None = None
 
@@ -127,7 +127,7 @@ class NativeKernel(Kernel):
             callback = weakref.WeakMethod(self._call_back)  # a cycle would keep the rows alive
             self._launch = Launch(
                 [self._binding],
-                [self._recorder],
+                [self._buffer],
                 self._schedule.memory,
                 self._scratch,
                 (lambda number: callback()(number)) if self._callbacks else None,  # type: ignore[misc]

@@ -6,11 +6,11 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..fingerprint import Fingerprint
 from ..grid import Grid
-from ..methods import Method
-from ..recorder import Selection
+from ..results.buffer import Selection
 from ..schedule import Schedule
+from ..stepping.methods import Method
+from ..tracing.fingerprint import Fingerprint
 from ..tracing.formula import Formula
 from ..tracing.tick import Tick
 from .program import Program

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..recorder import Recorder
+from ..results.buffer import ResultBuffer
 from ..tracing.operations import ARITHMETIC, COMPARISONS, EVALUATE
 from .base import Kernel
 from .plan import Binding
@@ -60,13 +60,13 @@ class PythonKernel(Kernel):
 
     name = "python"
 
-    def __init__(self, binding: Binding, recorder: Recorder) -> None:
-        super().__init__(binding, recorder)
+    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
+        super().__init__(binding, buffer)
         self._functions = [_function(segment) for segment in self._program.segments]
         self._scratch = self._scratch.tolist()
 
     def _advance(self, first: int, stop: int) -> int:
-        rows, decimate = self._recorder.rows, self._recorder.decimate
+        rows, decimate = self._buffer.rows, self._buffer.decimate
         both, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
         shared = (self._constants, row, self._scratch, self._tables, self._call_back)
         status: int | None = None

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from interturn.blocks.parameters import ParameterError, checked, instance, refusal
-from interturn.diagrams.diagram import Diagram
+from interturn.blocks.core.parameters import ParameterError, checked, instance, refusal
+from interturn.diagrams.core.diagram import Diagram
 
 from .dynamics import Dynamics
 from .plant import Plant, Tap

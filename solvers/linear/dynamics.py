@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.block import Signal
-from interturn.diagrams.equations import Equation, Moment, fitted
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.terminals import Terminal, gather
+from interturn.blocks.core.block import Signal
+from interturn.diagrams.core.equations import Equation, Moment, fitted
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.terminals import Terminal, gather
 
 from ..errors import BlockFailure, FallbackWarning
-from ..methods import Vector
+from ..stepping.methods import Vector
 from ..tracing.derivatives import jacobian
 from ..tracing.graph import Graph, Node
 from ..tracing.operations import EVALUATE

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import Constant, Gain, Sum
-from interturn.blocks.parameters import array, checked, instance, refusal
-from interturn.blocks.ports import Shape, describe_shape
-from interturn.blocks.spelling import suggest
-from interturn.diagrams.diagram import Diagram
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.model import Model
-from interturn.diagrams.netlist import Netlist
-from interturn.diagrams.terminals import Terminal, index_text, join
-from interturn.diagrams.wires import split_element
+from interturn.blocks.core.parameters import array, checked, instance, refusal
+from interturn.blocks.core.ports import Shape, describe_shape
+from interturn.blocks.core.spelling import suggest
+from interturn.blocks.general.arithmetic import Gain, Sum
+from interturn.blocks.general.sources import Constant
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.model import Model
+from interturn.diagrams.core.netlist import Netlist
+from interturn.diagrams.core.terminals import Terminal, index_text, join
+from interturn.diagrams.core.wires import split_element
 
 from ..grid import Grid
 from ..schedule import Schedule

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import checked, instance, number, refusal
-from interturn.blocks.spelling import suggest
-from interturn.diagrams.diagram import Diagram
-from interturn.diagrams.errors import DiagramError
-from interturn.diagrams.wires import split_element
+from interturn.blocks.core.parameters import checked, instance, number, refusal
+from interturn.blocks.core.spelling import suggest
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.wires import split_element
 
-from ..result import UnknownSignal
+from ..results.result import UnknownSignal
 from .dynamics import Dynamics
 from .plant import Plant
 from .search import Search, Trial

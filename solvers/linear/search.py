@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.diagrams.errors import DiagramError
+from interturn.diagrams.core.errors import DiagramError
 
-from ..methods import Vector
+from ..stepping.methods import Vector
 from .dynamics import Dynamics
 
 # A rate is zero if it is this small a share of the terms that make it up.

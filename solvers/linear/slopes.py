@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.diagrams.errors import DiagramError
+from interturn.diagrams.core.errors import DiagramError
 
 from .dynamics import Dynamics
 from .plant import Tap

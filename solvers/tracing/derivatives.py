@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..differences import probe_step, slope
+from ..stepping.differences import probe_step, slope
 from .graph import ONE, ZERO, Graph, Node
-from .symbols import Symbol
+from .symbols.symbol import Symbol
 
 Gradient = dict[int, Node]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.primitives import uniform
+from interturn.blocks.core.primitives import uniform
 
 # Operations that are functions of C's math library, with their names in NumPy.
 LIBM = {

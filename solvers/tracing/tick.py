@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.block import Signal
-from interturn.diagrams.equations import Equation, Moment, fitted
-from interturn.diagrams.terminals import Terminal, gather
+from interturn.blocks.core.block import Signal
+from interturn.diagrams.core.equations import Equation, Moment, fitted
+from interturn.diagrams.core.terminals import Terminal, gather
 
 from ..grid import JUST_BEFORE
-from ..methods import Method, Vector
 from ..schedule import Schedule
+from ..stepping.methods import Method, Vector
 from .derivatives import jacobian
 from .graph import ONE, ZERO, Graph, Node
 from .sparse_lu import SparseLU
-from .symbols import Symbol, TraceError
+from .symbols.symbol import Symbol, TraceError
 from .tracer import Tracer, nodes_of, symbols_of
 
 

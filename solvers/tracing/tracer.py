@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks.block import Block, Signal
-from interturn.blocks.clock import Clock
-from interturn.blocks.custom import ODE, Function
-from interturn.diagrams.equations import Equation, own_copy
-from interturn.diagrams.terminals import index_text
+from interturn.blocks.core.block import Block, Signal
+from interturn.blocks.core.clock import Clock
+from interturn.blocks.general.custom import ODE, Function
+from interturn.diagrams.core.equations import Equation, own_copy
+from interturn.diagrams.core.terminals import index_text
 
 from ..errors import BlockFailure
-from ..fingerprint import BlockPrint, map_parameters, variable_entries
 from ..schedule import Schedule
-from . import functions  # noqa: F401  (it teaches symbols the NumPy functions)
+from .fingerprint import BlockPrint, map_parameters, variable_entries
 from .graph import ONE, ZERO, Graph, Node
 from .sealed import watches
-from .symbols import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
+from .symbols import functions  # noqa: F401  (it teaches symbols the NumPy functions)
+from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
 
 
 class Call(NamedTuple):
@@ -81,12 +81,12 @@ class Tracer:
         twin = self._twin(equation.path, block)
         # Code that fails on symbolic parameters may still work on plain ones.
         for source in (twin, block):
-            record = functools.partial(self._record, equation, source, arguments)
+            retrace = functools.partial(self._trace_once, equation, source, arguments)
             try:
-                nodes = record()
+                nodes = retrace()
                 if own.has_users_code:
-                    self._verify(equation, arguments, nodes, again=record())
-                    self._watch(block, record, nodes)
+                    self._verify(equation, arguments, nodes, again=retrace())
+                    self._watch(block, retrace, nodes)
             except Exception as error:
                 reason = self._reason(error)
                 continue
@@ -96,14 +96,14 @@ class Tracer:
             return nodes
         raise TraceError(reason)
 
-    def _watch(self, block: Block, record: Callable[[], list[Node]], nodes: list[Node]) -> None:
+    def _watch(self, block: Block, retrace: Callable[[], list[Node]], nodes: list[Node]) -> None:
         """Note how to tell, before a later run, whether a user's code would give other nodes."""
         simple = watches(block.function) if type(block) in (Function, ODE) else None  # type: ignore[attr-defined]
 
         def holds() -> bool:
             if simple is not None and all(read() is value for read, value in simple):
                 return True
-            return record() == nodes
+            return retrace() == nodes
 
         self.users_code.append(holds)
 
@@ -149,7 +149,7 @@ class Tracer:
 
         return self._twins.setdefault(path, map_parameters(block, symbolic, as_data))
 
-    def _record(self, equation: Equation, block: Any, arguments: dict[str, Any]) -> list[Node]:
+    def _trace_once(self, equation: Equation, block: Any, arguments: dict[str, Any]) -> list[Node]:
         self._graph.refusals.clear()
         method = block.equation(equation.name)
         returned = method(**{name: own_copy(value) for name, value in arguments.items()})

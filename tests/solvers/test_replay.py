@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from interturn import Diagram, ParameterError, SimulationWarning, detector, drive, replay, simulate
 from interturn.blocks import Integrator, Recording
-from interturn.diagrams.paper import FAULT, MOTOR
+from interturn.diagrams.drives.paper import FAULT, MOTOR
 
 ROWS = np.arange(5.0)
 PAIRS = np.column_stack([ROWS, -ROWS])

@@ -5,8 +5,8 @@ import random
 from interturn import blocks
 from interturn.diagrams import Diagram, detector, drive, experiment
 from interturn.diagrams.detectors import BUILDERS
-from interturn.diagrams.paper import FAULT, MOTOR
-from interturn.diagrams.realistic import realistic_drive
+from interturn.diagrams.drives.paper import FAULT, MOTOR
+from interturn.diagrams.drives.realistic import realistic_drive
 
 
 def plain_drive():

@@ -3,8 +3,7 @@
 import control as ct
 import numpy as np
 
-from interturn import Diagram
-from interturn import blocks as b
+from interturn import Diagram, blocks as b
 
 DT = 0.01
 

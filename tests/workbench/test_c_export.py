@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 from support.compiled_c import needs_compiler, run_c, without_comments
 
-from interturn import Diagram, DiagramError, ParameterError, export_c
-from interturn import blocks as b
+from interturn import Diagram, DiagramError, ParameterError, blocks as b, export_c
 from interturn.cli import main
-from interturn.diagrams.paper import MOTOR
+from interturn.diagrams.drives.paper import MOTOR
 
 LAG = Diagram({"lag": b.Filter(5.0)}, inputs={"u": "lag"}, outputs={"y": "lag"})
 

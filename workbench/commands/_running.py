@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from interturn import Diagram, DiagramError, ParameterError, Result, SimulationError, simulate
-from interturn.diagrams.drives import MEASURED
-from interturn.diagrams.files.built_in import RUN, faulty_drive
+from interturn.blocks.machine.ports import MEASURED
+from interturn.diagrams.built_in import RUN, faulty_drive
+from interturn.diagrams.drives.paper import MOTOR
 from interturn.diagrams.files.places import Place
-from interturn.diagrams.files.reading import Source, apply_set
-from interturn.diagrams.paper import MOTOR
-from interturn.solvers.plotting import MOST_AXES
+from interturn.diagrams.files.reading import LoadedDiagram, apply_set
+from interturn.solvers.results.plotting import MOST_AXES
 from interturn.tables import text_table
 
 from ._sources import output_paths
@@ -22,7 +22,7 @@ PLOT_ENDINGS = ("png", "svg", "pdf")
 MOST_ROWS = 40
 
 
-def run_source(name: str, source: Source, changes: dict[str, Any], out: Path) -> None:
+def run_loaded(name: str, source: LoadedDiagram, changes: dict[str, Any], out: Path) -> None:
     """Simulate a diagram with some parameters changed, write its files and print a summary."""
     paths = output_paths(out, name, DATA_ENDINGS + PLOT_ENDINGS, ["csv", "png"])
     title = name
@@ -52,7 +52,7 @@ def _is_detector(diagram: Diagram) -> bool:
     return inputs == set(MEASURED) or (estimates and set() < inputs < set(MEASURED))
 
 
-def _bench(source: Source) -> Source:
+def _bench(source: LoadedDiagram) -> LoadedDiagram:
     detector = source.diagram
     bench = Diagram(
         blocks={"drive": faulty_drive(source.motor or MOTOR), "detector": detector},
@@ -61,7 +61,7 @@ def _bench(source: Source) -> Source:
     run: dict[str, Any] = RUN | source.run
     if "record" in run:
         run["record"] = [_on_bench(name, detector) for name in run["record"]]
-    return Source(bench, source.motor, run)
+    return LoadedDiagram(bench, source.motor, run)
 
 
 def _on_bench(path: str, detector: Diagram) -> str:

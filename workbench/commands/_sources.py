@@ -13,7 +13,7 @@ import typer
 if TYPE_CHECKING:
     from interturn.blocks import Motor
     from interturn.diagrams import Diagram
-    from interturn.diagrams.files.reading import Source
+    from interturn.diagrams.files.reading import LoadedDiagram
 
 SourceArgument = Annotated[
     str,
@@ -46,17 +46,19 @@ PluginOption = Annotated[
 _WORDS = {"None": {"type": "None"}, "True": True, "False": False}
 
 
-def open_diagram(name: str, motor: Path | None, plugins: list[str] | None = None) -> "Source":
+def open_diagram(
+    name: str, motor: Path | None, plugins: list[str] | None = None
+) -> "LoadedDiagram":
     """Return the diagram that a command's argument names."""
-    from interturn.diagrams.files.reading import open_source
+    from interturn.diagrams.files.reading import open_named
 
     load_plugins(plugins)
-    return open_source(name, _open_motor(motor) if motor else None)
+    return open_named(name, _open_motor(motor) if motor else None)
 
 
 def _open_motor(path: Path) -> "Motor":
-    from interturn.diagrams.files import load_motor
-    from interturn.diagrams.presets import PRESETS, preset
+    from interturn.diagrams.drives.motor_files import load_motor
+    from interturn.diagrams.drives.presets import PRESETS, preset
 
     return preset(str(path))[0] if str(path) in PRESETS and not path.is_file() else load_motor(path)
 
@@ -82,7 +84,7 @@ def load_plugins(plugins: list[str] | None) -> None:
 def _load_plugin(plugin: str) -> None:
     from interturn import ParameterError
     from interturn.diagrams.files import register_block
-    from interturn.diagrams.files.registry import is_record_class, is_registered
+    from interturn.diagrams.files.registry import is_frozen_class, is_registered
 
     path = Path(plugin)
     try:
@@ -95,7 +97,7 @@ def _load_plugin(plugin: str) -> None:
     except Exception as error:  # the user's own code, which may raise anything
         raise ParameterError(f"--plugin {plugin}: {type(error).__name__}: {error}") from error
     for name, kind in list(names.items()):
-        own = is_record_class(kind) and not kind.__module__.startswith("interturn.")
+        own = is_frozen_class(kind) and not kind.__module__.startswith("interturn.")
         if own and not name.startswith("_") and not is_registered(kind):
             register_block(kind)
 
@@ -126,8 +128,8 @@ def _value(text: str) -> Any:
 
 def output_paths(out: Path, name: str, endings: Collection[str], usual: list[str]) -> list[Path]:
     """Return `out` if it names a file, or else the usual files in that folder."""
-    from interturn.diagrams.files.built_in import built_ins
-    from interturn.diagrams.output_files import file_format
+    from interturn.diagrams.built_in import built_ins
+    from interturn.diagrams.core.output_files import file_format
 
     if out.suffix and not out.is_dir():
         file_format("--out", out, endings)

@@ -10,7 +10,7 @@ from ._sources import PluginOption, load_plugins, output_paths, require_detector
 if TYPE_CHECKING:
     from interturn.blocks import Motor
     from interturn.diagrams import Diagram
-    from interturn.diagrams.presets import Rating
+    from interturn.diagrams.drives.presets import Rating
 
 
 def compare(
@@ -88,8 +88,8 @@ def _rated_motor(
 ) -> tuple["Motor", "Rating"]:
     import warnings
 
-    from interturn.diagrams.files import load_motor
-    from interturn.diagrams.presets import PRESETS, ample_voltage, assumed_rating, preset
+    from interturn.diagrams.drives.motor_files import load_motor
+    from interturn.diagrams.drives.presets import PRESETS, ample_voltage, assumed_rating, preset
 
     stated = {"current": current, "speed": speed, "dc_voltage": dc_voltage}
     given = {key: value for key, value in stated.items() if value is not None}
@@ -114,7 +114,7 @@ def _named(
 ) -> dict[str, "Diagram | str"]:
     """Name a file's detector by its stem, or by its path where the stem is taken."""
     from interturn.diagrams.detectors import BUILDERS
-    from interturn.diagrams.files.reading import open_source
+    from interturn.diagrams.files.reading import open_named
 
     load_plugins(plugins)
     named: dict[str, Diagram | str] = {}
@@ -124,6 +124,6 @@ def _named(
         else:
             stem = Path(argument).stem
             taken = stem in BUILDERS or stem in named
-            diagram = open_source(argument, motor).diagram
+            diagram = open_named(argument, motor).diagram
             named[argument if taken else stem] = require_detector(argument, diagram)
     return named

@@ -11,7 +11,7 @@ from . import _log_options as log
 from ._sources import PluginOption, open_diagram, output_paths
 
 if TYPE_CHECKING:
-    from interturn.detection import Verdict
+    from interturn.verdicts import Verdict
 
 SIGNAL_FORMATS = ("csv", "npz", "mat")
 PLOT_FORMATS = ("png", "svg", "pdf")
@@ -63,9 +63,9 @@ def detect(
 
     The exit status is 0 for a fault and for none, and 2 if nothing could be judged.
     """
-    from interturn import ParameterError, detection
+    from interturn import ParameterError, verdicts
     from interturn.diagrams.detectors import BUILDERS
-    from interturn.diagrams.files import load_motor
+    from interturn.diagrams.drives.motor_files import load_motor
 
     machine = load_motor(motor)
     stretch = None if baseline is None else log.parse_stretch("--baseline", baseline)
@@ -87,7 +87,7 @@ def detect(
         sample_rate=sample_rate,
         encoding=encoding,
     )
-    verdict = detection.detect(
+    verdict = verdicts.detect(
         recording, machine, detector=chosen, baseline=stretch, threshold=threshold, check=check
     )
     if as_json or verdict.fault is not None:
@@ -116,7 +116,7 @@ def _as_json(verdict: "Verdict") -> str:
 
 def _write(verdict: "Verdict", path: Path) -> bool:
     """Write what the path's ending names, and say whether there was any of it."""
-    from interturn.diagrams.output_files import replacing
+    from interturn.diagrams.core.output_files import replacing
 
     ending = path.suffix.lower().lstrip(".")
     if ending == "json":

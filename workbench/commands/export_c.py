@@ -18,7 +18,7 @@ from ._sources import (
 
 if TYPE_CHECKING:
     from interturn.diagrams import Diagram
-    from interturn.diagrams.files.reading import Source
+    from interturn.diagrams.files.reading import LoadedDiagram
 
 USUAL_PERIOD = 1e-4
 
@@ -113,9 +113,9 @@ def export_c(
         print("It is for the paper's motor. Give --motor for your own.")
 
 
-def _monitored(source: "Source", threshold: float | None, baseline: str | None) -> "Diagram":
+def _monitored(source: "LoadedDiagram", threshold: float | None, baseline: str | None) -> "Diagram":
     from interturn import ParameterError
-    from interturn.diagrams.decision import monitor
+    from interturn.diagrams.detectors.monitor import monitor
 
     if source.motor is None:
         raise ParameterError("The decision stage needs the motor. Give --motor.")
@@ -128,7 +128,7 @@ def _monitored(source: "Source", threshold: float | None, baseline: str | None) 
 
 def _destination(out: Path, name: str | None, file: str) -> tuple[Path, str]:
     from interturn import ParameterError
-    from interturn.solvers.c_source.names import prefix
+    from interturn.solvers.c_source.syntax.names import prefix
 
     if out.suffix not in (".c", ".h") or out.is_dir():
         return out, prefix(Path(file).stem) if name is None else name

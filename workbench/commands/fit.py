@@ -52,7 +52,7 @@ def fit(
 ) -> None:
     """Fit R_s, L, the flux and the angle's offset to a healthy stretch of a log."""
     from interturn import ParameterError
-    from interturn.diagrams.files import load_motor
+    from interturn.diagrams.drives.motor_files import load_motor
     from interturn.identification import fit_motor
 
     if (motor is None) == (pole_pairs is None):

@@ -48,9 +48,9 @@ def run(
 
     A detector runs on the paper's faulty drive. Options override the file's [run] table.
     """
-    from ._running import run_source
+    from ._running import run_loaded
 
     flags = {"t_end": t_end, "dt": dt, "method": method, "record": record, "decimate": decimate}
     source = open_diagram(file, motor, plugin)
     given = {key: value for key, value in flags.items() if value is not None}
-    run_source(file, source._replace(run=source.run | given), parse_settings(settings), out)
+    run_loaded(file, source._replace(run=source.run | given), parse_settings(settings), out)

@@ -1,6 +1,6 @@
 """Detectors compared on the same signals."""
 
-from interturn.diagrams.presets import Imperfections, Rating, preset
+from interturn.diagrams.drives.presets import Imperfections, Rating, preset
 
 from .generator import IDEAL, REALISTIC, Conditions, random_scenario
 from .results import Comparison

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from interturn.blocks import Block, Motor, ParameterError
-from interturn.blocks.parameters import checked, one_of, refusal
+from interturn.blocks.core.parameters import checked, one_of, refusal
+from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram, DiagramError, detector
-from interturn.diagrams.decision import monitor
 from interturn.diagrams.detectors import BUILDERS
-from interturn.diagrams.drives import MEASURED
+from interturn.diagrams.detectors.monitor import monitor
 
 from .scenario import label
 

@@ -6,10 +6,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from interturn.blocks import Fault, Motor, Ramp, Saturation, Step
-from interturn.blocks.current_control import MTPA
-from interturn.blocks.mechanics import inertia_of
-from interturn.blocks.motor import PHASES
-from interturn.blocks.parameters import (
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import (
     Array,
     NonNegative,
     Positive,
@@ -20,10 +18,12 @@ from interturn.blocks.parameters import (
     refusal,
     whole,
 )
-from interturn.blocks.record import Record
+from interturn.blocks.machine.current_control import MTPA
+from interturn.blocks.machine.mechanics import inertia_of
+from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
-from interturn.diagrams.presets import Imperfections, Rating, assumed_rating, steady_voltage
-from interturn.diagrams.realistic import realistic_drive
+from interturn.diagrams.drives.presets import Imperfections, Rating, assumed_rating, steady_voltage
+from interturn.diagrams.drives.realistic import realistic_drive
 
 from .scenario import Scenario
 
@@ -38,7 +38,7 @@ LEAST_ETA = 0.05
 Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 1)]
 
 
-class Conditions(Record):
+class Conditions(Frozen):
     """The ranges that scenarios are drawn from, each uniformly.
 
     `speeds`, `loads` and `onsets` are (lowest, highest) shares of rated speed, rated torque and

@@ -10,11 +10,11 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, NamedTuple
 
 from interturn.blocks import Motor
-from interturn.blocks.parameters import checked, one_of
+from interturn.blocks.core.parameters import checked, one_of
 from interturn.diagrams import Diagram
-from interturn.diagrams.output_files import file_format, replacing
-from interturn.diagrams.presets import Rating
-from interturn.solvers.result_files import as_text_cell
+from interturn.diagrams.core.output_files import file_format, replacing
+from interturn.diagrams.drives.presets import Rating
+from interturn.solvers.results.files import as_text_cell
 from interturn.tables import text_table
 
 from .summary import COLUMNS, Summary

@@ -9,10 +9,10 @@ from typing import Any
 import joblib
 
 from interturn.blocks import Block, Motor, ParameterError, Recording
-from interturn.blocks.parameters import checked, instance, number, refusal, whole
+from interturn.blocks.core.parameters import checked, instance, number, refusal, whole
 from interturn.diagrams import Diagram
-from interturn.diagrams.decision import monitor
-from interturn.diagrams.presets import Rating, assumed_rating, preset
+from interturn.diagrams.detectors.monitor import monitor
+from interturn.diagrams.drives.presets import Rating, assumed_rating, preset
 from interturn.solvers.pacing import progress_bar
 
 from .entrants import Detectors, entrants

@@ -6,11 +6,19 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from interturn.blocks import PMSM, Recording
-from interturn.blocks.motor import PHASES
-from interturn.blocks.parameters import Array, NonNegative, Positive, Real, Remedy, one_of, refusal
-from interturn.blocks.record import Record
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import (
+    Array,
+    NonNegative,
+    Positive,
+    Real,
+    Remedy,
+    one_of,
+    refusal,
+)
+from interturn.blocks.machine.motor import PHASES
+from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram
-from interturn.diagrams.drives import MEASURED
 from interturn.solvers import simulate
 
 STEPS_PER_PERIOD = 4
@@ -38,7 +46,7 @@ class Signals(NamedTuple):
     amplitude: float | None
 
 
-class Scenario(Record):
+class Scenario(Frozen):
     """A drive to simulate for `duration` and sample every `period`, or a `Recording`.
 
     `onset` is when the fault begins, in the source's own time, and None means healthy. `phase`

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interturn.blocks import Block, Recording
-from interturn.blocks.clock import GRID_TOLERANCE
-from interturn.blocks.motor import PHASES
+from interturn.blocks.core.clock import GRID_TOLERANCE
+from interturn.blocks.machine.motor import PHASES
 from interturn.solvers import Result, SimulationError
 from interturn.solvers.grid import Grid
 from interturn.solvers.replaying import on_recording

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from interturn import Result
-from interturn.diagrams.paper import DETECTORS, FAULT, OBSERVER_START
+from interturn.diagrams.drives.paper import DETECTORS, FAULT, OBSERVER_START
 
 ZOOM_SECONDS = 6e-3
 # Curves lie on top of each other, so each is thinner or more broken than the one below it.

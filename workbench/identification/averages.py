@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from interturn.blocks.parameters import ParameterError, refusal
-from interturn.blocks.recording import Recording
+from interturn.blocks.core.parameters import ParameterError, refusal
+from interturn.blocks.machine.recording import Recording
 
 Values = NDArray[Any]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .averages import Means, Stretch, means
-from .turns import reread
+from .revolutions import reread
 
 SWAPS = {"acb": "b and c", "bac": "a and b", "cba": "a and c"}
 SHIFTS = ("bca", "cab")

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks.motor import Motor
-from interturn.blocks.parameters import checked, instance
-from interturn.blocks.recording import Recording
+from interturn.blocks.core.parameters import checked, instance
+from interturn.blocks.machine.motor import Motor
+from interturn.blocks.machine.recording import Recording
 
 from .averages import Stretch, Values, evenly, means, stretch_of
 from .causes import Cause, causes
 from .plausibility import Agreement, agreement, cost_as_read, impedance, tolerance
+from .revolutions import sequences, share, voltage_ratio, whole_turns
 from .shorts import without_short
-from .turns import sequences, share, voltage_ratio, whole_turns
 
 FEWEST_ROWS_A_TURN = 8
 ENOUGH_ROWS_A_TURN = 16

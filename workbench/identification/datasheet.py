@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from interturn.blocks.motor import Motor
-from interturn.blocks.parameters import ParameterError, checked, positive, refusal, whole
+from interturn.blocks.core.parameters import ParameterError, checked, positive, refusal, whole
+from interturn.blocks.machine.motor import Motor
 
 OWNER = "motor_from_datasheet"
 RPM = 2 * math.pi / 60

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interturn.blocks.motor import Motor
-from interturn.blocks.parameters import ParameterError, checked, instance, whole
-from interturn.blocks.recording import Recording
+from interturn.blocks.core.parameters import ParameterError, checked, instance, whole
+from interturn.blocks.machine.motor import Motor
+from interturn.blocks.machine.recording import Recording
 from interturn.tables import text_table
 
 from .averages import Means, Stretch, Values, evenly, means, stretch_of
 from .checking import frame_problem, swapped_signals
 from .motor_file import motor_text, write_motor_file
 from .regression import Solution, solve
-from .turns import whole_turns
+from .revolutions import whole_turns
 
 UNITS = {"R_s": "ohm", "L_d": "H", "L_q": "H", "flux": "Wb", "angle_offset": "rad"}
 NEEDS = {

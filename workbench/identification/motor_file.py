@@ -2,8 +2,8 @@
 
 import os
 
-from interturn.blocks.motor import Motor
-from interturn.diagrams.output_files import file_format, replacing
+from interturn.blocks.machine.motor import Motor
+from interturn.diagrams.core.output_files import file_format, replacing
 
 
 def motor_text(motor: Motor, notes: dict[str, str] | None = None) -> str:

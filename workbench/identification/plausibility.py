@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks.motor import Motor
+from interturn.blocks.machine.motor import Motor
 
 from .averages import Means, Values
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks.motor import Motor
-from interturn.blocks.parameters import ParameterError
+from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.machine.motor import Motor
 
 from .averages import Means, Values
 

@@ -6,10 +6,10 @@ removes the positive part and leaves the negative, which is also what swapped ph
 
 import numpy as np
 
-from interturn.blocks.motor import Motor
+from interturn.blocks.machine.motor import Motor
 
 from .averages import Means, Stretch, means
-from .turns import sequences
+from .revolutions import sequences
 
 # As a share of the voltage that would cancel the current. Healthy windings differ by less.
 LEAST_ANSWER = 0.02

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.spelling import suggest
 
 from . import names, units
+from .raw_log import Heading, LogMistake, quoted
 from .roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
-from .source import Heading, LogMistake, quoted
 
 MOST_LISTED = 24
 

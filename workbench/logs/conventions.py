@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from interturn.blocks.parameters import Count, Positive, Real, Remedy, number, one_of
-from interturn.blocks.record import Record
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import Count, Positive, Real, Remedy, number, one_of
+from interturn.blocks.core.spelling import suggest
 
 from .roles import FORMS, GROUPS, QUANTITY
 
@@ -67,7 +67,7 @@ def _flag(given: Any) -> bool:
     return bool(given)
 
 
-class Conventions(Record):
+class Conventions(Frozen):
     """The options of `recording_from` and `read_log`, which the first describes."""
 
     angle_offset: Real = 0.0

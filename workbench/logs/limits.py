@@ -1,6 +1,6 @@
 """How large a log may be. Ten minutes at 10 kHz are 6 million rows, and 0.5 GB of text."""
 
-from .source import LogMistake
+from .raw_log import LogMistake
 
 MOST_ROWS = 30_000_000
 MOST_BYTES = 4_000_000_000

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import ParameterError, Remedy, checked
-from interturn.blocks.recording import Recording
+from interturn.blocks.core.parameters import ParameterError, Remedy, checked
+from interturn.blocks.machine.recording import Recording
 
 from . import limits, units
-from .arrays import open_npz
 from .columns import choose, listing
 from .conventions import Conventions, pairs
-from .extras import open_mdf, open_parquet, open_tdms
-from .matlab import open_mat
+from .formats.arrays import open_npz
+from .formats.extras import open_mdf, open_parquet, open_tdms
+from .formats.matlab import open_mat
+from .formats.text import open_text
+from .raw_log import Column, LogMistake, RawLog, Values, quoted
 from .roles import GROUPS, QUANTITY
 from .signals import assemble, conventions_from
-from .source import Column, LogMistake, Source, Values, quoted
-from .text import open_text
 
 _OPENERS = {
     b"MATLAB 5": open_mat,
@@ -92,7 +92,7 @@ def _path(given: Any) -> Path:
 
 
 @contextlib.contextmanager
-def _open(path: Path, mapping: Mapping[str, Any], encoding: str | None) -> Iterator[Source]:
+def _open(path: Path, mapping: Mapping[str, Any], encoding: str | None) -> Iterator[RawLog]:
     """Open a file as what its first bytes say that it is, whatever its name."""
     with path.open("rb") as file:
         start = file.read(16)
@@ -120,7 +120,7 @@ def _open(path: Path, mapping: Mapping[str, Any], encoding: str | None) -> Itera
 
 
 def _load(
-    source: Source, mapping: Mapping[str, Any], conventions: Conventions
+    source: RawLog, mapping: Mapping[str, Any], conventions: Conventions
 ) -> tuple[dict[str, Values], dict[str, str]]:
     if len(source.headings) > limits.MOST_COLUMNS:
         raise LogMistake(f"The log passes the limit of {limits.MOST_COLUMNS:,} columns.")

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .source import LogMistake, Values, Where
+from .raw_log import LogMistake, Values, Where
 from .units import TURN
 
 SMOOTHING_TIME = 5e-3

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import ParameterError
-from interturn.blocks.recording import Recording
-from interturn.blocks.spelling import suggest
+from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.spelling import suggest
+from interturn.blocks.machine.recording import Recording
 
 from . import frames, rotation, units
 from .conventions import Conventions
+from .raw_log import LogMistake, Values, Where, quoted, row_number
 from .roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
-from .source import LogMistake, Values, Where, quoted, row_number
 from .timing import sample_period
 
 MOST_POLE_PAIRS = 100

@@ -80,7 +80,7 @@ def _run_in_lanes(runs: list[Run], cancelled: threading.Event | None) -> None:
     rings = [
         {late: each.ring.copy() for late, each in run.schedule.histories.items()} for run in runs
     ]
-    kernel = LaneKernel(bindings, [run.recorder for run in runs])
+    kernel = LaneKernel(bindings, [run.buffer for run in runs])
     ticks = runs[0].grid.steps + 1
     if run_paced(kernel, ticks, cancelled=cancelled) and kernel.ticks_done < ticks:
         raise KeyboardInterrupt

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.parameters import checked, refusal, whole
+from interturn.blocks.core.parameters import checked, refusal, whole
 
 Case = dict[str, Any]
 Cases = Mapping[str, Any] | Iterable[Mapping[str, Any]]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.record import Record
+from interturn.blocks.core.frozen import Frozen
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
@@ -33,7 +33,7 @@ def _parts(value: Any, within: set[int]) -> Iterator[str]:
 
 
 def _contents(value: Any) -> Any:
-    if isinstance(value, Record):
+    if isinstance(value, Frozen):
         return type(value), value._public_values()
     if isinstance(value, Mapping):
         return value.items()

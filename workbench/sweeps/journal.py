@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks import ParameterError
-from interturn.diagrams.output_files import replacing
+from interturn.diagrams.core.output_files import replacing
 from interturn.solvers import Result
 
 from .cases import Case

@@ -11,7 +11,7 @@ from typing import Any
 import joblib
 
 from interturn.blocks import ParameterError
-from interturn.blocks.parameters import checked, refusal, whole
+from interturn.blocks.core.parameters import checked, refusal, whole
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationWarning
 from interturn.solvers.grid import Grid
@@ -78,7 +78,7 @@ def sweep(
     for caution in first.cautions:
         warnings.warn(caution, stacklevel=2)
     if keep:
-        size = len(listed) * (first.recorder.rows.size + len(first.recorder.rows))
+        size = len(listed) * (first.buffer.rows.size + len(first.buffer.rows))
         require_memory(
             size, f"Keeping {len(listed):,} results", "Use measure=, record= or decimate=."
         )
@@ -122,7 +122,7 @@ def _batches(
     if native:
         from interturn.solvers.kernel.lanes import lane_count
 
-        room = MOST_BYTES_IN_FLIGHT / cores / (first.recorder.rows.nbytes + 1)
+        room = MOST_BYTES_IN_FLIGHT / cores / (first.buffer.rows.nbytes + 1)
         size = max(1, min(lane_count(), math.ceil(count / cores), int(room)))
     in_lanes = count * ticks * INSTRUCTION_RUN > INSTRUCTION_COMPILE
 

@@ -44,14 +44,9 @@ def test_a_block_shows_its_parameters(block, written):
 
 
 def test_every_formula_of_the_library_parses():
-    from interturn.diagrams.drawing.looks import BY_PARAMETERS, FIXED
     from interturn.diagrams.drawing.text import symbol
 
-    assert {*FIXED, *BY_PARAMETERS} <= set(blocks.__all__)
-    written = [
-        *FIXED.values(),
-        *(getattr(getattr(blocks, n), "symbol", "") for n in blocks.__all__),
-    ]
+    written = [getattr(getattr(blocks, n), "symbol", "") for n in blocks.__all__]
     formulas = [each for each in written if isinstance(each, str) and "$" in each]
     assert [each for each in formulas if not symbol(each).math] == []
 

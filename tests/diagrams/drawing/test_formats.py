@@ -14,7 +14,8 @@ from support.drawing_geometry import Picture, faults
 
 from interturn import Diagram
 from interturn.blocks import Gain, Integrator, ParameterError, Step
-from interturn.diagrams.drawing import FORMATS, painter
+from interturn.diagrams.drawing import FORMATS
+from interturn.diagrams.drawing.formats import painter
 
 NAMES = ["a<b&c", "$x_1$", 'say "hi" it\'s', r"\N{%#}", "_ω^~|`"]
 ODD = Diagram(

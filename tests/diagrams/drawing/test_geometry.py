@@ -7,7 +7,7 @@ from support.drawing_geometry import Picture, faults
 
 from interturn import Diagram
 from interturn.blocks import Filter, Gain, Integrator, Step, Sum
-from interturn.diagrams.drawing import layout
+from interturn.diagrams.drawing.layout import search
 
 
 @cache
@@ -19,8 +19,8 @@ def built_in(name):
 @pytest.fixture
 def brief_search(monkeypatch):
     """Every plan must be sound, not only the best of many."""
-    monkeypatch.setattr(layout, "MOST_TRIALS", 2)
-    monkeypatch.setattr(layout, "EFFORT", 20_000)
+    monkeypatch.setattr(search, "MOST_TRIALS", 2)
+    monkeypatch.setattr(search, "EFFORT", 20_000)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

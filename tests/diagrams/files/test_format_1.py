@@ -8,7 +8,7 @@ import numpy as np
 
 from interturn import Diagram, blocks, simulate
 from interturn.blocks import Fault, Motor
-from interturn.diagrams.files import load_motor
+from interturn.diagrams.drives.motor_files import load_motor
 
 FOLDER = Path(__file__).parent / "format_1"
 MOTOR = Motor(0.8, 2e-3, 3e-3, 0.12, 4, inertia=0.002, L_0=0.0004)

@@ -7,8 +7,8 @@ import pytest
 
 from interturn import Diagram, DiagramError, ParameterError, detector, experiment
 from interturn.blocks import Block, Filter, Gain, Step
+from interturn.diagrams.drives.paper import MOTOR
 from interturn.diagrams.files import limits, register_block
-from interturn.diagrams.paper import MOTOR
 
 HOT = "[motor]\nR_s = 2\nL_d = 1e-3\nL_q = 1e-3\nflux = 0.1\npole_pairs = 3\n"
 COLD = HOT.replace("R_s = 2", "R_s = 1")

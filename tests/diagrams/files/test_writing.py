@@ -24,10 +24,10 @@ from interturn.blocks import (
     Table,
     Transition,
 )
+from interturn.diagrams.built_in import built_ins, faulty_drive
+from interturn.diagrams.drives.paper import MOTOR
 from interturn.diagrams.files import register_block
-from interturn.diagrams.files.built_in import built_ins, faulty_drive
-from interturn.diagrams.files.records import arguments_of
-from interturn.diagrams.paper import MOTOR
+from interturn.diagrams.files.constructing import arguments_of
 
 
 @register_block

@@ -9,9 +9,9 @@ from support.steady_rig import steady_log
 
 from interturn import Diagram, SimulationWarning, detector, export_c, monitor, replay, simulate
 from interturn.blocks import Fault, Function, Motor, Ramp
-from interturn.blocks.primitives import row
+from interturn.blocks.core.primitives import row
 from interturn.diagrams.detectors import BUILDERS
-from interturn.diagrams.paper import MOTOR
+from interturn.diagrams.drives.paper import MOTOR
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore:.*lacks excitation")]
 

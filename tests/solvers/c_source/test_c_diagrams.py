@@ -8,11 +8,18 @@ import pytest
 from support.compiled_c import COMPILER, Refused, needs_compiler, run_c, without_comments
 from support.random_diagrams import DT, random_diagram
 
-from interturn import Diagram, DiagramError, SimulationWarning, export_c, replay, simulate
-from interturn import blocks as b
-from interturn.blocks.ports import ANY, Port
-from interturn.solvers.c_source.support import STEPS
-from interturn.solvers.methods import METHODS
+from interturn import (
+    Diagram,
+    DiagramError,
+    SimulationWarning,
+    blocks as b,
+    export_c,
+    replay,
+    simulate,
+)
+from interturn.blocks.core.ports import ANY, Port
+from interturn.solvers.c_source.syntax.support import STEPS
+from interturn.solvers.stepping.methods import METHODS
 from interturn.solvers.tracing.operations import LIBM
 
 pytestmark = needs_compiler

@@ -22,7 +22,7 @@ from interturn import (
     to_control,
 )
 from interturn.blocks import LTI, ODE, Function, Gain, Integrator, InversePark, Park, Step, Sum
-from interturn.diagrams.tuning import speed_plant
+from interturn.diagrams.drives.tuning import speed_plant
 
 ROOT = Path(__file__).parents[3]
 S = 1j * np.geomspace(0.1, 1e4, 12)

@@ -5,7 +5,7 @@ from support.exact_logs import ROUND, SALIENT, as_text, exact_log, phases
 
 from interturn import ParameterError, fit_motor, motor_from_datasheet, recording_from
 from interturn.cli import main
-from interturn.diagrams.files import load_motor
+from interturn.diagrams.drives.motor_files import load_motor
 
 PARAMETERS = ("R_s", "L_d", "L_q", "flux")
 RICH = exact_log(rows=4000)

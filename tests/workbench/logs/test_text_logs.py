@@ -6,7 +6,8 @@ import pytest
 from support.exact_logs import NAMES, as_text, assert_same, exact_log
 
 from interturn import ParameterError, read_log, recording_from
-from interturn.logs import limits, text, text_stream
+from interturn.logs import limits
+from interturn.logs.formats import text, text_stream
 
 LOG = exact_log(rows=250)
 PLAIN = recording_from(**LOG.signals)

@@ -1,0 +1,1 @@
+"""What every block is made of: ports, parameters, units, the clock and its look."""

@@ -1,0 +1,158 @@
+"""The base of blocks and parameter sets: a dataclass that checks its fields, then freezes."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import types
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
+
+import numpy as np
+
+from .parameters import Check, ParameterError, Remedy, checked, refusal
+from .spelling import suggest
+
+
+class Sharing(NamedTuple):
+    """Marks a set of parameters that many blocks hold. Exported code states it once, by `name`."""
+
+    name: str
+    units: Mapping[str, str]
+
+
+@dataclass_transform(field_specifiers=(dataclasses.field,))
+class Frozen:
+    """Annotated class attributes become constructor arguments, as in a dataclass."""
+
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
+    _checks: ClassVar[dict[str, Check]] = {}
+    # Attributes that no equation reads, because the constructor has turned them into numbers.
+    _read_only_when_made: ClassVar[tuple[str, ...]] = ()
+    # Arrays that equations only look rows up in, so that they count as data however small.
+    _looked_up: ClassVar[tuple[str, ...]] = ()
+    _sharing: ClassVar[Sharing | None] = None
+
+    def __init_subclass__(cls) -> None:
+        own = inspect.get_annotations(cls)
+        # A plain dataclass would silently ignore a new default that has no annotation.
+        for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
+            if name in vars(cls):
+                own.setdefault(name, inherited.type)
+        cls.__annotations__ = own
+        needs_init = "__init__" not in vars(cls) and (bool(own) or cls.__init__ is object.__init__)
+        dataclasses.dataclass(cls, init=needs_init, eq=False, repr=False)
+        cls._checks = cls._checks | {name: _check_for(cls, hint) for name, hint in own.items()}
+        cls.__init__ = _freezing(cls, cls.__init__)  # type: ignore[method-assign]
+
+    def _assign(self, name: str, value: Any) -> None:
+        owner = type(self).__name__
+        if "_frozen" in vars(self):
+            raise AttributeError(
+                f"{owner} is immutable, so '{name}' cannot be set. Use with_parameters() for a "
+                "changed copy, and a state for a value that changes during a run."
+            )
+        if name in self._checks:
+            value = checked(owner, name, value, self._checks[name])
+        object.__setattr__(self, name, value)
+
+    if not typing.TYPE_CHECKING:  # a visible __setattr__ would hide misspelt names from mypy
+        __setattr__ = _assign
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The constructor's arguments, by name."""
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+
+    def with_parameters(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed."""
+        parameters = self.parameters
+        for name in changes:
+            if name not in parameters:
+                raise ParameterError(
+                    f"{type(self).__name__} has no parameter '{name}'. {suggest(name, parameters)}"
+                )
+        return type(self)(**parameters | changes)
+
+    def _refuse(self, name: str, remedy: str) -> ParameterError:
+        return refusal(type(self).__name__, name, getattr(self, name), remedy)
+
+    def _public_values(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Frozen) or type(other) is not type(self):
+            return NotImplemented
+        return _same(self._public_values(), other._public_values())
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{each.name}={getattr(self, each.name)!r}"
+            for each in dataclasses.fields(self)
+            if not _same(getattr(self, each.name), each.default)
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _freezing(cls: type, init: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(init)
+    def __init__(self: Frozen, *args: Any, **kwargs: Any) -> None:
+        init(self, *args, **kwargs)
+        if type(self) is cls:
+            vars(self)["_frozen"] = True
+
+    return __init__
+
+
+def _check_for(cls: type, hint: Any) -> Check:
+    if isinstance(hint, str):
+        holder = types.SimpleNamespace(__annotations__={"field": hint})
+        scope = getattr(inspect.getmodule(cls), "__dict__", {})
+        try:
+            hint = typing.get_type_hints(holder, scope, include_extras=True)["field"]
+        except NameError:
+            return _any_value
+    options = typing.get_args(hint)
+    if typing.get_origin(hint) is typing.Annotated and inspect.isfunction(options[1]):
+        return options[1]
+    if len(options) == 2 and options[1] is type(None):
+        check = _check_for(cls, options[0])
+        return lambda value: None if value is None else check(value)
+    if hint is float:
+        return lambda value: _any_value(float(value) if type(value) is int else value)
+    return _any_value
+
+
+def _any_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.copy()
+        value.flags.writeable = False
+        if value.dtype.kind == "f" and np.isnan(value).any():
+            raise Remedy("Give numbers without NaN.")
+    if isinstance(value, float) and math.isnan(value):
+        raise Remedy("Give a number.")
+    return value
+
+
+def _coefficients(system: Any) -> dict[str, Any]:
+    """python-control's systems compare by identity, so compare what they are made of."""
+    if hasattr(system, "A"):
+        return {name: getattr(system, name) for name in ("A", "B", "C", "D", "dt")}
+    if not hasattr(system, "den"):
+        return {"identity": id(system)}
+    rows = [[entry.tolist() for entry in row] for row in (*system.num, *system.den)]
+    return {"polynomials": rows, "dt": system.dt}
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_same(first[k], second[k]) for k in first)
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    if type(first) is type(second) and type(first).__module__.startswith("control."):
+        return first is second or _same(_coefficients(first), _coefficients(second))
+    return first is second or bool(first == second)

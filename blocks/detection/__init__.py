@@ -1,0 +1,1 @@
+"""The observers, each detector's own parts, and the decision stage."""

@@ -1,0 +1,1 @@
+"""Blocks for any diagram: sources, arithmetic, routing, dynamics and your own equations."""

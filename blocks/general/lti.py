@@ -1,0 +1,126 @@
+"""Any proper python-control system as a block."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.block import Labelled, Method, Shapes, Signal, States
+from ..core.look import Look, ratio, written
+from ..core.parameters import Array, Positive, Remedy, checked
+from ..core.ports import ANY, Port, Ports, Shape, shape_with
+from .realisation import realise, state_for_output
+
+
+class LTI(Labelled):
+    """y = system(u), for a TransferFunction or a StateSpace, continuous or discrete.
+
+    A SISO system acts on each element of u. A MIMO system takes and gives vectors. It starts
+    at rest, or from the state `initial` of a StateSpace, or with y(0) = `initial_output`.
+    `period` is the sample period of a discrete system that states none.
+    """
+
+    system: Any
+    initial: Array | None = None
+    initial_output: Array | None = None
+    period: Positive | None = None
+
+    _read_only_when_made = ("system",)
+
+    def __post_init__(self) -> None:
+        matrices = checked("LTI", "system", self.system, realise)
+        self._A, self._B, self._C, self._D = matrices
+        self._siso = self._D.shape == (1, 1)
+        self._feeds_through = bool(self._D.any())
+        self._period = self._timebase()
+        if self.initial is not None:
+            self._check_initial_state()
+        if self.initial_output is not None:
+            if not self._siso and np.shape(self.initial_output) not in ((), self._D.shape[:1]):
+                raise self._refuse("initial_output", f"Give {len(self._D)} values.")
+            try:
+                self._state_for_output = state_for_output(matrices, self._period is not None)
+            except Remedy as remedy:
+                raise self._refuse("initial_output", str(remedy)) from None
+
+    def _timebase(self) -> float | None:
+        own = self.system.dt
+        if own is True or own is None:
+            if own and self.period is None:
+                raise self._refuse("period", "The system is discrete: give its sample period.")
+            return self.period
+        if self.period not in (None, own):
+            raise self._refuse("period", f"The system has dt = {own}. Use its sample() method.")
+        return float(own) or None
+
+    def _check_initial_state(self) -> None:
+        if not hasattr(self.system, "A"):
+            raise self._refuse("initial", "A transfer function has no state: use initial_output.")
+        if self.initial_output is not None:
+            raise self._refuse("initial", "Give either it or initial_output.")
+        if np.asarray(self.initial).shape not in ((), self._A.shape[:1]):
+            raise self._refuse("initial", f"Give {len(self._A)} values, one for each state.")
+
+    @property
+    def inputs(self) -> Ports:
+        return {"u": ANY if self._siso else Port(_signal_shape(self._D.shape[1]))}
+
+    @property
+    def sample_period(self) -> float | None:
+        return self._period
+
+    def _fastest_rate(self) -> float:
+        return 0.0 if self._period else np.abs(np.linalg.eigvals(self._A)).max(initial=0.0)
+
+    def _shortest_time(self) -> tuple[str, float] | None:
+        # The stiff method would damp a mode that grows within a step, and so show it as stable.
+        growth = 0.0 if self._period else np.linalg.eigvals(self._A).real.max(initial=0.0)
+        return ("an unstable time constant", float(f"{1 / growth:.0e}")) if growth > 1e-6 else None
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        if self._siso:
+            shape = shape_with(inputs, "u", initial_output=self.initial_output)
+            return Port(shape, frame=inputs["u"].vector_frame)
+        return Port(_signal_shape(len(self._D)))
+
+    def equation(self, name: str) -> Method | None:
+        if name == "y":
+            return self._output if self._feeds_through else lambda x: self._output(x, None)
+        if name == "initial_state":
+            return self._start if self._feeds_through else lambda shapes: self._start(shapes, 0.0)
+        return self._change if name == ("update" if self._period else "derivative") else None
+
+    # The state has the system's order as its last axis, after the axes of a SISO system's input.
+
+    def _start(self, shapes: Shapes, u: Signal) -> States:
+        x = np.zeros((*(shapes["u"] if self._siso else ()), len(self._A)))
+        if self.initial_output is not None:
+            wanted = self.initial_output * np.ones(x.shape[:-1] if self._siso else len(self._D))
+            direct = self._columns(u) @ self._D.T if self._feeds_through else 0.0
+            return {"x": (self._columns(wanted) - direct) @ self._state_for_output.T}
+        return {"x": x if self.initial is None else x + self.initial}
+
+    def _change(self, x: Signal, u: Signal) -> Signal:
+        return x @ self._A.T + self._columns(u) @ self._B.T
+
+    def _output(self, x: Signal, u: Signal) -> Signal:
+        y = x @ self._C.T
+        if self._feeds_through:
+            y = y + self._columns(u) @ self._D.T
+        return y[..., 0] if len(self._D) == 1 else y
+
+    def _columns(self, signal: Signal) -> Signal:
+        return np.expand_dims(signal, -1) if self._siso else np.atleast_1d(signal)
+
+    def _look(self) -> Look:
+        system, variable = self.system, "z" if self.sample_period else "s"
+        if hasattr(system, "A"):
+            return written(
+                "$x^{+}=Ax+Bu$" if self.sample_period else r"$\dot{x}=Ax+Bu$", "$y=Cx+Du$"
+            )
+        if (system.noutputs, system.ninputs) != (1, 1):
+            return written(f"$G({variable})$")
+        return written(ratio(list(system.num[0][0]), list(system.den[0][0]), variable))
+
+
+def _signal_shape(width: int) -> Shape:
+    return () if width == 1 else (width,)

@@ -1,0 +1,96 @@
+"""Blocks that join, split, choose and relabel signals."""
+
+import numpy as np
+
+from ..core.block import Block, Labelled, Method, Signal
+from ..core.look import Look, number, written
+from ..core.parameters import Count, Real
+from ..core.ports import ANY, SCALAR, Port, PortError, Ports, common_type
+from .arithmetic import numbered
+
+
+class Mux(Labelled):
+    """y = (in1, in2, ...): scalars and vectors joined into one vector."""
+
+    count: Count = 2
+
+    @property
+    def inputs(self) -> Ports:
+        return numbered("in", self.count)
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        for name, port in inputs.items():
+            if port.shape and len(port.shape) > 1:
+                raise PortError("it joins scalars and vectors only", name)
+        widths = [(port.shape or (1,))[0] for port in inputs.values() if port.shape is not None]
+        units = {port.unit for port in inputs.values()}
+        return Port(
+            sum(widths) if len(widths) == self.count else None,
+            units.pop() if len(units) == 1 else None,
+        )
+
+    def y(self, **parts: Signal) -> Signal:
+        return np.hstack(list(parts.values()))
+
+    def _look(self) -> Look:
+        return Look("bar")
+
+
+class Demux(Block):
+    """out1, out2, ... = the elements of a vector, or the rows of a matrix."""
+
+    count: Count = 2
+
+    inputs = {"u": ANY}
+
+    @property
+    def outputs(self) -> Ports:
+        return numbered("out", self.count)
+
+    def output_types(self, inputs: Ports) -> Ports:
+        whole = inputs["u"]
+        if whole.shape is not None and whole.shape[:1] != (self.count,):
+            raise PortError(f"it splits width {self.count}", "u")
+        return dict.fromkeys(self.outputs, whole.part(whole.shape and whole.shape[1:]))
+
+    def equation(self, name: str) -> Method | None:
+        if name not in self.outputs:
+            return None
+        index = list(self.outputs).index(name)
+        return lambda u: u[index]
+
+    def _look(self) -> Look:
+        return Look("bar")
+
+
+class Switch(Block):
+    """y = above while control > threshold, else below."""
+
+    threshold: Real = 0.0
+
+    inputs = {"above": ANY, "control": SCALAR, "below": ANY}
+    outputs = {"y": ANY}
+
+    def output_types(self, inputs: Ports) -> Ports:
+        return {"y": common_type({name: inputs[name] for name in ("above", "below")})}
+
+    def y(self, above: Signal, control: Signal, below: Signal) -> Signal:
+        return np.where(control > self.threshold, above, below)
+
+    def _look(self) -> Look:
+        return written(f"$>{number(self.threshold)}$")
+
+
+class Label(Labelled):
+    """y = u, with the given `unit` and `frame` in place of its own. No number changes."""
+
+    inputs = {"u": ANY}
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        return Port(inputs["u"].shape)
+
+    def y(self, u: Signal) -> Signal:
+        return u
+
+    def _look(self) -> Look:
+        return Look(lines=(f"[{self.unit or self.frame or ''}]",), verbatim=True)

@@ -1,0 +1,199 @@
+"""Blocks with no input."""
+
+import hashlib
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ..core.block import EVERY_STEP, Labelled, Signal, joint_shape
+from ..core.clock import Clock
+from ..core.look import Look, plotted, quantity, written
+from ..core.parameters import Array, Positive, Real, Whole, instance
+from ..core.ports import Port, Ports, Shape, ShapeLike
+from ..core.primitives import row, uniform
+
+
+class Source(Labelled):
+    """A block whose output has the shape that its parameters share."""
+
+    def __post_init__(self) -> None:
+        self._shape = joint_shape(self, *self.parameters)
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        return Port(self._shape)
+
+
+class Constant(Source):
+    """y = value."""
+
+    value: Array
+
+    def y(self) -> Signal:
+        return self.value
+
+    def _look(self) -> Look:
+        return written(quantity(self.value, "c"))
+
+
+class Step(Source):
+    """y = before, and y = after from the first tick at or past `time`."""
+
+    time: Real = 0.0
+    before: Array = 0.0
+    after: Array = 1.0
+
+    def y(self, clock: Clock) -> Signal:
+        return np.where(clock.reached(self.time), self.after, self.before)
+
+    def _look(self) -> Look:
+        end = -0.8 if np.all(self.after < self.before) else 0.8
+        return Look(curve=((-1, -end), (0, -end), (0, end), (1, end)))
+
+
+class Ramp(Source):
+    """y = initial + slope · max(t − time, 0)."""
+
+    slope: Array = 1.0
+    time: Real = 0.0
+    initial: Array = 0.0
+
+    def y(self, t: Signal) -> Signal:
+        return self.initial + self.slope * np.maximum(t - self.time, 0)
+
+    def _look(self) -> Look:
+        return Look(curve=((-1, -0.8), (-0.4, -0.8), (1, 0.9)))
+
+
+class Sine(Source):
+    """y = offset + amplitude · sin(2π · frequency · t + phase), with the frequency in Hz."""
+
+    amplitude: Array = 1.0
+    frequency: Array = 1.0
+    phase: Array = 0.0
+    offset: Array = 0.0
+
+    def y(self, t: Signal) -> Signal:
+        return self.offset + self.amplitude * np.sin(2 * np.pi * self.frequency * t + self.phase)
+
+    def _look(self) -> Look:
+        return plotted(*(0.9 * math.sin(k * math.pi / 12) for k in range(25)))
+
+
+class Pulse(Source):
+    """y = amplitude for `width` seconds from `time`, else 0; again every `period`, if given."""
+
+    time: Real = 0.0
+    width: Positive = 1.0
+    amplitude: Array = 1.0
+    period: Positive | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.period is not None and self.period < self.width:
+            raise self._refuse("period", f"Give at least the width, {self.width}.")
+
+    def _shortest_time(self) -> tuple[str, float]:
+        return "width", self.width
+
+    def y(self, clock: Clock) -> Signal:
+        elapsed = clock.since(self.time)
+        within = elapsed
+        if self.period is not None:
+            within = elapsed - self.period * np.floor(elapsed / self.period)
+        return np.where((elapsed >= 0) & (within < self.width), self.amplitude, 0.0)
+
+    def _look(self) -> Look:
+        return Look(
+            curve=((-1, -0.8), (-0.4, -0.8), (-0.4, 0.8), (0.4, 0.8), (0.4, -0.8), (1, -0.8))
+        )
+
+
+class Noise(Labelled):
+    """Gaussian noise: one draw every `period`, or every step, held until the next.
+
+    The draws depend on the seed alone. Without one, the block's path in the diagram is the
+    seed, so that two blocks are independent and a run still repeats.
+    """
+
+    std: Array = 1.0
+    seed: Whole | None = None
+    mean: Array = 0.0
+    period: Positive | None = None
+    shape: ShapeLike = ()
+
+    _read_only_when_made = ("seed",)
+
+    def __post_init__(self) -> None:
+        if np.any(self.std < 0):
+            raise self._refuse("std", "Give a standard deviation of 0 or more.")
+        own = joint_shape(self, "std", "mean")
+        if own and self.shape and own != self.shape:
+            raise self._refuse("shape", f"Give {own}, the shape of std and mean.")
+        self._shape = own or self.shape
+        self._keys = None if self.seed is None else _stream_keys(self.seed, self._shape)
+
+    @property
+    def sample_period(self) -> float:
+        return EVERY_STEP if self.period is None else self.period
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        return Port(self._shape)
+
+    def y(self, clock: Clock) -> Signal:
+        count = np.rint(clock.time / (clock.dt if self.period is None else self.period))
+        keys = _stream_keys(clock.block, self._shape) if self._keys is None else self._keys
+        draws = [_normal(count, key) for key in keys]
+        return self.mean + self.std * np.reshape(np.stack(draws), self._shape)
+
+    def _look(self) -> Look:
+        return plotted(0, 0.5, -0.6, 0.9, -0.2, 0.3, -0.9, 0.6, -0.4, 0.2, 0)
+
+
+def _stream_keys(seed: int | str, shape: Shape) -> Signal:
+    """Return a key for each element, of 48 bits so that it is exact as a float."""
+    digests = (hashlib.sha256(f"{seed!r}/{k}".encode()).digest() for k in range(math.prod(shape)))
+    return np.array([int.from_bytes(digest[:6]) for digest in digests], dtype=float)
+
+
+def _normal(count: Signal, key: Signal) -> Signal:
+    radius = np.sqrt(-2 * np.log(uniform(2 * count, key)))
+    return radius * np.cos(2 * np.pi * uniform(2 * count + 1, key))
+
+
+class Table(Labelled):
+    """y = values[k] at times[k]: joined by straight lines, or held if `hold` is true.
+
+    Before the first time and after the last, the nearest value stands.
+    """
+
+    times: Array
+    values: Array
+    hold: Annotated[bool, instance(bool)] = False
+
+    _looked_up = ("times", "values")
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.times) != 1 or len(self.times) < 2:
+            raise self._refuse("times", "Give a list of two or more times.")
+        if (stalls := np.flatnonzero(np.diff(self.times) <= 0)).size:
+            raise self._refuse("times", f"Give rising times: entry {stalls[0] + 1} does not rise.")
+        if np.shape(self.values)[:1] != self.times.shape:
+            raise self._refuse("values", f"Give one row for each of the {len(self.times)} times.")
+
+    def _natural_type(self, inputs: Ports) -> Port:
+        return Port(self.values.shape[1:])
+
+    def y(self, t: Signal, clock: Clock) -> Signal:
+        if self.hold:
+            passed = np.searchsorted(self.times, clock.since(0.0), side="right")
+            return row(self.values, np.maximum(passed - 1, 0))
+        passed = np.searchsorted(self.times, np.maximum(t, clock.since(0.0)), side="right")
+        index = np.clip(passed - 1, 0, len(self.times) - 2)
+        start, end = row(self.times, index), row(self.times, index + 1)
+        first, second = row(self.values, index), row(self.values, index + 1)
+        progress = np.where(passed > 0, (t - start) / (end - start), 0.0)
+        return np.where(passed < len(self.times), first + progress * (second - first), second)
+
+    def _look(self) -> Look:
+        return plotted(-0.8, 0.4, 0.1, 0.9, -0.2)

@@ -1,0 +1,1 @@
+"""The motor, and the hardware and control of its drive."""

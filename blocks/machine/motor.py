@@ -1,0 +1,88 @@
+"""The parameters of a motor and of a fault, and the equations that several blocks share."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ..core.block import Signal
+from ..core.frozen import Frozen, Sharing
+from ..core.parameters import Count, NonNegative, Positive, Real, Share, instance, one_of
+
+PHASES = ("a", "b", "c")
+
+
+class Motor(Frozen):
+    """A permanent-magnet synchronous motor, per phase and in SI units.
+
+    `inertia` is needed only for mechanics. `L_0`, the zero-sequence inductance, sets how fast
+    the fault current moves; it defaults to a tenth of the mean of L_d and L_q.
+    """
+
+    R_s: Positive
+    L_d: Positive
+    L_q: Positive
+    flux: NonNegative
+    pole_pairs: Count
+    inertia: Positive | None = None
+    L_0: Positive | None = None
+
+    _sharing = Sharing(
+        "motor",
+        {"R_s": "ohm", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg*m^2"},
+    )
+
+    @property
+    def zero_sequence_inductance(self) -> float:
+        """L_0, or its default."""
+        return (self.L_d + self.L_q) / 20 if self.L_0 is None else self.L_0
+
+    def system_matrix(self, omega: Signal) -> Signal:
+        """Q⁻¹ A(ω), with Q = diag(L_d, L_q) and A = [[−R_s, ω L_q], [−ω L_d, −R_s]]."""
+        d_row = np.stack([-self.R_s / self.L_d, self.L_q / self.L_d * omega])
+        q_row = np.stack([-self.L_d / self.L_q * omega, -self.R_s / self.L_q])
+        return np.stack([d_row, q_row])
+
+    def current_rate(self, i_flux: Signal, v_dq: Signal, omega: Signal) -> Signal:
+        """di_flux/dt = Q⁻¹ (A(ω) i_flux + b), with b = v_dq − (0, ω φ)."""
+        forcing = np.stack([v_dq[0] / self.L_d, (v_dq[1] - omega * self.flux) / self.L_q])
+        return self.system_matrix(omega) @ i_flux + forcing
+
+    def torque(self, i_flux: Signal) -> Signal:
+        """1.5 n_p (φ + (L_d − L_q) i_d) i_q."""
+        i_d, i_q = i_flux
+        return 1.5 * self.pole_pairs * (self.flux + (self.L_d - self.L_q) * i_d) * i_q
+
+
+class Fault(Frozen):
+    """A share `eta` of one phase's turns, shorted through `resistance` from `time` on."""
+
+    eta: Share
+    resistance: NonNegative
+    phase: Annotated[str, one_of(*PHASES)] = "a"
+    time: Real = 0.0
+
+    def loop_resistance(self, motor: Motor) -> float:
+        """R_loop = R_f + η R_s (1 − 2η/3)."""
+        return loop_resistance(self.eta, self.resistance, motor.R_s)
+
+    def loop_inductance(self, motor: Motor) -> float:
+        """L_f = η² L_0 / 3."""
+        return loop_inductance(self.eta, motor)
+
+    def conductance(self, motor: Motor) -> float:
+        """g = (2η²/3) / R_loop, by which (2η/3) i_f ≈ −g v_k."""
+        return 2 * self.eta**2 / 3 / self.loop_resistance(motor) if self.eta else 0.0
+
+
+def loop_resistance(eta: Signal, R_f: Signal, R_s: Signal) -> Signal:
+    """Return the resistance of the loop of shorted turns, for values that may be signals."""
+    return R_f + eta * R_s * (1 - 2 * eta / 3)
+
+
+def loop_inductance(eta: Signal, motor: Motor) -> Signal:
+    """Return the inductance of that loop."""
+    return eta**2 * motor.zero_sequence_inductance / 3
+
+
+MotorParameter = Annotated[Motor, instance(Motor)]
+FaultParameter = Annotated[Fault, instance(Fault)]

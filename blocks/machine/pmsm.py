@@ -1,0 +1,138 @@
+"""The electrical model of the motor, with or without an inter-turn short."""
+
+import numpy as np
+
+from ..core.block import Block, Signal, States, spread
+from ..core.clock import Clock
+from ..core.look import Look, written
+from ..core.parameters import Array
+from ..core.ports import SCALAR, Port
+from .motor import PHASES, Fault, FaultParameter, MotorParameter, loop_inductance, loop_resistance
+from .ports import ANGLE, CURRENT, CURRENT_DQ, SPEED, TORQUE, VOLTAGE_DQ
+from .transforms import PHASE_AXES, to_rotor
+
+# Far below one turn of any winding, and far above where η² underflows.
+SMALLEST_SHORT = 1e-30
+# In steps. As a short clears, its time constant falls to 0, and the stiff method is stable only
+# if that changes little within a step. A loop this fast is as good as instantaneous.
+SHORTEST_LAG = 0.1
+# With R_f = 0 the loop's equation is 0 = 0 at η = 0, so a wired η stays above this in it.
+LEAST_IN_LOOP = 1e-6
+RESISTANCE = Port((), "ohm")
+
+
+class PMSM(Block):
+    """A healthy machine, and one loop for the shorted turns of phase k:
+
+        Q di_flux/dt = A(ω) i_flux + b
+        L_f di_f/dt  = −R_loop i_f − η c_k·v_dq
+        i_dq         = i_flux − (2η/3) c_k i_f
+
+    c_k is the phase's axis in dq. Sensors read i_dq, and i_flux makes the flux and the torque.
+    `fault_current` is (2η/3)|i_f|, which detectors estimate. `initial` is i_flux at t = 0.
+
+    `R_s`, `eta` and `R_f` may be left open. Wired, each takes the place of its parameter, so that
+    a winding can warm up and a fault can grow, or come and go. η is kept within 0 to 1.
+    """
+
+    motor: MotorParameter
+    fault: FaultParameter | None = None
+    initial: Array = 0.0
+
+    inputs = {
+        "v_dq": VOLTAGE_DQ,
+        "omega": SPEED,
+        "theta": ANGLE,
+        "R_s": RESISTANCE,
+        "eta": SCALAR,
+        "R_f": RESISTANCE,
+    }
+    optional_inputs = ("R_s", "eta", "R_f")
+    outputs = {
+        "i_dq": CURRENT_DQ,
+        "i_flux": CURRENT_DQ,
+        "i_f": CURRENT,
+        "torque": TORQUE,
+        "fault_current": CURRENT,
+    }
+
+    def __post_init__(self) -> None:
+        check_initial_current(self, self.initial)
+
+    @property
+    def _short(self) -> Fault | None:
+        return self.fault if self.fault is not None and self.fault.eta > SMALLEST_SHORT else None
+
+    @property
+    def stiff(self) -> bool:
+        # Whatever its own time constant, the loop also closes through the current controller.
+        return self._short is not None
+
+    def _fastest_rate(self) -> float:
+        if short := self._short:
+            return short.loop_resistance(self.motor) / short.loop_inductance(self.motor)
+        return self.motor.R_s / min(self.motor.L_d, self.motor.L_q)
+
+    def initial_state(self) -> States:
+        return {"i_flux": spread(self.initial, (2,)), "i_f": 0.0}
+
+    def derivative(
+        self,
+        i_flux: Signal,
+        i_f: Signal,
+        v_dq: Signal,
+        omega: Signal,
+        theta: Signal,
+        clock: Clock,
+        R_s: Signal = None,
+        eta: Signal = None,
+        R_f: Signal = None,
+    ) -> States:
+        rate = self.motor.current_rate(i_flux, v_dq, omega)
+        if R_s is not None:
+            drop = (R_s - self.motor.R_s) * i_flux
+            rate = rate - np.stack([drop[0] / self.motor.L_d, drop[1] / self.motor.L_q])
+        loop_rate: Signal = 0.0
+        if short := self._short:
+            share = short.eta if eta is None else np.clip(eta, LEAST_IN_LOOP, 1.0)
+            resistance = loop_resistance(
+                share,
+                short.resistance if R_f is None else np.maximum(R_f, 0.0),
+                self.motor.R_s if R_s is None else R_s,
+            )
+            inductance = loop_inductance(share, self.motor)
+            if eta is not None or R_f is not None:
+                inductance = np.maximum(inductance, SHORTEST_LAG * clock.dt * resistance)
+            voltage = -resistance * i_f - share * (_axis(short, theta) @ v_dq)
+            loop_rate = np.where(clock.reached(short.time), voltage / inductance, 0.0)
+        elif eta is not None or R_f is not None:
+            raise self._refuse("fault", "To wire eta or R_f, give a Fault with an eta above 0.")
+        return {"i_flux": rate, "i_f": loop_rate}
+
+    def i_dq(self, i_flux: Signal, i_f: Signal, theta: Signal, eta: Signal = None) -> Signal:
+        if short := self._short:
+            return i_flux - 2 * _share(short, eta) / 3 * i_f * _axis(short, theta)
+        return i_flux
+
+    def torque(self, i_flux: Signal) -> Signal:
+        return self.motor.torque(i_flux)
+
+    def fault_current(self, i_f: Signal, eta: Signal = None) -> Signal:
+        return 2 * _share(self._short, eta) / 3 * np.abs(i_f) if self._short else 0.0
+
+    def _look(self) -> Look:
+        return written("PMSM with fault" if self.fault else "PMSM")
+
+
+def _share(fault: Fault, eta: Signal) -> Signal:
+    return fault.eta if eta is None else np.clip(eta, 0.0, 1.0)
+
+
+def _axis(fault: Fault, theta: Signal) -> Signal:
+    return to_rotor(PHASE_AXES[PHASES.index(fault.phase)], theta)
+
+
+def check_initial_current(block: Block, initial: Signal) -> None:
+    """Refuse an initial current that is neither a scalar nor a dq pair."""
+    if np.shape(initial) not in ((), (2,)):
+        raise block._refuse("initial", "Give the pair (i_d, i_q).")

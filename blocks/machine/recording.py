@@ -1,0 +1,70 @@
+"""A drive's log as a source."""
+
+import numpy as np
+
+from ..core.block import Block, Signal
+from ..core.clock import GRID_TOLERANCE, Clock
+from ..core.parameters import Array, Positive, Real
+from ..core.primitives import row
+from .ports import MEASURED
+
+
+class Recording(Block):
+    """What a drive measured, one row every `period`, joined by straight lines.
+
+    The first row plays at t = 0, and `start` is its time in the log. `angles` are electrical, and
+    are unwrapped here. With `held_voltage`, a row's voltage is the mean until the next row, as a
+    converter applies it; without, it is a sample like the others.
+    """
+
+    period: Positive
+    currents: Array
+    voltages: Array
+    speeds: Array
+    angles: Array
+    held_voltage: bool = True
+    start: Real = 0.0
+
+    outputs = MEASURED
+
+    _looked_up = ("currents", "voltages", "speeds", "angles")
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.angles) != 1 or len(self.angles) < 2:
+            raise self._refuse("angles", "Give one angle for each of two or more rows.")
+        rows = len(self.angles)
+        for name, shape in (("currents", (rows, 2)), ("voltages", (rows, 2)), ("speeds", (rows,))):
+            if np.shape(getattr(self, name)) != shape:
+                raise self._refuse(name, f"Give an array of shape {shape}.")
+        self.angles = np.unwrap(self.angles)
+        self._last = float(rows - 1)  # a float is a parameter, so logs of any length share a plan
+
+    @property
+    def duration(self) -> float:
+        """The time from the first row to the last."""
+        return self._last * self.period
+
+    def _between_rows(self, table: Signal, t: Signal, clock: Clock) -> Signal:
+        index = np.minimum(np.floor(np.maximum(t, clock.since(0.0)) / self.period), self._last - 1)
+        first, second = row(table, index), row(table, index + 1)
+        return first + np.minimum(t / self.period - index, 1.0) * (second - first)
+
+    def i_dq(self, t: Signal, clock: Clock) -> Signal:
+        return self._between_rows(self.currents, t, clock)
+
+    def v_dq(self, t: Signal, clock: Clock) -> Signal:
+        if not self.held_voltage:
+            return self._between_rows(self.voltages, t, clock)
+        index = np.floor(clock.since(0.0) / self.period)
+        return row(self.voltages, np.minimum(index, self._last))
+
+    def omega(self, t: Signal, clock: Clock) -> Signal:
+        return self._between_rows(self.speeds, t, clock)
+
+    def theta(self, t: Signal, clock: Clock) -> Signal:
+        return self._between_rows(self.angles, t, clock)
+
+    def remark(self, t: Signal) -> str | None:
+        if t <= self.duration + GRID_TOLERANCE * self.period:
+            return None
+        return f"ends at t = {self.duration:.9g} s. After that it repeats its last row."

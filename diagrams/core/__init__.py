@@ -1,0 +1,1 @@
+"""`Diagram`, and the checks that turn one into a model that can run."""

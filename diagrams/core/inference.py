@@ -1,0 +1,149 @@
+"""Types carried along wires and through blocks, and the places where they clash."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+
+from interturn.blocks.core.ports import ANY, SCALAR, Port, PortError, Shape, describe_shape
+
+from .netlist import Netlist, Part
+from .terminals import Feed, Terminal, index_text
+
+_REMEDIES = {
+    "shape": "Pick elements with [0], or join them with a Mux.",
+    "unit": "Convert it with Gain(k, unit=...), or use a Label if only the label is wrong.",
+    "frame": "Transform it with Clarke and Park, or scale it by the pole pairs with a Gain.",
+}
+
+
+class Inference:
+    """The type at every terminal. Shapes seen in an evaluation take precedence over rules."""
+
+    def __init__(self, netlist: Netlist, seen: Mapping[Terminal, Shape]) -> None:
+        self._netlist, self._seen = netlist, seen
+        self.types = dict.fromkeys(netlist.graph, ANY)
+        self.problems: list[str] = []
+        self.misfits: set[str] = set()
+        self._propagate()
+        for terminal, feeds in netlist.feeds.items():
+            self._check_wires(terminal, feeds)
+        for part in netlist.parts.values():
+            if part.path not in self.misfits:
+                self._check_inputs(part)
+
+    def _propagate(self) -> None:
+        # A part of a type only ever goes from unknown to known, so this ends.
+        waiting = OrderedDict.fromkeys(self._netlist.order)
+        while waiting:
+            terminal, _ = waiting.popitem(last=False)
+            old = self.types[terminal]
+            new = old.over(self._derive(terminal))
+            if terminal in self._seen and new.shape != self._seen[terminal]:
+                new = new.shaped(self._seen[terminal])
+            if new is old:
+                continue
+            self.types[terminal] = new
+            waiting |= dict.fromkeys(self._netlist.graph.successors(terminal))
+            if terminal.side == "input" and (part := self._netlist.parts.get(terminal.path)):
+                waiting |= {Terminal(part.path, port, "output"): None for port in part.outputs}
+
+    def _derive(self, terminal: Terminal) -> Port:
+        if feeds := self._netlist.feeds.get(terminal):
+            delivered = self._delivered(feeds)
+            return delivered.over(self._netlist.declared(terminal) or ANY)
+        part = self._netlist.parts.get(terminal.path)
+        if part is None or terminal.side != "output":
+            return self._netlist.declared(terminal) or ANY
+        try:
+            return part.block.output_types(self._input_types(part))[terminal.port]
+        except PortError:
+            return part.outputs[terminal.port]
+
+    def _input_types(self, part: Part) -> dict[str, Port]:
+        return {
+            port: self.types.get(Terminal(part.path, port, "input"), ANY) for port in part.inputs
+        }
+
+    def _picked(self, feed: Feed) -> Port:
+        whole = self.types[feed.source]
+        return whole.part(whole.shape and whole.shape[len(feed.pick) :]) if feed.pick else whole
+
+    def _delivered(self, feeds: list[Feed]) -> Port:
+        if not feeds[0].place:
+            return self._picked(feeds[0])
+        units = {self._picked(feed).unit for feed in feeds}
+        return Port(len(feeds), units.pop() if len(units) == 1 else None)
+
+    def _check_wires(self, terminal: Terminal, feeds: list[Feed]) -> None:
+        before = len(self.problems)
+        wanted = self._netlist.declared(terminal) or ANY
+        for feed in feeds:
+            shape = self.types[feed.source].shape
+            if shape is not None and not _has_element(shape, feed.pick):
+                self.problems.append(
+                    f"'{feed}' does not exist: '{feed.source}' is {describe_shape(shape)}, "
+                    "and elements count from 0."
+                )
+                continue
+            expected = SCALAR.over(wanted.part(())) if feed.place else wanted
+            if aspect := self._picked(feed).clash(expected):
+                self.problems.append(
+                    f"{self._describe(feed, aspect)} cannot drive "
+                    f"'{terminal}{index_text(feed.place)}' ({expected}): the {aspect}s differ. "
+                    f"{_REMEDIES[aspect]}"
+                )
+        if feeds[0].place and Port(len(feeds)).clash(wanted):
+            self.problems.append(f"'{terminal}' ({wanted}) has {len(feeds)} of its elements wired.")
+        if len(self.problems) > before:
+            self.misfits.add(terminal.path)
+
+    def _check_inputs(self, part: Part) -> None:
+        try:
+            part.block.output_types(self._input_types(part))
+        except PortError as error:
+            ends = [Terminal(part.path, port, "input") for port in error.ports]
+            given = " and ".join(f"{self._source_of(end, error.aspect)} at '{end}'" for end in ends)
+            remedy = f" {_REMEDIES[error.aspect]}" if error.aspect != "shape" else ""
+            self.problems.append(f"{part} cannot take {given}: {error}.{remedy}")
+            self.misfits.add(part.path)
+
+    def _source_of(self, terminal: Terminal, aspect: str) -> str:
+        feeds = self._netlist.feeds.get(terminal, [])
+        if len(feeds) == 1:
+            return self._describe(feeds[0], aspect)
+        return str(self.types[terminal]) if feeds else "nothing"
+
+    def _describe(self, feed: Feed, aspect: str) -> str:
+        origin = self._origin(feed.source, aspect)
+        through = "" if origin == feed.source else f"; from '{origin}'"
+        return f"'{feed}' ({self._picked(feed)}{through})"
+
+    def _origin(self, terminal: Terminal, aspect: str) -> Terminal:
+        """Follow one aspect of a type upstream, to the port that gave it."""
+        wanted = getattr(self.types[terminal], aspect)
+        visited = {terminal}
+        while (
+            getattr(self._netlist.declared(terminal), aspect, None) is None
+            or terminal.side == "input"
+        ):
+            if terminal in self._netlist.feeds:
+                upstream = [feed.source for feed in self._netlist.feeds[terminal]]
+            else:
+                part = self._netlist.parts.get(terminal.path)
+                upstream = [
+                    Terminal(terminal.path, port, "input") for port in (part.inputs if part else ())
+                ]
+            alike = [
+                each
+                for each in upstream
+                if each not in visited and getattr(self.types.get(each), aspect, None) == wanted
+            ]
+            if not alike:
+                break
+            terminal = alike[0]
+            visited.add(terminal)
+        return terminal
+
+
+def _has_element(shape: Shape, indices: tuple[int, ...]) -> bool:
+    within = (-size <= index < size for index, size in zip(indices, shape, strict=False))
+    return len(indices) <= len(shape) and all(within)

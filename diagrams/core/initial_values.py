@@ -1,0 +1,167 @@
+"""The diagram evaluated at t = 0, which gives every shape and every initial state.
+
+Blocks are called with their true first inputs and never with stand-ins. A scalar state grows
+to the shape of its own rate, so the evaluation repeats until no shape changes.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from interturn.blocks.core.block import Shapes, Signal, States, spread
+from interturn.blocks.core.ports import Port, Shape, describe_shape
+
+from .equations import EquationError, Moment, as_numbers, by_state, fitted
+from .netlist import Netlist, Part
+from .terminals import Terminal, gather
+
+MOST_PASSES = 200
+
+
+class InitialValues:
+    """Values, states and failures at t = 0. What depends on a failure is left out."""
+
+    def __init__(self, netlist: Netlist, hints: Mapping[Terminal, Port], dt: float) -> None:
+        self._netlist = netlist
+        self._moment = Moment(np.float64(0), np.float64(0), np.float64(dt))
+        self._grown: dict[tuple[str, str], Shape] = {}
+        self.shapes = {terminal: port.shape or () for terminal, port in hints.items()}
+        with np.errstate(all="ignore"):
+            for _ in range(MOST_PASSES):
+                assumed = self.shapes.copy(), self._grown.copy()
+                self._evaluate()
+                self.shapes |= self.seen
+                if assumed == (self.shapes, self._grown):
+                    return
+        for terminal, shape in self.seen.items():
+            if assumed[0][terminal] != shape:
+                self.failures[terminal.path] = f"The shape of '{terminal}' grows around a loop."
+
+    def input_shapes(self, part: Part) -> Shapes:
+        """Return the shapes of a block's inputs."""
+        return {
+            port: self.shapes.get(Terminal(part.path, port, "input"), ()) for port in part.inputs
+        }
+
+    def _evaluate(self) -> None:
+        self.values: dict[Terminal, Signal] = {}
+        self.seen: dict[Terminal, Shape] = {}
+        self.states: dict[str, States] = {}
+        self.moved_by: dict[tuple[str, str], str] = {}
+        self.failures: dict[str, str] = {}
+        self.cause: Exception | None = None
+        for terminal in self._netlist.order:
+            if terminal in self._netlist.feeds:
+                self._deliver(terminal)
+            elif (part := self._netlist.parts.get(terminal.path)) is None:
+                continue
+            elif terminal.side == "state":
+                self._initialise(part)
+            elif terminal.side == "late":
+                shape = self.input_shapes(part)[terminal.port]
+                self._keep(terminal, as_numbers(spread(part.lags[terminal.port].initial, shape)))
+            elif terminal.side == "output" and part.path in self.states:
+                self._output(part, terminal)
+        for path in self.states:
+            part = self._netlist.parts[path]
+            self._sort_states(part)
+            if "remark" in part.equations:
+                self._call(part, "remark", lambda remark: None)
+
+    def _keep(self, terminal: Terminal, value: Signal) -> None:
+        self.values[terminal], self.seen[terminal] = value, np.shape(value)
+
+    def _as_declared(self, terminal: Terminal, value: Signal) -> Signal:
+        declared = self._netlist.declared(terminal)
+        return (
+            value if declared is None or declared.shape is None else fitted(value, declared.shape)
+        )
+
+    def _deliver(self, terminal: Terminal) -> None:
+        try:
+            value = gather(self._netlist.feeds[terminal], self.values)
+            self._keep(terminal, self._as_declared(terminal, value))
+        except (LookupError, ValueError, EquationError):
+            pass  # the source failed, or the types clash: each is reported by its own check
+
+    def _call(self, part: Part, name: str, use: Callable[[Any], None]) -> bool:
+        equation = part.equations[name]
+        if not all(terminal in self.values for terminal in equation.inputs.values()):
+            return False
+        states = self.states.get(part.path, {})
+        try:
+            named = equation.arguments(self.values, states, self._moment, self.input_shapes(part))
+            use(equation.method(**named))
+        except EquationError as error:
+            self.failures.setdefault(part.path, f"{part}: {name}() {error}")
+        except Exception as error:
+            given = [
+                f"{port} is {describe_shape(self.seen[at])}" for port, at in equation.inputs.items()
+            ]
+            where = f", where {', '.join(given)}" if given else ""
+            message = f"{part}: {name}() raised {type(error).__name__} at t = 0{where}: {error}"
+            self.failures.setdefault(part.path, message)
+            self.cause = self.cause or error
+        else:
+            return True
+        return False
+
+    def _initialise(self, part: Part) -> None:
+        def keep(returned: Any) -> None:
+            if not isinstance(returned, Mapping):
+                raise EquationError("must return a dict of the states by name, like {'x': 0.0}.")
+            states = {name: as_numbers(value) for name, value in returned.items()}
+            for name, value in states.items():
+                if name in part.inputs:
+                    raise EquationError(f"returned '{name}', which is an input. Rename the state.")
+                if not np.isfinite(value).all():
+                    raise EquationError(f"returned {name} = {value}. Give a finite value.")
+                states[name] = spread(value, self._grown.get((part.path, name), ()))
+            self.states[part.path] = states
+
+        if "initial_state" in part.equations:
+            self._call(part, "initial_state", keep)
+        elif moving := {"derivative", "update"} & part.equations.keys():
+            self.failures[part.path] = f"{part} has {min(moving)}() but no initial_state()."
+        else:
+            self.states[part.path] = {}
+
+    def _output(self, part: Part, terminal: Terminal) -> None:
+        def keep(returned: Any) -> None:
+            self._keep(terminal, self._as_declared(terminal, as_numbers(returned)))
+
+        if terminal.port in part.equations:
+            self._call(part, terminal.port, keep)
+        elif terminal.port not in self.states[part.path]:
+            self.failures[part.path] = f"{part} needs a method or a state named '{terminal.port}'."
+        else:
+            try:
+                keep(self.states[part.path][terminal.port])
+            except EquationError as error:
+                self.failures[part.path] = f"{part}: for '{terminal.port}', initial_state() {error}"
+
+    def _sort_states(self, part: Part) -> None:
+        """Find which of derivative() and update() moves each state."""
+        states = self.states[part.path]
+
+        def note(name: str, returned: Any) -> None:
+            for state, value in by_state(returned, states).items():
+                key, change = (part.path, state), as_numbers(value)
+                if self.moved_by.setdefault(key, name) != name:
+                    raise EquationError(f"returned '{state}', which derivative() moves. Use one.")
+                if not np.ndim(states[state]) and np.size(change) > 1:
+                    self._grown[key] = np.shape(change)
+                else:
+                    fitted(change, np.shape(states[state]), repeat=True)
+
+        ran = [
+            self._call(part, name, lambda returned, name=name: note(name, returned))  # type: ignore[misc]
+            for name in ("derivative", "update")
+            if name in part.equations
+        ]
+        idle = [state for state in states if (part.path, state) not in self.moved_by]
+        if idle and all(ran):
+            self.failures[part.path] = (
+                f"{part}: neither derivative() nor update() returns the state '{idle[0]}'."
+            )

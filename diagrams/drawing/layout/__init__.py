@@ -1,0 +1,1 @@
+"""Where each block and wire of a picture goes."""

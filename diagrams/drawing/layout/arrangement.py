@@ -1,0 +1,206 @@
+"""One complete arrangement of a sheet, from one random start, and how good it is."""
+
+import random
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+from ..figures import Figure, Inside, Pose
+from ..scene import ROW, Box
+from ..sheet import Node, Slot
+from .choices import Choices
+from .flow import Flow
+from .lanes import Lane, Lanes
+from .packing import Piece, pack
+from .rows import Rows
+from .stacking import Stacking, disorder
+from .tracks import Gap, Track
+
+# Half the distance between two upright wires.
+TRACK_MARGIN = 2.75
+AFTER_OUTPUT = 10.0
+# From the most handsome to the narrowest: the margin beside a node, and whether columns line up.
+PACKINGS = ((7.0, True), (4.0, True), (4.0, False), (2.0, False))
+
+# Costs, where a crossing is 1.
+BEND = 0.3
+ROW_OF_WIRE = 0.035
+ROW_OF_HEIGHT = 0.15
+ROW_OF_STRETCH = 0.12
+MAIN_PATH_BEND = 0.7
+OUT_OF_ORDER = 0.1
+FACING_LEFT = 0.7
+COLUMN_OF_WIRE = 0.12
+FEEDBACK_ABOVE = 0.6
+SCATTERED_OUTPUTS = 0.8
+
+
+class Setting(NamedTuple):
+    """What all arrangements of a sheet share. `framed` is for the inside of an opened subsystem."""
+
+    flow: Flow
+    insides: Mapping[Node, Inside]
+    framed: bool
+
+
+class Arrangement:
+    """Nodes in columns and on rows, the tracks between them, and the x of each."""
+
+    def __init__(self, setting: Setting, stacking: Stacking, choices: Choices) -> None:
+        flow, insides, framed = self._setting = setting
+        self.sheet, self._flow, self._stacking = flow.sheet, flow, stacking
+        self._choices = choices
+        self._columns = columns = stacking.columns
+        self.lanes = lanes = stacking.lanes
+        self._poses = {
+            node: Pose(
+                node,
+                stacking.sides(node),
+                node in columns.flipped,
+                framed,
+                stacking.tap_sides(node, flow.taps),
+                insides.get(node),
+            )
+            for node in self.sheet.nodes
+        }
+        self.taps = {
+            slot: lanes.of[slot]
+            for pose in self._poses.values()
+            for slot, (_, straight) in pose.taps.items()
+            if straight
+        }
+        junctions = lanes.junctions(self.taps)
+        self._importance = self._weigh_ends()
+        stacks = [stacking.ordered(column) for column in list(lanes.in_column)]
+        rows = Rows(self._poses, stacks, lanes.all, columns.band, choices)
+        every = [junction for gap in junctions.values() for junction in gap.values()]
+        pairs = filter(None, map(flow.through, self.sheet.nodes))
+        self._throughs = [(into.target, out.source) for into, out in pairs]
+        self.rows, self.origins = rows.solve(
+            every, self._throughs, self.taps, self._importance.__getitem__
+        )
+        self.gaps = {k: Gap(gap.values(), self.rows) for k, gap in junctions.items()}
+        self.figures = {
+            node: Figure(pose, {slot: self.rows[slot] for slot in pose.rows}, self.origins[node])
+            for node, pose in self._poses.items()
+        }
+        self.x: dict[Node | Track, float] = {}
+        self.box = Box(0, 0, 0, 0)
+
+    @classmethod
+    def fresh(cls, setting: Setting, bands: int, seed: int, effort: float) -> "Arrangement":
+        """Make an arrangement from nothing."""
+        flow, chance = setting.flow, random.Random(seed)
+        at_edge = setting.framed or seed % 2 == 0
+        columns = flow.columns(
+            bands, (0, 1, 2, 1, 0, 2, -1)[seed // 2 % 7], at_edge, chance if seed > 1 else None
+        )
+        lanes = Lanes(flow.sheet, columns, flow.taps)
+        stacking = Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort)
+        return cls(setting, stacking, Choices(chance))
+
+    def varied(self, seed: int) -> "Arrangement":
+        """Make an arrangement that has the same columns and a similar order."""
+        chance = random.Random(seed)
+        return Arrangement(
+            self._setting, self._stacking.shaken(chance), self._choices.varied(chance)
+        )
+
+    def fit(self, width: float) -> None:
+        """Pack as loosely as a width allows, or else as tightly as possible."""
+        self._pack(*PACKINGS[-1])
+        if self.box.width <= width:
+            for packing in PACKINGS:
+                self._pack(*packing)
+                if self.box.width <= width:
+                    return
+
+    def narrowest(self) -> Box:
+        """Return the box around the tightest packing."""
+        self._pack(*PACKINGS[-1])
+        return self.box
+
+    def untidiness(self) -> float:
+        """Weigh the crossings, the bends, the length of upright wire and the height."""
+        cost = ROW_OF_HEIGHT * self.box.height / ROW
+        main = max(self._importance.values(), default=0)
+        for gap in self.gaps.values():
+            cost += gap.crossings
+            for junction, tracks in gap.of.items():
+                for track in tracks:
+                    ends = track.left + track.right
+                    cost += BEND * (ends.count(track.top) == 1)
+                    cost += BEND * (ends.count(track.bottom) == 1)
+                    cost += ROW_OF_WIRE * (track.bottom - track.top)
+                left, right = (
+                    {self.rows[end] for end in side if self._importance[end] == main}
+                    for side in (junction.left, junction.right)
+                )
+                cost += MAIN_PATH_BEND * bool(left and right and not left & right)
+        for slot, lane in self.taps.items():
+            low, high = sorted((self.rows[slot], self.rows[lane]))
+            column = self.lanes.in_column[self._columns.column[slot.node]]
+            cost += sum(low < self.rows[e] < high for e in column if isinstance(e, Lane))
+            cost += ROW_OF_WIRE * (high - low)
+        for lane in self.lanes.all:
+            above = lane.backward and self.rows[lane] < self.rows[lane.source]
+            cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
+        cost += FACING_LEFT * len(self._columns.flipped)
+        for node, source in self._flow.flipped.items():
+            cost += 2 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
+        for into, out in self._throughs:
+            if min(self._importance[into], self._importance[out]) == main:
+                cost += BEND * min(abs(self.rows[into] - self.rows[out]), 3)
+        # Outputs are easier to find in one column.
+        outputs = {self._columns.column[n] for n in self.sheet.nodes if n.look.form == "output"}
+        cost += SCATTERED_OUTPUTS * len(outputs)
+        for column in self.lanes.in_column.values():
+            origins = [self.origins[item] for item in column if isinstance(item, Node)]
+            cost += OUT_OF_ORDER * sum(upper > lower for upper, lower in pairwise(origins))
+        for node, pose in self._poses.items():
+            cost += 2 * BEND * sum(slot not in self.taps for slot in pose.taps)
+            cost += OUT_OF_ORDER * disorder(node, pose.sides)
+            if pose.stretches:
+                rows = [self.rows[slot] for slot in pose.rows]
+                cost += ROW_OF_STRETCH * (max(rows) - min(rows) - max(pose.rows.values()))
+        return cost
+
+    def _weigh_ends(self) -> dict[Slot | Lane, float]:
+        weights: dict[Slot | Lane, float] = {}
+        for wire in self.sheet.wires:
+            weight = self._flow.importance(wire)
+            for end in (wire.source, wire.target, self.lanes.of.get(wire.target, wire.target)):
+                weights[end] = max(weights.get(end, 0), weight)
+        return weights
+
+    def _boxes(self, node: Node, margin: float) -> list[Box]:
+        boxes = list(self.figures[node].boxes)
+        for slot in node.inputs:
+            if slot in self.taps:
+                low, high = sorted((self.rows[slot], self.rows[self.taps[slot]]))
+                boxes.append(Box(0, low * ROW, 0, high * ROW).grown(1, 2))
+        if node.look.form == "output" and self._columns.column[node] + 1 in self.gaps:
+            # A wire that began just after the name would seem to carry on from it.
+            boxes = [box._replace(right=box.right + AFTER_OUTPUT) for box in boxes]
+        return [box.grown(margin, 0.5) for box in boxes]
+
+    def _pack(self, margin: float, aligned: bool) -> None:
+        groups: list[list[Node] | list[Track]] = []
+        pieces = []
+        for column in range(max(self._columns.column.values(), default=0) + 2):
+            for track in self.gaps[column].tracks if column in self.gaps else ():
+                box = Box(0, track.top * ROW, 0, track.bottom * ROW).grown(TRACK_MARGIN, 2.5)
+                groups.append([track])
+                pieces.append(Piece([box], 0.5 * (bool(track.right) + (not track.left))))
+            nodes = [item for item in self.lanes.in_column[column] if isinstance(item, Node)]
+            ports = [node for node in nodes if node.is_port]
+            blocks = [node for node in nodes if not node.is_port]
+            apart = [ports, blocks] if aligned else [ports, *([node] for node in blocks)]
+            for group in filter(None, apart):
+                is_source = not any(self._flow.arriving[node] for node in group)
+                drift = is_source and any(self._flow.leaving[node] for node in group)
+                groups.append(group)
+                pieces.append(Piece([b for n in group for b in self._boxes(n, margin)], drift))
+        shifts, self.box = pack(pieces)
+        for members, shift in zip(groups, shifts, strict=True):
+            self.x |= dict.fromkeys(members, shift)

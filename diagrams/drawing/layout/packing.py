@@ -1,0 +1,42 @@
+"""Horizontal positions: pieces slide left until they touch, and keep their order on each row."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..scene import Box, around
+
+
+class Piece(NamedTuple):
+    """Boxes that move together. `drift` is the share of any room on its right that it takes."""
+
+    boxes: list[Box]
+    drift: float
+
+
+def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
+    """Return how far to move each piece to the right, and the box around them all."""
+    whole = around(box for piece in pieces for box in piece.boxes)
+    top = math.floor(whole.top)
+    spans = [
+        [(box, slice(int(box.top - top), math.ceil(box.bottom - top))) for box in piece.boxes]
+        for piece in pieces
+    ]
+    skyline = np.zeros(math.ceil(whole.bottom) - top + 1)
+    shifts = []
+    for own in spans:
+        shifts.append(max(skyline[rows].max() - box.left for box, rows in own))
+        for box, rows in own:
+            np.maximum(skyline[rows], shifts[-1] + box.right, out=skyline[rows])
+    width = float(skyline.max())
+    skyline[:] = width
+    for k in reversed(range(len(pieces))):
+        if drift := pieces[k].drift:
+            latest = min(skyline[rows].min() - box.right for box, rows in spans[k])
+            shifts[k] += drift * (latest - shifts[k])
+        for box, rows in spans[k]:
+            np.minimum(skyline[rows], shifts[k] + box.left, out=skyline[rows])
+    # Quarter points are exact in binary, so equal positions stay equal when they are added up.
+    return [round(4 * shift) / 4 for shift in shifts], Box(0, whole.top, width, whole.bottom)

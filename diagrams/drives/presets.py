@@ -1,0 +1,126 @@
+"""Motors with their ratings, and how far a drive's hardware is from ideal."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from interturn.blocks import Motor
+from interturn.blocks.core.block import Signal
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.core.parameters import (
+    Array,
+    NonNegative,
+    Positive,
+    Real,
+    Whole,
+    checked,
+    one_of,
+    refusal,
+)
+from interturn.blocks.machine.current_control import MTPA
+
+from .paper import MOTOR
+
+# Without a rating, assume L_d i / φ at rated current, and the reserve of voltage at rated speed.
+ASSUMED_REACTANCE = 0.25
+ASSUMED_RESERVE = 1.35
+ASSUMED_SPEED = 600.0
+
+
+class Rating(Frozen):
+    """Rated `current` (A, the peak of a phase), electrical `speed` (rad/s) and `dc_voltage`."""
+
+    current: Positive
+    speed: Positive
+    dc_voltage: Positive
+
+    @property
+    def voltage_limit(self) -> float:
+        """The longest voltage vector that the inverter can make at every angle."""
+        return self.dc_voltage / math.sqrt(3)
+
+    def torque(self, motor: Motor) -> float:
+        """The most torque that rated current gives."""
+        angles = np.linspace(0, np.pi, 721)
+        return float(motor.torque(self.current * np.stack([np.cos(angles), np.sin(angles)])).max())
+
+
+class Imperfections(Frozen):
+    """How a drive's hardware errs. Currents are shares of rated current, for phases a, b and c.
+
+    The defaults are typical of an industrial drive with Hall sensors, a 12-bit converter that
+    spans twice rated current each way, a 14-bit encoder and no dead-time compensation.
+    `encoder_offset` is in electrical radians, and `encoder_counts` is per mechanical turn, with
+    0 for an exact angle. `speed_lag` is the time constant of the filter on the derived speed.
+    """
+
+    dead_time: NonNegative = 1e-6
+    soft_current: Positive = 0.03
+    current_noise: NonNegative = 0.003
+    current_gain_error: Array = (0.005, -0.005, 0.0)
+    current_offset: Array = (0.002, 0.0, -0.001)
+    current_resolution: NonNegative = 4 / 2**12
+    encoder_offset: Real = 0.01
+    encoder_counts: Whole = 2**14
+    speed_lag: NonNegative = 1e-3
+
+    def __post_init__(self) -> None:
+        for name in ("current_gain_error", "current_offset"):
+            given = getattr(self, name)
+            if np.shape(given) not in ((), (3,)) or np.any(np.abs(given) >= 1):
+                raise self._refuse(name, "Give one share, or one for each phase: 0.01 is 1 %.")
+            setattr(self, name, given * np.ones(3))
+
+    @classmethod
+    def none(cls) -> Self:
+        """Return ideal hardware. Sampling, the delay and the voltage limit remain."""
+        return cls(
+            dead_time=0.0,
+            current_noise=0.0,
+            current_gain_error=0.0,
+            current_offset=0.0,
+            current_resolution=0.0,
+            encoder_offset=0.0,
+            encoder_counts=0,
+            speed_lag=0.0,
+        )
+
+
+# The paper gives no rating. This one puts its experiment at half speed and 86 % of the current.
+_PRESETS = {
+    "paper": (MOTOR, Rating(current=15.0, speed=600.0, dc_voltage=300.0)),
+    "traction": (
+        Motor(R_s=0.02, L_d=0.2e-3, L_q=0.5e-3, flux=0.07, pole_pairs=4, inertia=0.05),
+        Rating(current=200.0, speed=1200.0, dc_voltage=350.0),
+    ),
+}
+PRESETS = tuple(_PRESETS)
+
+
+def preset(name: str) -> tuple[Motor, Rating]:
+    """Return the motor and the rating of "paper", or of "traction", a salient 31 kW machine."""
+    return _PRESETS[checked("preset", "name", name, one_of(*PRESETS))]
+
+
+def assumed_rating(motor: Motor, speed: float = 0.0, current: float = 0.0) -> Rating:
+    """Return a preset motor's rating, or a plausible one that covers a speed and a current."""
+    for known, rating in _PRESETS.values():
+        if motor == known and speed <= rating.speed and current <= rating.current:
+            return rating
+    if motor.flux == 0:
+        raise refusal("Rating", "motor.flux", 0.0, "The drive needs a motor with a magnet.")
+    speed = max(speed, ASSUMED_SPEED)
+    current = max(current, ASSUMED_REACTANCE * motor.flux / motor.L_d)
+    return Rating(current, speed, ample_voltage(motor, current, speed))
+
+
+def ample_voltage(motor: Motor, current: float, speed: float) -> float:
+    """Return a DC voltage that drives a current at a speed, with a reserve."""
+    needed = steady_voltage(motor, MTPA(motor).i_dq(current, 0.0), speed)
+    return ASSUMED_RESERVE * math.sqrt(3) * math.hypot(*needed)
+
+
+def steady_voltage(motor: Motor, i_dq: Signal, omega: float) -> Signal:
+    """Return the v_dq that holds a current."""
+    return -motor.current_rate(i_dq, np.zeros(2), omega) * (motor.L_d, motor.L_q)

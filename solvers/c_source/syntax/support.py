@@ -1,0 +1,146 @@
+"""The C that is the same for every diagram: small helpers, and the steps of the methods."""
+
+import re
+
+from interturn.blocks.core.primitives import MIXING, STRIDE
+
+from .formatting import loop, mentions
+
+# Each helper is written for a type T, and its name ends in F: "f" for floats, as in math.h.
+_HELPERS = {
+    "larger": """\
+/* Unlike fmax, this passes a NaN on. */
+static T largerF(T a, T b)
+{
+    return (b > a || isnan(b)) ? b : a;
+}
+""",
+    "smaller": """\
+/* Unlike fmin, this passes a NaN on. */
+static T smallerF(T a, T b)
+{
+    return (b < a || isnan(b)) ? b : a;
+}
+""",
+    "nearest_turn": """\
+/* An angle, moved by whole turns to within half a turn of another. */
+static T nearest_turnF(T angle, T other)
+{
+    const T turn = 6.283185307179586F;
+    return angle - turn * rintF((angle - other) / turn);
+}
+""",
+    "position": """\
+/* An index that is safe in a table of some size. */
+static int32_t positionF(T index, int32_t size)
+{
+    return (index >= 0 && index < (T)size && (int32_t)index < size) ? (int32_t)index : 0;
+}
+""",
+    "count_up_to": """\
+/* How many entries of a rising table are not above a value. */
+static T count_up_toF(const T table[], int32_t size, T value)
+{
+    int32_t low = 0, high = size;
+    while (low < high) {
+        const int32_t middle = low + (high - low) / 2;
+        if (value < table[middle]) {
+            high = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    return (T)low;
+}
+""",
+    "uniform": f"""\
+/* Draw number `counter` of the stream `key`, in (0, 1), by SplitMix64. */
+static double uniform(double counter, double key)
+{{
+    uint64_t bits = (uint64_t)((int64_t)key + (int64_t)counter) * UINT64_C({STRIDE:#x});
+    bits = (bits ^ (bits >> {MIXING[0][0]})) * UINT64_C({MIXING[0][1]:#x});
+    bits = (bits ^ (bits >> {MIXING[1][0]})) * UINT64_C({MIXING[1][1]:#x});
+    bits ^= bits >> {MIXING[2][0]};
+    return ((double)(bits >> 12) + 0.5) / {2.0**52};
+}}
+""",
+}
+# What the generated file calls its own things, as far as a block's variable could be called so.
+OWN_NAMES = (
+    *(name + suffix for name in _HELPERS for suffix in ("", "f")),
+    *("sample_time", "stage_at", "into_delays", "delayed_start", "delayed_end"),
+)
+
+
+def helpers_for(code: str, single: bool) -> list[str]:
+    """Return the helpers that some code calls."""
+    forms = {"": "double", "f": "real"} if single else {"": "real"}
+    lines = []
+    for name, text in _HELPERS.items():
+        for suffix, kind in forms.items():
+            if mentions(code, rf"{name}{suffix}(?=\()"):
+                lines += re.sub(r"\bT\b", kind, text.replace("F", suffix)).split("\n")
+    return lines
+
+
+def _each(*statements: str) -> list[str]:
+    return loop("STATES", *statements)
+
+
+_START, _MIDDLE, _END = (
+    f"const stage {name} = stage_at(state, in, {progress});"
+    for name, progress in (("first", "0"), ("middle", "(real)0.5"), ("last", "1"))
+)
+# The same sums in the same order as in `stepping.methods`, by the method's name.
+STEPS = {
+    "euler": [
+        _START,
+        "real k1[STATES];",
+        "rates(state, &first, x, k1);",
+        *_each("x[i] += PERIOD * k1[i];"),
+    ],
+    "heun": [
+        _START,
+        _END,
+        "real k1[STATES], k2[STATES], trial[STATES];",
+        "rates(state, &first, x, k1);",
+        *_each("trial[i] = x[i] + PERIOD * k1[i];"),
+        "rates(state, &last, trial, k2);",
+        *_each("x[i] += PERIOD / 2 * (k1[i] + k2[i]);"),
+    ],
+    "rk4": [
+        _START,
+        _MIDDLE,
+        _END,
+        "real k1[STATES], k2[STATES], k3[STATES], k4[STATES], trial[STATES];",
+        "rates(state, &first, x, k1);",
+        *_each("trial[i] = x[i] + PERIOD / 2 * k1[i];"),
+        "rates(state, &middle, trial, k2);",
+        *_each("trial[i] = x[i] + PERIOD / 2 * k2[i];"),
+        "rates(state, &middle, trial, k3);",
+        *_each("trial[i] = x[i] + PERIOD * k3[i];"),
+        "rates(state, &last, trial, k4);",
+        *_each("x[i] = x[i] + PERIOD / 6 * (k1[i] + 2 * (k2[i] + k3[i])) + PERIOD / 6 * k4[i];"),
+    ],
+    "rodas3": [
+        _START,
+        _END,
+        "real k1[STATES], k2[STATES], k3[STATES], k4[STATES], rate[STATES], drift[STATES];",
+        "real b[STATES], lu[FACTORS];",
+        "rates(state, &first, x, rate);",
+        "linearise(state, &first, &last, x, lu, drift);",
+        *_each("b[i] = rate[i] + PERIOD / 2 * drift[i];"),
+        "solve(state, lu, b, k1);",
+        *_each("b[i] = rate[i] + 4 / PERIOD * k1[i] + (real)1.5 * PERIOD * drift[i];"),
+        "solve(state, lu, b, k2);",
+        *_each("x[i] += 2 * k1[i];"),
+        "rates(state, &last, x, rate);",
+        *_each("b[i] = rate[i] + 1 / PERIOD * (k1[i] - k2[i]);"),
+        "solve(state, lu, b, k3);",
+        *_each("x[i] += k3[i];"),
+        "rates(state, &last, x, rate);",
+        *_each("b[i] = rate[i] + 1 / PERIOD * (k1[i] - k2[i]) - (real)8 / 3 / PERIOD * k3[i];"),
+        "solve(state, lu, b, k4);",
+        *_each("x[i] += k4[i];"),
+    ],
+}

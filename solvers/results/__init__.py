@@ -1,0 +1,1 @@
+"""What a run keeps, and its tables, plots and files."""

@@ -1,0 +1,62 @@
+"""Plots of a result against time."""
+
+import os
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from interturn.blocks.core.parameters import ParameterError
+from interturn.diagrams.core.output_files import file_format, replacing
+
+from .result import Result
+
+MOST_AXES = 12
+IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
+
+
+def plot(
+    result: Result, names: Sequence[str | list[str]], path: str | os.PathLike[str] | None
+) -> Figure:
+    """Draw one axes for each name or list of names. With none, draw the top level's signals."""
+    top_level = [name for name in result if "." not in name]
+    chosen = names or (list(result) if len(result) <= MOST_AXES else top_level)
+    if not chosen or (not names and len(chosen) > MOST_AXES):
+        raise ParameterError(f"The result has {len(result)} signals. Name those to plot.")
+    groups = [[each] if isinstance(each, str) else each for each in chosen]
+    curves = [dict(result._columns(*group)) for group in groups]
+
+    size = (8.0, 1.2 + 1.8 * len(groups))
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained")
+    else:
+        figure = Figure(figsize=size, layout="constrained")
+    column = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    for axes, named in zip(column, curves, strict=True):
+        units = {name: result.unit(name) for name in named}
+        shared = len(set(units.values())) == 1
+        lines = [axes.plot(result.t, samples, linewidth=1.2)[0] for samples in named.values()]
+        labels = [
+            name if shared or not unit else f"{name} ({unit})" for name, unit in units.items()
+        ]
+        legend = axes.legend(
+            lines, [""] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+        # Set afterwards, so that a $ or a leading underscore means nothing to matplotlib.
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=label, parse_math=False)
+        axes.set_ylabel(next(iter(units.values())) if shared else "", parse_math=False)
+        axes.margins(x=0)
+        axes.grid(alpha=0.3)
+    column[-1].set_xlabel("t (s)")
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure in the format that the path's ending names."""
+    ending = file_format("plot", path, IMAGE_FORMATS)
+    with replacing(path) as file:
+        figure.savefig(file, format=ending, dpi=150)

@@ -1,0 +1,119 @@
+"""What a run returns."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from interturn.blocks.core.spelling import suggest
+from interturn.diagrams.core.terminals import index_text
+from interturn.diagrams.core.wires import split_element
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Samples = NDArray[np.float64]
+
+
+class UnknownSignal(KeyError):
+    """A name that a result does not hold."""
+
+    def __str__(self) -> str:
+        return self.args[0]  # KeyError would print it in quotes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Mapping[str, Samples]):
+    """Read-only arrays by name, with time first: result["plant"], result["drive.motor.i_dq[1]"].
+
+    `t` holds the times. `method` and `engine` say how the run was made, `complete` whether it
+    reached its end, and `notes` what it warned of.
+    """
+
+    t: Samples
+    _signals: dict[str, Samples]
+    _units: dict[str, str | None]
+    _aliases: dict[str, str] = field(default_factory=dict)
+    method: str = ""
+    engine: str = ""
+    complete: bool = True
+    notes: tuple[str, ...] = ()
+
+    __eq__ = object.__eq__  # a Mapping's own would compare arrays, which has no single answer
+    __hash__ = object.__hash__
+
+    def __getitem__(self, name: str) -> Samples:
+        signal, element = self._find(name)
+        samples: Any = self._signals[signal]
+        try:
+            return samples[(slice(None), *element)]
+        except IndexError:
+            raise UnknownSignal(
+                f"'{name}' does not exist: its shape is {samples.shape[1:]}."
+            ) from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def _find(self, text: str) -> tuple[str, tuple[int, ...]]:
+        name, element = split_element(str(text))
+        name = self._aliases.get(name, name)
+        if name in self._signals:
+            return name, element
+        if inside := [each for each in self._signals if each.rpartition(".")[0] == name]:
+            raise UnknownSignal(f"'{name}' is a block. Name a signal: {', '.join(inside)}.")
+        raise UnknownSignal(f"No signal '{name}' was recorded. {suggest(name, self._signals)}")
+
+    def unit(self, name: str) -> str | None:
+        """Return a signal's unit, or None if it has none."""
+        return self._units[self._find(name)[0]]
+
+    def _columns(self, *names: str) -> Iterator[tuple[str, Samples]]:
+        """Yield the name and the samples of each element of some signals, or of all."""
+        for name in names or self:
+            samples: Any = self[name]
+            for element in np.ndindex(samples.shape[1:]):
+                yield name + index_text(element), samples[(slice(None), *element)]
+
+    def to_pandas(self, *names: str) -> "pandas.DataFrame":
+        """Return a table indexed by time, with a column per element and `attrs["units"]`."""
+        import pandas
+
+        table = pandas.DataFrame(dict(self._columns(*names)), index=pandas.Index(self.t, name="t"))
+        table.attrs["units"] = {column: self.unit(column) for column in table}
+        return table
+
+    def plot(self, *names: str | list[str], path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Plot each signal, or list of signals, on its own axes against time.
+
+        With a `path` the figure is saved, and needs no display. Without, it is a pyplot figure.
+        """
+        from .plotting import plot
+
+        return plot(self, names, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a .csv, .npz or .mat file. An existing file is replaced only once that worked."""
+        from .files import save
+
+        save(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Result":
+        """Read a result that `save` wrote as .npz."""
+        from .files import load
+
+        return load(path)
+
+    def __repr__(self) -> str:
+        end: Any = self.t[-1] if len(self.t) else 0
+        names = ", ".join(list(self)[:8]) + (", ..." if len(self) > 8 else "")
+        summary = f"<Result: {len(self.t)} samples to t = {end:g} s ({self.method}) of {names}>"
+        return "\n".join([summary, *self.notes])

@@ -1,0 +1,1 @@
+"""Taking the continuous states from one tick to the next."""

@@ -1,0 +1,153 @@
+"""A diagram split into its structure, which shapes its compiled form, and its numbers."""
+
+import copy
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.frozen import Frozen
+from interturn.blocks.general.custom import ODE, Function
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.terminals import join
+
+# A larger array is data, which the kernel reads as a table.
+MOST_PARAMETERS = 400
+_KEPT_AS = "_fingerprint"
+
+
+def is_ours(value: object) -> bool:
+    """Whether a value's class is the library's, whose methods depend on their arguments alone."""
+    return type(value).__module__.startswith("interturn.")
+
+
+def _is_data(frozen: Frozen, name: str, value: Any) -> bool:
+    return _is_float_array(value) and (value.size > MOST_PARAMETERS or name in frozen._looked_up)
+
+
+def variable_entries(array: Any) -> Any:
+    """Mark an array's numbers. A matrix's zeros are structure: they keep the Jacobian sparse."""
+    return array != 0 if array.ndim > 1 else np.ones(array.shape, dtype=bool)
+
+
+def _is_float_array(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype == float and value.size > 0
+
+
+def map_parameters(
+    frozen: Any, numbers: Callable[[str, Any], Any], data: Callable[[Any], Any], prefix: str = ""
+) -> Any:
+    """Return a copy with its floats, float arrays and tables changed, at every depth."""
+    twin = copy.copy(frozen)
+    vars(twin).clear()
+    for name, value in _attributes(frozen):
+        if isinstance(value, Frozen):
+            value = map_parameters(value, numbers, data, f"{prefix}{name}.")
+        elif _is_data(frozen, name, value):
+            value = data(value)
+        elif isinstance(value, float) or _is_float_array(value):
+            value = numbers(prefix + name, value)
+        vars(twin)[name] = value
+    return twin
+
+
+def _attributes(frozen: Frozen) -> Iterator[tuple[str, Any]]:
+    skipped = (_KEPT_AS, *frozen._read_only_when_made)
+    return ((name, value) for name, value in vars(frozen).items() if name not in skipped)
+
+
+class _Same:
+    """Stands for an object that is known only by its identity."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.value is self.value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+
+class BlockPrint:
+    """One block. `numbers` and `tables` are in the order that `map_parameters` meets them."""
+
+    def __init__(self, block: Block) -> None:
+        self.numbers: list[float] = []
+        self.tables: list[Any] = []
+        # A user's code may read anything, so it has to be looked at again before each run.
+        self.has_users_code = False
+        self.stiff, self.fastest_rate = block.stiff, block._fastest_rate()
+        timing = (block.sample_period, block._shortest_time(), dict(block._lags()))
+        self.has_lags = bool(timing[2])
+        self.structure: Hashable = (self._split(block), self._fixed(timing))
+        if self.has_users_code:
+            ports = (dict(block.inputs), dict(block.outputs), list(block.optional_inputs))
+            self.structure = (self.structure, self._fixed(ports))
+
+    @classmethod
+    def of(cls, block: Block) -> "BlockPrint":
+        """Return a block's print. A library block never changes, so it keeps its own."""
+        if (kept := vars(block).get(_KEPT_AS)) is None:
+            kept = cls(block)
+            if not kept.has_users_code or type(block) in (Function, ODE):
+                vars(block)[_KEPT_AS] = kept
+        return kept
+
+    def _split(self, value: Any, is_data: bool = False) -> Hashable:
+        if isinstance(value, Frozen):
+            self.has_users_code |= not is_ours(value)
+            return type(value), *(
+                (name, self._split(each, _is_data(value, name, each)))
+                for name, each in _attributes(value)
+            )
+        if isinstance(value, float):
+            self.numbers.append(float(value))
+            return float
+        if is_data:
+            self.tables.append(np.ascontiguousarray(value))
+            return "data", value.shape[1:]
+        if _is_float_array(value):
+            variable = variable_entries(value)
+            self.numbers += value[variable].tolist()
+            return value.shape, variable.tobytes()
+        return self._fixed(value)
+
+    def _fixed(self, value: Any) -> Any:
+        if value is None or isinstance(value, str | int | float | np.generic):
+            return type(value), value
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            return value.dtype, value.shape, value.tobytes()
+        if isinstance(value, Frozen) and is_ours(value):
+            return type(value), self._fixed(dict(_attributes(value)))
+        if isinstance(value, tuple | list | dict):
+            items = value.items() if isinstance(value, dict) else value
+            return type(value), *map(self._fixed, items)
+        self.has_users_code = True
+        return _Same(value)
+
+
+class Fingerprint:
+    """A whole diagram: its blocks and their prints by path, and its `structure`."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self.blocks: dict[str, Block] = {}
+        self.prints: dict[str, BlockPrint] = {}
+        self.structure = self._level("", diagram)
+
+    def _level(self, path: str, level: Diagram) -> Hashable:
+        inside = []
+        for name, block in level._blocks.items():
+            inner = join(path, name)
+            if isinstance(block, Diagram):
+                inside.append((name, self._level(inner, block)))
+            else:
+                self.blocks[inner], self.prints[inner] = block, BlockPrint.of(block)
+                inside.append((name, self.prints[inner].structure))
+        return (
+            tuple(inside),
+            level._wires,
+            tuple(level._input_ends.items()),
+            tuple(level._output_ends.items()),
+        )

@@ -1,0 +1,216 @@
+"""NumPy's array functions, on symbols. One that is not listed here is refused, never guessed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .symbol import (
+    FUNCTIONS,
+    Symbol,
+    SymbolArray,
+    Traced,
+    elementwise,
+    first_signal,
+    known,
+    plain,
+    wrap,
+)
+from .ufuncs import select
+
+# These only move, add and multiply elements, which NumPy can do with any objects.
+_ON_OBJECTS = """
+    append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to copy cross cumprod
+    cumsum delete diag diagonal diff dot einsum expand_dims flip fliplr flipud inner kron moveaxis
+    ndim outer polyval ravel real repeat reshape roll shape size split squeeze swapaxes take
+    tensordot tile trace transpose tril triu vdot
+"""
+_JOINING: tuple[Any, ...] = (
+    np.concatenate,
+    np.stack,
+    np.hstack,
+    np.vstack,
+    np.dstack,
+    np.column_stack,
+)
+_REDUCING: dict[Any, np.ufunc] = {
+    np.sum: np.add,
+    np.prod: np.multiply,
+    np.any: np.logical_or,
+    np.all: np.logical_and,
+    np.max: np.maximum,
+    np.amax: np.maximum,
+    np.min: np.minimum,
+    np.amin: np.minimum,
+}
+
+
+def _unwrapped(value: Any) -> Any:
+    return plain(value) if isinstance(value, Traced) else value
+
+
+def _on_objects(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **options: wrap(
+        function(
+            *map(_unwrapped, args), **{name: _unwrapped(each) for name, each in options.items()}
+        )
+    )
+
+
+def _joining(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda arrays, *args, **options: wrap(
+        function(list(map(plain, arrays)), *args, **options)
+    )
+
+
+def _nested(rows: Any) -> Any:
+    return list(map(_nested, rows)) if isinstance(rows, list) else plain(rows)
+
+
+def _array(value: Any) -> Any:
+    return plain(value).view(SymbolArray)
+
+
+def _reducing(ufunc: np.ufunc) -> Callable[..., Any]:
+    return lambda a, axis=None, keepdims=False: ufunc.reduce(
+        _array(a), axis=axis, keepdims=keepdims
+    )
+
+
+def _mean(a: Any, axis: int | None = None, keepdims: bool = False) -> Any:
+    total = np.sum(_array(a), axis=axis, keepdims=keepdims)
+    return total / (np.size(a) // np.size(total))
+
+
+def _filled_like(a: Any, fill_value: Any, dtype: Any = float) -> Any:
+    if np.dtype(dtype) != float:
+        return np.full(np.shape(a), fill_value, dtype)
+    return np.broadcast_to(plain(fill_value), np.shape(a)).copy().view(SymbolArray)
+
+
+def _where(condition: Any, x: Any, y: Any) -> Any:
+    return elementwise(select, lambda c, a, b: a if c else b, condition, x, y)
+
+
+def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = _where(condition, choice, default)
+    return default
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for bound, ufunc in (
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ):
+        a = a if bound is None else ufunc(_array(a), bound)
+    return a
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    return (
+        np.rint(a * 10.0**decimals) / 10.0**decimals
+        if decimals >= 0
+        else np.rint(a / 10.0**-decimals) * 10.0**-decimals
+    )
+
+
+def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
+    x = _array(x)
+    of_vectors = x.ndim == 1 or isinstance(axis, int)
+    if ord in (None, "fro") or (ord == 2 and of_vectors):
+        return np.sqrt(np.sum(x * x, axis=axis, keepdims=keepdims))
+    if of_vectors and ord in (1, np.inf):
+        return (np.sum if ord == 1 else np.max)(np.abs(x), axis=axis, keepdims=keepdims)
+    return np.linalg.norm(known(x), ord, axis, keepdims)
+
+
+def _eliminate(matrix: Any, right: Any) -> tuple[Any, Any]:
+    """Return [U | c] by Gaussian elimination with partial pivoting, and the sign of the swaps."""
+    if np.ndim(matrix) != 2:
+        raise TypeError("only one matrix at a time can be traced")
+    table, sign = _array(np.column_stack([plain(matrix), plain(right)])), 1.0
+    for k in range(len(table)):
+        for i in range(k + 1, len(table)):
+            swap = abs(table[i, k]) > abs(table[k, k])
+            table[[k, i], k:] = _where(swap, table[[i, k], k:], table[[k, i], k:])
+            sign = _where(swap, -sign, sign)
+        for i in range(k + 1, len(table)):
+            factor = _where(table[k, k] != 0, np.divide(table[i, k], table[k, k]), 0.0)
+            table[i, k + 1 :] = table[i, k + 1 :] - factor * table[k, k + 1 :]
+    return table, sign
+
+
+def _solve(a: Any, b: Any) -> Any:
+    size = len(a)
+    table = _eliminate(a, b)[0]
+    solution = table[:, size:]
+    for k in reversed(range(size)):
+        for later in range(k + 1, size):
+            solution[k] = solution[k] - table[k, later] * solution[later]
+        solution[k] = solution[k] / table[k, k]
+    return solution.reshape(np.shape(b))
+
+
+def _det(a: Any) -> Any:
+    table, sign = _eliminate(a, np.empty((len(a), 0)))
+    return sign * np.prod(np.diag(table))
+
+
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    if first_signal(v) is None:
+        return np.searchsorted(known(a), known(v), side)  # type: ignore[call-overload]
+    if side == "left":  # the kernel counts entries that are not above a value, so mirror it
+        return len(a) - _searchsorted(
+            -np.asarray(known(a), dtype=float)[::-1], np.negative(v), "right"
+        )
+
+    def search(value: Any) -> Any:
+        number = value.table_of(a)[0]
+        return value.apply(
+            "search", Symbol(value.graph, value.graph.table_sizes[number]), detail=number
+        )
+
+    return elementwise(search, lambda value: np.searchsorted(known(a), value, "right"), v)
+
+
+def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    if first_signal(x) is None:
+        return np.interp(known(x), known(xp), known(fp))
+    points, values = (np.asarray(known(each), dtype=float) for each in (xp, fp))
+    slopes = np.append(np.diff(values) / np.diff(points), 0.0)
+
+    def between(at: Any) -> Any:
+        index = np.maximum(_searchsorted(points, at, "right") - 1, 0)
+        inside = np.clip(at, points[0], points[-1])
+        return index.traced_row(values) + index.traced_row(slopes) * (
+            inside - index.traced_row(points)
+        )
+
+    return elementwise(between, lambda at: np.interp(at, points, values), x)
+
+
+FUNCTIONS |= {getattr(np, name): _on_objects(getattr(np, name)) for name in _ON_OBJECTS.split()}
+FUNCTIONS |= {function: _reducing(ufunc) for function, ufunc in _REDUCING.items()}
+FUNCTIONS |= {function: _joining(function) for function in _JOINING}
+FUNCTIONS |= {
+    np.block: lambda rows: wrap(np.block(_nested(rows))),
+    np.mean: _mean,
+    np.zeros_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),
+    np.empty_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),
+    np.ones_like: lambda a, dtype=float: _filled_like(a, 1.0, dtype),
+    np.full_like: _filled_like,
+    np.where: _where,
+    np.select: _select,
+    np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
+    np.searchsorted: _searchsorted,
+    np.interp: _interp,
+    np.linalg.norm: _norm,
+    np.linalg.solve: _solve,
+    np.linalg.inv: lambda a: _solve(a, np.eye(len(a))),
+    np.linalg.det: _det,
+}

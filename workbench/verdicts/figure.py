@@ -1,0 +1,70 @@
+"""The picture of a verdict."""
+
+import os
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from interturn.blocks import ParameterError
+from interturn.solvers.results.plotting import save_figure
+
+from .verdict import Verdict
+
+MOST_POINTS = 4000
+CURVES = {
+    "amplitude": {"color": "tab:blue", "label": r"amplitude of $(2\eta/3)\,i_f$"},
+    "score": {"color": "tab:orange", "label": "score: less the\nallowance for transients"},
+    "threshold": {"color": "black", "linestyle": "--", "label": "threshold"},
+}
+
+
+def plot(verdict: Verdict, path: str | os.PathLike[str] | None) -> Figure:
+    """Draw the amplitude, the score and the threshold, over the stretches of each kind."""
+    signals = verdict.signals
+    if signals is None:
+        raise ParameterError("There is nothing to plot: the log does not fit the motor.")
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(9, 3.8), layout="constrained")
+    else:
+        figure = Figure(figsize=(9, 3.8), layout="constrained")
+    axes = figure.subplots()
+    shown = signals["judged"] > 0
+    for name, style in CURVES.items():
+        values = np.where(shown, signals[name], np.nan)
+        axes.plot(*_outline(signals.t, values), linewidth=1.2, **style)  # type: ignore[arg-type]
+    for label, colour, stretches in (
+        ("alarm", "tab:red", [alarm[:2] for alarm in verdict.alarms]),
+        ("baseline", "tab:green", [verdict.baseline] if verdict.baseline else []),
+        ("not judged", "tab:gray", verdict.unjudged),
+    ):
+        if stretches:
+            axes.broken_barh(
+                [(start, end - start) for start, end in stretches],
+                (0, 1),
+                transform=axes.get_xaxis_transform(),
+                facecolor=colour,
+                alpha=0.15,
+                label=label,
+            )
+    peaks = [np.max(signals[name], where=shown, initial=0.0) for name in CURVES]
+    axes.set(xlim=verdict.span, ylim=(0, 1.1 * max(peaks) or 1.0), xlabel="t (s)", ylabel="A")
+    axes.set_title(verdict.headline, loc="left")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    if path is not None:
+        save_figure(figure, path)
+    return figure
+
+
+def _outline(
+    t: NDArray[np.float64], values: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Thin a long curve to the extremes of each stretch, so that no peak is lost."""
+    if len(t) <= 2 * MOST_POINTS:
+        return t, values
+    starts = np.linspace(0, len(t), MOST_POINTS, endpoint=False).astype(int)
+    extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
+    return np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
