@@ -2,7 +2,8 @@
 
 from inspect import ismodule as _ismodule
 
-from .core.block import EVERY_STEP as EVERY_STEP, Block as Block
+from .core.block import EVERY_STEP as EVERY_STEP, Block as Block, Signal as Signal, States as States
+from .core.clock import Clock as Clock
 from .core.parameters import (
     Array as Array,
     Count as Count,
@@ -11,7 +12,7 @@ from .core.parameters import (
     Positive as Positive,
     Real as Real,
 )
-from .core.ports import Port as Port
+from .core.ports import ANY as ANY, SCALAR as SCALAR, Port as Port
 from .detection.adaptive import (
     AxisRegressor as AxisRegressor,
     NonlinearRegressor as NonlinearRegressor,
@@ -100,6 +101,15 @@ from .machine.inverter import (
 from .machine.mechanics import Mechanics as Mechanics, PrintedMechanics as PrintedMechanics
 from .machine.motor import Fault as Fault, Motor as Motor
 from .machine.pmsm import PMSM as PMSM
+from .machine.ports import (
+    ANGLE as ANGLE,
+    CURRENT as CURRENT,
+    CURRENT_DQ as CURRENT_DQ,
+    MEASURED as MEASURED,
+    SPEED as SPEED,
+    TORQUE as TORQUE,
+    VOLTAGE_DQ as VOLTAGE_DQ,
+)
 from .machine.recording import Recording as Recording
 from .machine.sensors import Sensor as Sensor, SpeedEstimate as SpeedEstimate
 from .machine.transforms import (

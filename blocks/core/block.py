@@ -114,7 +114,7 @@ def joint_shape(block: Block, *names: str) -> Shape:
     for name in names:
         own = np.shape(getattr(block, name))
         if shape and own and own != shape:
-            raise block._refuse(name, f"Give a scalar or shape {shape}, like the other parameters.")
+            block.refuse(name, f"Give a scalar or shape {shape}, like the other parameters.")
         shape = shape or own
     return shape
 

@@ -7,7 +7,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self, dataclass_transform
 
 import numpy as np
 
@@ -75,8 +75,16 @@ class Frozen:
                 )
         return type(self)(**parameters | changes)
 
-    def _refuse(self, name: str, remedy: str) -> ParameterError:
-        return refusal(type(self).__name__, name, getattr(self, name), remedy)
+    def refuse(self, name: str, remedy: str) -> NoReturn:
+        """Raise a `ParameterError` for a parameter's value. Call it in `__post_init__`.
+
+        Args:
+            name: The parameter.
+            remedy: A sentence that says what to give instead.
+        """
+        raise refusal(type(self).__name__, name, getattr(self, name), remedy)
+
+    _refuse = refuse
 
     def _public_values(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

@@ -28,7 +28,7 @@ class Gain(Labelled):
 
     def __post_init__(self) -> None:
         if np.ndim(self.k) > 2:
-            raise self._refuse("k", "Give a number, a vector or a matrix.")
+            self.refuse("k", "Give a number, a vector or a matrix.")
 
     def _natural_type(self, inputs: Ports) -> Port:
         shape = inputs["u"].shape
@@ -55,7 +55,7 @@ class Sum(Block):
 
     def __post_init__(self) -> None:
         if not isinstance(self.signs, str) or not self.signs or set(self.signs) - set("+-"):
-            raise self._refuse("signs", "Give a + or a - for each input, such as '+-'.")
+            self.refuse("signs", "Give a + or a - for each input, such as '+-'.")
 
     @property
     def inputs(self) -> Ports:
@@ -82,7 +82,7 @@ class Product(Labelled):
     def __post_init__(self) -> None:
         given = self.operations
         if not isinstance(given, str) or not given or set(given) - set("*/"):
-            raise self._refuse("operations", "Give a * or a / for each input, such as '*/'.")
+            self.refuse("operations", "Give a * or a / for each input, such as '*/'.")
 
     @property
     def inputs(self) -> Ports:
@@ -149,8 +149,8 @@ def check_limits(block: Block, lower: Signal, upper: Signal) -> None:
     """Refuse limits that cross, or that leave no finite value."""
     joint_shape(block, "lower", "upper")
     if np.any(lower == math.inf):
-        raise block._refuse("lower", "Give a number, or -inf for no limit.")
+        block.refuse("lower", "Give a number, or -inf for no limit.")
     if np.any(upper == -math.inf):
-        raise block._refuse("upper", "Give a number, or inf for no limit.")
+        block.refuse("upper", "Give a number, or inf for no limit.")
     if np.any(lower > upper):
-        raise block._refuse("lower", f"Give a value no higher than upper, {upper}.")
+        block.refuse("lower", f"Give a value no higher than upper, {upper}.")

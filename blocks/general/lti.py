@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.block import Labelled, Method, Shapes, Signal, States
 from ..core.look import Look, ratio, written
-from ..core.parameters import Array, Positive, Remedy, checked
+from ..core.parameters import Array, Positive, checked
 from ..core.ports import ANY, Port, Ports, Shape, shape_with
 from .realisation import realise, state_for_output
 
@@ -36,29 +36,31 @@ class LTI(Labelled):
             self._check_initial_state()
         if self.initial_output is not None:
             if not self._siso and np.shape(self.initial_output) not in ((), self._D.shape[:1]):
-                raise self._refuse("initial_output", f"Give {len(self._D)} values.")
-            try:
-                self._state_for_output = state_for_output(matrices, self._period is not None)
-            except Remedy as remedy:
-                raise self._refuse("initial_output", str(remedy)) from None
+                self.refuse("initial_output", f"Give {len(self._D)} values.")
+            self._state_for_output = checked(
+                "LTI",
+                "initial_output",
+                self.initial_output,
+                lambda _: state_for_output(matrices, self._period is not None),
+            )
 
     def _timebase(self) -> float | None:
         own = self.system.dt
         if own is True or own is None:
             if own and self.period is None:
-                raise self._refuse("period", "The system is discrete: give its sample period.")
+                self.refuse("period", "The system is discrete: give its sample period.")
             return self.period
         if self.period not in (None, own):
-            raise self._refuse("period", f"The system has dt = {own}. Use its sample() method.")
+            self.refuse("period", f"The system has dt = {own}. Use its sample() method.")
         return float(own) or None
 
     def _check_initial_state(self) -> None:
         if not hasattr(self.system, "A"):
-            raise self._refuse("initial", "A transfer function has no state: use initial_output.")
+            self.refuse("initial", "A transfer function has no state: use initial_output.")
         if self.initial_output is not None:
-            raise self._refuse("initial", "Give either it or initial_output.")
+            self.refuse("initial", "Give either it or initial_output.")
         if np.asarray(self.initial).shape not in ((), self._A.shape[:1]):
-            raise self._refuse("initial", f"Give {len(self._A)} values, one for each state.")
+            self.refuse("initial", f"Give {len(self._A)} values, one for each state.")
 
     @property
     def inputs(self) -> Ports:

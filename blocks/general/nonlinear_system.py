@@ -52,16 +52,16 @@ class NonlinearSystem(Labelled):
 
         system = self.system
         if np.shape(self.initial) not in ((), (system.nstates,)):
-            raise self._refuse("initial", f"Give {system.nstates} values, one for each state.")
+            self.refuse("initial", f"Give {system.nstates} values, one for each state.")
         if system.dt is True and self.period is None:
-            raise self._refuse("period", "The system is discrete: give its sample period.")
+            self.refuse("period", "The system is discrete: give its sample period.")
         if system.dt is not True and system.dt is not None and self.period not in (None, system.dt):
-            raise self._refuse("period", f"Leave it out: the system has dt = {system.dt}.")
+            self.refuse("period", f"Leave it out: the system has dt = {system.dt}.")
         self._params = copy.deepcopy(system.params) | (self.params or {})
         # dynamics() and output() turn symbols into plain arrays, so they serve only where needed.
         self._composite = isinstance(system, control.InterconnectedSystem)
         if self.feedthrough is False and system.ninputs and not system.nstates:
-            raise self._refuse("feedthrough", "A system with no state always feeds through.")
+            self.refuse("feedthrough", "A system with no state always feeds through.")
         self._feeds_through = bool(system.ninputs) and (
             not system.nstates or self._reads_u() if self.feedthrough is None else self.feedthrough
         )

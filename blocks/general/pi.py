@@ -46,7 +46,7 @@ class PI(Labelled):
         check_limits(self, self.lower, self.upper)
         self._limited = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
         if self.anti_windup == "track" and np.any((self.kp == 0) | (self.kp * self.ki < 0)):
-            raise self._refuse("kp", "Tracking needs a kp of ki's sign; else use 'clamp'.")
+            self.refuse("kp", "Tracking needs a kp of ki's sign; else use 'clamp'.")
 
     @property
     def sample_period(self) -> float | None:

@@ -91,7 +91,7 @@ class Pulse(Source):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.period is not None and self.period < self.width:
-            raise self._refuse("period", f"Give at least the width, {self.width}.")
+            self.refuse("period", f"Give at least the width, {self.width}.")
 
     def _shortest_time(self) -> tuple[str, float]:
         return "width", self.width
@@ -126,10 +126,10 @@ class Noise(Labelled):
 
     def __post_init__(self) -> None:
         if np.any(self.std < 0):
-            raise self._refuse("std", "Give a standard deviation of 0 or more.")
+            self.refuse("std", "Give a standard deviation of 0 or more.")
         own = joint_shape(self, "std", "mean")
         if own and self.shape and own != self.shape:
-            raise self._refuse("shape", f"Give {own}, the shape of std and mean.")
+            self.refuse("shape", f"Give {own}, the shape of std and mean.")
         self._shape = own or self.shape
         self._keys = None if self.seed is None else _stream_keys(self.seed, self._shape)
 
@@ -175,11 +175,11 @@ class Table(Labelled):
 
     def __post_init__(self) -> None:
         if np.ndim(self.times) != 1 or len(self.times) < 2:
-            raise self._refuse("times", "Give a list of two or more times.")
+            self.refuse("times", "Give a list of two or more times.")
         if (stalls := np.flatnonzero(np.diff(self.times) <= 0)).size:
-            raise self._refuse("times", f"Give rising times: entry {stalls[0] + 1} does not rise.")
+            self.refuse("times", f"Give rising times: entry {stalls[0] + 1} does not rise.")
         if np.shape(self.values)[:1] != self.times.shape:
-            raise self._refuse("values", f"Give one row for each of the {len(self.times)} times.")
+            self.refuse("values", f"Give one row for each of the {len(self.times)} times.")
 
     def _natural_type(self, inputs: Ports) -> Port:
         return Port(self.values.shape[1:])

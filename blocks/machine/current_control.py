@@ -22,7 +22,7 @@ class MTPA(Block):
 
     def __post_init__(self) -> None:
         if self.motor.flux == 0:
-            raise self._refuse("motor", "Give a motor with a magnet: a flux above 0.")
+            self.refuse("motor", "Give a motor with a magnet: a flux above 0.")
 
     def i_dq(self, i_q: Signal, extra_d: Signal) -> Signal:
         flux, reluctance = self.motor.flux, 2 * (self.motor.L_q - self.motor.L_d) * i_q
@@ -64,9 +64,9 @@ class CurrentPI(Block):
     def __post_init__(self) -> None:
         for name in ("kp", "ki", "initial"):
             if np.shape(getattr(self, name)) not in ((), (2,)):
-                raise self._refuse(name, "Give a number or a (d, q) pair.")
+                self.refuse(name, "Give a number or a (d, q) pair.")
         if np.any(self.kp <= 0):
-            raise self._refuse("kp", "Give a gain above 0.")
+            self.refuse("kp", "Give a gain above 0.")
 
     @property
     def sample_period(self) -> float:

@@ -29,7 +29,7 @@ class Inverter(Block):
 
     def __post_init__(self) -> None:
         if 2 * self.dead_time >= self.period:
-            raise self._refuse("dead_time", f"Give seconds, below half the period {self.period}.")
+            self.refuse("dead_time", f"Give seconds, below half the period {self.period}.")
 
     @property
     def sample_period(self) -> float:

@@ -106,7 +106,7 @@ class PMSM(Block):
             voltage = -resistance * i_f - share * (_axis(short, theta) @ v_dq)
             loop_rate = np.where(clock.reached(short.time), voltage / inductance, 0.0)
         elif eta is not None or R_f is not None:
-            raise self._refuse("fault", "To wire eta or R_f, give a Fault with an eta above 0.")
+            self.refuse("fault", "To wire eta or R_f, give a Fault with an eta above 0.")
         return {"i_flux": rate, "i_f": loop_rate}
 
     def i_dq(self, i_flux: Signal, i_f: Signal, theta: Signal, eta: Signal = None) -> Signal:
@@ -135,4 +135,4 @@ def _axis(fault: Fault, theta: Signal) -> Signal:
 def check_initial_current(block: Block, initial: Signal) -> None:
     """Refuse an initial current that is neither a scalar nor a dq pair."""
     if np.shape(initial) not in ((), (2,)):
-        raise block._refuse("initial", "Give the pair (i_d, i_q).")
+        block.refuse("initial", "Give the pair (i_d, i_q).")

@@ -31,11 +31,11 @@ class Recording(Block):
 
     def __post_init__(self) -> None:
         if np.ndim(self.angles) != 1 or len(self.angles) < 2:
-            raise self._refuse("angles", "Give one angle for each of two or more rows.")
+            self.refuse("angles", "Give one angle for each of two or more rows.")
         rows = len(self.angles)
         for name, shape in (("currents", (rows, 2)), ("voltages", (rows, 2)), ("speeds", (rows,))):
             if np.shape(getattr(self, name)) != shape:
-                raise self._refuse(name, f"Give an array of shape {shape}.")
+                self.refuse(name, f"Give an array of shape {shape}.")
         self.angles = np.unwrap(self.angles)
         self._last = float(rows - 1)  # a float is a parameter, so logs of any length share a plan
 
