@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.core.parameters import checked, instance, one_of, whole
+from interturn.blocks.core.parameters import checked, instance, one_of
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.equations import Moment
 from interturn.diagrams.core.model import Model
 
 from .diagnosis import diagnose
 from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning
-from .grid import Grid
 from .interpreter import Interpreter
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
@@ -21,43 +20,25 @@ from .pacing import Engine, run_paced
 from .results.buffer import ResultBuffer, Selection
 from .results.result import Result
 from .schedule import Schedule
+from .settings import Settings
 from .stepping.methods import METHODS, STIFF_METHOD
 from .tracing.fingerprint import Fingerprint
 
-ENGINES = ("native", "python", "interpreter")
 # A pole times dt above this is near the edge of every explicit method's stability.
 EXPLICIT_LIMIT = 2.0
-
-
-def signal_names(record: Any) -> tuple[str, ...] | None:
-    """Return `record` as a tuple. One name may stand alone."""
-    if record is None:
-        return None
-    several = isinstance(record, Iterable) and not isinstance(record, str)
-    return tuple(map(str, record if several else [record]))
 
 
 class Run:
     """`cautions` holds what the user should be warned of before it starts."""
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        grid: Grid,
-        method: str | None = None,
-        record: Iterable[str] | None = None,
-        decimate: int = 1,
-        engine: str = "native",
-    ) -> None:
+    def __init__(self, diagram: Diagram, settings: Settings) -> None:
         self._diagram = checked("simulate", "diagram", diagram, instance(Diagram))
-        checked("simulate", "engine", engine, one_of(*ENGINES))
-        decimate = checked("simulate", "decimate", decimate, whole(1))
-        record = signal_names(record)
-        self.grid, self._print = grid, Fingerprint(diagram)
+        grid, record, decimate = settings.grid, settings.record, settings.decimate
+        self.settings, self.grid, self._print = settings, grid, Fingerprint(diagram)
         self.cautions: list[SimulationWarning] = []
-        self.method = self._choose_method(method)
+        self.method = self._choose_method(settings.method)
         self.binding: Binding | None = None
-        if engine == "interpreter":
+        if settings.engine == "interpreter":
             self.schedule = Schedule(Model(diagram, grid.dt), grid)
             self.buffer = ResultBuffer(Selection(self.schedule.model, record), grid, decimate)
         else:
@@ -70,7 +51,7 @@ class Run:
                     f"{self._name(path)} falls back to the interpreter, which is slow, "
                     f"because {reason}."
                 )
-        self.engine = self._choose_engine(engine)
+        self.engine = self._choose_engine(settings.engine)
 
     def _name(self, path: str) -> str:
         return f"'{path}' ({type(self._print.blocks[path]).__name__})"
@@ -101,7 +82,7 @@ class Run:
         ]
         return method
 
-    def _bind(self, record: tuple[str, ...] | None) -> Binding:
+    def _bind(self, record: Iterable[str] | None) -> Binding:
         grid, diagram = self.grid, self._print
         # A delay's ring is never longer than the run, so there the run's length is structure.
         length = any(each.has_lags for each in diagram.prints.values()) and grid.steps

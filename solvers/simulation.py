@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from interturn.diagrams.core.diagram import Diagram
 
 from .errors import SimulationWarning
-from .grid import Grid
 from .results.result import Result
 from .run import Run
+from .settings import Settings
 
 
 def simulate(
@@ -34,7 +34,7 @@ def simulate(
 
     Ctrl-C ends the run early and returns what was computed, with `complete` False.
     """
-    run = Run(diagram, Grid(t_end, dt), method, record, decimate, engine)
+    run = Run(diagram, Settings(t_end, dt, method, record, decimate, engine))
     for caution in run.cautions:
         warnings.warn(caution, stacklevel=2)
     result = run.execute(progress=progress)

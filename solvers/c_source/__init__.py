@@ -9,6 +9,7 @@ from interturn.diagrams.core.errors import DiagramError
 from ..grid import MOST_STEPS, Grid
 from ..run import Run
 from ..schedule import Schedule
+from ..settings import Settings
 from .boundary import Boundary
 from .cautions import single_precision_cautions
 from .header import header
@@ -30,7 +31,7 @@ def generate(
 ) -> Files:
     """Return the C of a diagram. Without a `method`, it is the one that `simulate` would take."""
     try:
-        run = Run(boundary.closed, Grid(0.0, period), method, (), engine="interpreter")
+        run = Run(boundary.closed, Settings(0.0, period, method, (), engine="interpreter"))
         # No delay is cut short on a grid as long as any run.
         schedule = Schedule(boundary.model, Grid(period * MOST_STEPS / 2, period))
     except DiagramError as error:

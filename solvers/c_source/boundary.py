@@ -16,7 +16,7 @@ from interturn.diagrams.core.netlist import Netlist
 from interturn.diagrams.core.terminals import Terminal, join
 
 from ..results.buffer import Selection
-from ..run import signal_names
+from ..settings import signal_names
 
 # The same path as in `replay`, since a Noise without a seed draws by its path.
 INSIDE, SAMPLES = "detector", "recording"

@@ -11,9 +11,9 @@ from interturn.blocks import Block, Recording
 from interturn.blocks.core.clock import GRID_TOLERANCE
 from interturn.blocks.machine.motor import PHASES
 from interturn.solvers import Result, SimulationError
-from interturn.solvers.grid import Grid
 from interturn.solvers.replaying import on_recording
 from interturn.solvers.run import Run
+from interturn.solvers.settings import Settings
 
 from .scenario import Scenario, Signals, final_stretch
 
@@ -92,8 +92,8 @@ def try_detectors(scenario: Scenario, monitors: Mapping[str, Block | str], examp
 
 def _prepare(detector: Block, recording: Recording, record: tuple[str, ...]) -> Run:
     """As `replay`, whose warnings could not be told apart among threads."""
-    grid = Grid(recording.duration, recording.period)
-    return Run(on_recording(detector, recording), grid, record=record)
+    settings = Settings(recording.duration, recording.period, record=record)
+    return Run(on_recording(detector, recording), settings)
 
 
 def _outcome(

@@ -10,9 +10,9 @@ import numpy as np
 
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationError
-from interturn.solvers.grid import Grid
 from interturn.solvers.pacing import run_paced
 from interturn.solvers.run import Run
+from interturn.solvers.settings import Settings
 
 from .cases import Case
 from .outcomes import Outcome
@@ -29,10 +29,7 @@ class Job:
 
     name: str
     diagram: Diagram | Callable[..., Diagram]
-    grid: Grid
-    method: str | None
-    record: tuple[str, ...] | None
-    decimate: int
+    settings: Settings
     measure: Callable[[Result], Any] | None
     keep: bool
 
@@ -40,7 +37,7 @@ class Job:
         """Return the run of one case, compiled and not yet started."""
         given = self.diagram
         diagram = given.with_parameters(case) if isinstance(given, Diagram) else given(**case)
-        return Run(diagram, self.grid, self.method, self.record, self.decimate)
+        return Run(diagram, self.settings)
 
 
 def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Outcome]:

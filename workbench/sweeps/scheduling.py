@@ -6,6 +6,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, replace
 from typing import Any
 
 import joblib
@@ -14,10 +15,10 @@ from interturn.blocks import ParameterError
 from interturn.blocks.core.parameters import checked, refusal, whole
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationWarning
-from interturn.solvers.grid import Grid
 from interturn.solvers.memory import require_memory
 from interturn.solvers.pacing import progress_bar
-from interturn.solvers.run import Run, signal_names
+from interturn.solvers.run import Run
+from interturn.solvers.settings import Settings
 
 from .batches import CANCELLED, Job, fits_lanes, run_batch
 from .cases import Case, Cases, expand
@@ -65,13 +66,11 @@ def sweep(
     if measure is not None and not callable(measure):
         raise refusal("sweep", "measure", measure, "Give a function of a Result.")
     workers = -1 if workers in (None, -1) else checked("sweep", "workers", workers, whole(1))
-    listed, grid = expand(cases, samples, seed), Grid(t_end, dt)
-    decimate = checked("sweep", "decimate", decimate, whole(1))
+    listed = expand(cases, samples, seed)
+    settings = Settings(t_end, dt, method, record, decimate)
     if measure is None and not keep:
-        decimate = max(grid.steps, 1)
-    job = Job(
-        uuid.uuid4().hex, diagram, grid, method, signal_names(record), decimate, measure, keep
-    )
+        settings = replace(settings, decimate=max(settings.grid.steps, 1))
+    job = Job(uuid.uuid4().hex, diagram, settings, measure, keep)
 
     # The first case compiles the plan, and a mistake in the call shows here at once.
     first = job.prepare(listed[0])
@@ -82,7 +81,7 @@ def sweep(
         require_memory(
             size, f"Keeping {len(listed):,} results", "Use measure=, record= or decimate=."
         )
-    setting = (diagram, grid.steps, grid.dt, method, job.record, decimate, measure, keep)
+    setting = (diagram, astuple(settings), measure, keep)
     journal = None if save is None else Journal(save, setting, listed)
     done = dict(journal.saved) if journal else {}
     pending = {number: case for number, case in enumerate(listed) if number not in done}
@@ -115,7 +114,7 @@ def _batches(
 ) -> Iterator[dict[int, Outcome]]:
     if not pending:
         return
-    count, ticks = len(pending), job.grid.steps + 1
+    count, ticks = len(pending), job.settings.grid.steps + 1
     instructions = sum(map(len, first.binding.plan.program.segments)) if first.binding else 0
     size, native = 1, fits_lanes(first)
     cores = joblib.effective_n_jobs(workers)

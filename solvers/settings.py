@@ -1,0 +1,46 @@
+"""How a diagram is run: everything but the diagram that can change a result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from interturn.blocks.core.parameters import checked, one_of, whole
+
+from .grid import Grid
+
+ENGINES = ("native", "python", "interpreter")
+
+
+def signal_names(record: Any) -> tuple[str, ...] | None:
+    """Return `record` as a tuple. One name may stand alone."""
+    if record is None:
+        return None
+    several = isinstance(record, Iterable) and not isinstance(record, str)
+    return tuple(map(str, record if several else [record]))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `simulate`, checked. Every field enters a saved sweep's identity."""
+
+    t_end: float
+    dt: float
+    method: str | None = None
+    record: Iterable[str] | None = None
+    decimate: int = 1
+    engine: str = "native"
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            dt=self.grid.dt,
+            t_end=float(self.t_end),
+            record=signal_names(self.record),
+            decimate=checked("simulate", "decimate", self.decimate, whole(1)),
+            engine=checked("simulate", "engine", self.engine, one_of(*ENGINES)),
+        )
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The ticks. Runs that share their settings share it, and so their array of times."""
+        return Grid(self.t_end, self.dt)
