@@ -21,6 +21,7 @@ from .diagrams.detectors.estimators import (
     drem_estimator as drem_estimator,
 )
 from .diagrams.detectors.monitor import monitor as monitor
+from .diagrams.drives.attaching import attach as attach
 from .diagrams.drives.motor_files import load_motor as load_motor
 from .diagrams.drives.presets import (
     Imperfections as Imperfections,

@@ -2,10 +2,10 @@
 
 from interturn.blocks import PI, Fault, Motor, PrintedMechanics
 from interturn.blocks.core.parameters import checked, one_of
-from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
 from ..detectors import detector
+from .attaching import attach
 from .ideal import drive
 
 MOTOR = Motor(R_s=1.5, L_d=1.679e-3, L_q=1.679e-3, flux=0.1725, pole_pairs=3, inertia=3.6e-3)
@@ -25,10 +25,7 @@ def experiment(scenario: str = "default") -> Diagram:
     if scenario == "printed":
         plant = _as_printed(plant)
     watching = {name: detector(name, MOTOR, initial=OBSERVER_START) for name in DETECTORS}
-    return Diagram(
-        blocks={"drive": plant, **watching},
-        wires=[f"drive.{port} -> {name}.{port}" for name in watching for port in MEASURED],
-    )
+    return attach(plant, watching)
 
 
 def _as_printed(plant: Diagram) -> Diagram:

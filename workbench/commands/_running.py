@@ -9,6 +9,7 @@ import numpy as np
 from interturn import Diagram, DiagramError, ParameterError, Result, SimulationError, simulate
 from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams.built_in import RUN, faulty_drive
+from interturn.diagrams.drives.attaching import attach
 from interturn.diagrams.drives.paper import MOTOR
 from interturn.diagrams.files.places import Place
 from interturn.diagrams.files.reading import LoadedDiagram, apply_set
@@ -54,10 +55,7 @@ def _is_detector(diagram: Diagram) -> bool:
 
 def _bench(source: LoadedDiagram) -> LoadedDiagram:
     detector = source.diagram
-    bench = Diagram(
-        blocks={"drive": faulty_drive(source.motor or MOTOR), "detector": detector},
-        wires=[f"drive.{port} -> detector.{port}" for port in detector.inputs],
-    )
+    bench = attach(faulty_drive(source.motor or MOTOR), {"detector": detector})
     run: dict[str, Any] = RUN | source.run
     if "record" in run:
         run["record"] = [_on_bench(name, detector) for name in run["record"]]

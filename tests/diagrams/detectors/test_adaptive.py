@@ -8,7 +8,16 @@ import pytest
 from support.block_runs import ROUND, SLOW_SALIENT, assert_close
 from support.steady_rig import steady_log, steady_machine
 
-from interturn import Diagram, ParameterError, SimulationWarning, detector, drive, replay, simulate
+from interturn import (
+    Diagram,
+    ParameterError,
+    SimulationWarning,
+    attach,
+    detector,
+    drive,
+    replay,
+    simulate,
+)
 from interturn.blocks import PI, Fault, Ramp, Recording, Sine, Table
 from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams.detectors.estimators import axis_estimator, drem_estimator
@@ -39,9 +48,8 @@ def voltage_fed(motor, fault, omega=300):
 
 
 def watch(plant, watcher, t_end, more=()):
-    wires = [f"plant.{port} -> d.{port}" for port in MEASURED]
-    record = ["plant.fault_current", *(f"d.{port}" for port in watcher.outputs), *more]
-    rig = Diagram({"plant": plant, "d": watcher}, wires)
+    record = ["drive.fault_current", *(f"d.{port}" for port in watcher.outputs), *more]
+    rig = attach(plant, {"d": watcher})
     result = simulate(rig, t_end, DT, record=record, decimate=10)
     assert result.engine == "native"
     return result
@@ -50,7 +58,7 @@ def watch(plant, watcher, t_end, more=()):
 def error(result, since):
     """The worst error of the fault current from some time on, as a share of its amplitude."""
     late = result.t >= since
-    truth = result["plant.fault_current"][late]
+    truth = result["drive.fault_current"][late]
     return np.abs(result["d.fault_current"][late] - truth).max() / truth.max()
 
 
@@ -97,8 +105,8 @@ def test_it_follows_a_drifting_resistance_while_a_fault_grows_clears_and_returns
     }
     plant = driven(ROUND, Fault(0.4, 5, "c"))
     plant = plant.add(sources, ["warming -> motor.R_s", "eta -> motor.eta"])
-    result = watch(plant, detector(name, ROUND), 1, ["plant.warming"])
-    assert np.abs(result["d.motor_values"][:, 0] / result["plant.warming"] - 1)[1000:].max() < 0.03
+    result = watch(plant, detector(name, ROUND), 1, ["drive.warming"])
+    assert np.abs(result["d.motor_values"][:, 0] / result["drive.warming"] - 1)[1000:].max() < 0.03
     assert error(result, 0.1) < 0.1
 
 

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
 
-from interturn import Diagram, ParameterError, detector, drive, monitor, replay, simulate
+from interturn import Diagram, ParameterError, attach, detector, drive, monitor, replay, simulate
 from interturn.blocks import Fault, Recording
-from interturn.blocks.machine.ports import MEASURED
 from interturn.comparison.generator import random_scenario
 from interturn.diagrams.drives.paper import FAULT, MOTOR
 from interturn.diagrams.drives.presets import preset
@@ -14,10 +13,7 @@ from interturn.diagrams.drives.presets import preset
 def test_it_reads_the_papers_fault_in_continuous_time(phase, speed):
     fault = FAULT.with_parameters(phase=phase)
     plant = drive(MOTOR, fault, speed=speed, load=10.0 * np.sign(speed), current_limit=30.0)
-    bench = Diagram(
-        {"drive": plant, "watch": detector("conductance", MOTOR)},
-        [f"drive.{port} -> watch.{port}" for port in MEASURED],
-    )
+    bench = attach(plant, {"watch": detector("conductance", MOTOR)})
     result = simulate(bench, 0.2, 1e-5, record=["watch", "drive.fault_current"])
     k, late = "abc".index(phase), result.t > 0.17
     assert set(result["watch.phase"][late]) == {k}

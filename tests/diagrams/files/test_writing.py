@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 
-from interturn import Diagram, DiagramError, ParameterError, blocks, simulate
+from interturn import Diagram, DiagramError, ParameterError, attach, blocks, simulate
 from interturn.blocks import (
     LTI,
     ODE,
@@ -57,8 +57,7 @@ def assert_same_run(first, second, t_end, dt, **options):
 def test_built_in_runs_bit_for_bit(name, again):
     diagram = built_ins()[name](MOTOR)
     if diagram.inputs:
-        wires = [f"drive.{port} -> watch.{port}" for port in diagram.inputs]
-        diagram = Diagram({"drive": faulty_drive(MOTOR), "watch": diagram}, wires)
+        diagram = attach(faulty_drive(MOTOR), {"watch": diagram})
     assert_same_run(diagram, again(diagram), 2e-4, 1e-5, engine="interpreter", method="euler")
 
 
