@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from interturn.blocks.core.parameters import refusal
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.model import Model
@@ -9,7 +11,7 @@ from interturn.diagrams.core.terminals import Terminal
 from interturn.diagrams.core.wires import split_element
 
 from ..grid import Grid
-from ..memory import allocate, require_memory
+from ..memory import require_memory
 from ..schedule import Slot
 from .result import Result
 
@@ -92,7 +94,7 @@ class ResultBuffer:
             f"Recording {count:,} samples of {selection.width} values",
             "Keep fewer signals with record=[...] or fewer samples with decimate=, or raise dt.",
         )
-        self.rows = allocate(count, selection.width)
+        self.rows = np.empty((count, selection.width))
 
     def result(self, ticks: int, method: str, engine: str, notes: Iterable[str] = ()) -> Result:
         """Return the rows of the first `ticks` ticks."""
