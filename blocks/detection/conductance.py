@@ -1,10 +1,11 @@
 """The parts of the `conductance` detector, which looks for a difference between the phases.
 
 In complex dq notation, a short in phase k adds F/2 + (F*/2) e^(−2jθ_k) to the measured current,
-where |F| is the amplitude of (2η/3) i_f. Wrong parameters add nothing that turns at −2θ.
+where |F| is the amplitude of (2η/3) i_f. Wrong parameters add nothing that rotates at −2θ.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from ..core.parameters import Count, Positive
 from ..core.ports import SCALAR, Port
 from ..machine.motor import Motor, MotorParameter
 from ..machine.ports import ANGLE, CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
-from .phasors import across, conjugate, direction, over, rotation, times
-from .revolutions import TINY, TURN, shifted
+from .phasors import REVOLUTION, TINY, across, conjugate, direction, over, rotation, times
+from .revolutions import shifted
 
 TERMS = Port((4, 2), "V")
 SEQUENCES = Port((3, 4, 2), "V")
@@ -23,7 +24,25 @@ CORRECTION = Port(4, "1")
 PHASOR = Port(2, "A")
 POSITIVE, NEGATIVE, MIRROR = range(3)
 # e^(j4πk/3): where a short in phase k points.
-SIGNATURES = rotation(2 * TURN / 3 * np.arange(3)).T
+SIGNATURES = rotation(2 * REVOLUTION / 3 * np.arange(3)).T
+
+
+class Terms(NamedTuple):
+    """The rows of the voltage equation. In a healthy machine the first is the sum of the others."""
+
+    voltage: Signal
+    resistive: Signal
+    inductive: Signal
+    emf: Signal
+
+
+class Errors(NamedTuple):
+    """The entries of a `correction`: three relative errors, and the angle's offset in rad."""
+
+    resistance: Signal
+    inductance: Signal
+    flux: Signal
+    angle: Signal
 
 
 def inductive_drop(motor: Motor, i_dq: Signal, rate: Signal, omega: Signal) -> Signal:
@@ -35,20 +54,20 @@ def inductive_drop(motor: Motor, i_dq: Signal, rate: Signal, omega: Signal) -> S
 def misfit(terms: Signal, correction: Signal) -> Signal:
     """The voltage that the corrected healthy machine leaves unexplained."""
     voltage, resistive, inductive, emf = terms
-    r, ell, phi, delta = correction
+    error = Errors(*correction)
     return (
         voltage
-        - (1 + r) * resistive
-        - (1 + ell) * inductive
-        - (1 + phi) * emf
-        - delta * across(emf)
+        - (1 + error.resistance) * resistive
+        - (1 + error.inductance) * inductive
+        - (1 + error.flux) * emf
+        - error.angle * across(emf)
     )
 
 
 def negative_impedance(motor: Motor, correction: Signal, omega: Signal) -> Signal:
     """Z = R_s − jω (L_d + L_q)/2, corrected."""
-    reactance = omega * (motor.L_d + motor.L_q) / 2
-    return np.stack([(1 + correction[0]) * motor.R_s, -(1 + correction[1]) * reactance])
+    error, reactance = Errors(*correction), omega * (motor.L_d + motor.L_q) / 2
+    return np.stack([(1 + error.resistance) * motor.R_s, -(1 + error.inductance) * reactance])
 
 
 def largest(values: Signal) -> Signal:
@@ -65,13 +84,27 @@ def nearest_phase(unbalance: Signal) -> Signal:
 
 def phase_voltage(sequences: Signal, signature: Signal) -> Signal:
     """V, such that the phase with this signature has the voltage Re(V e^(jθ_k))."""
-    return sequences[POSITIVE, 0] + times(conjugate(sequences[NEGATIVE, 0]), signature)
+    positive, negative = Terms(*sequences[POSITIVE]), Terms(*sequences[NEGATIVE])
+    return positive.voltage + times(conjugate(negative.voltage), signature)
 
 
 class VoltageTerms(Block):
-    """The rows v, R_s i, Q di/dt + jω Q i and jωφ of the voltage equation, over the last step.
+    r"""The four terms of the healthy machine's voltage equation, over the last step.
 
-    For a healthy machine the first is the sum of the others. `angle` is θ in mid-step.
+    $$ v = R_s i + \Big(Q \frac{di}{dt} + j\omega Q i\Big) + j\omega\phi $$
+
+    Args:
+        motor: The motor, whose parameters may be rough.
+
+    Inputs:
+        i_dq: The current, in A.
+        v_dq: The voltage, in V, which is taken as held until the next step.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        terms: The voltage, the resistive and the inductive drop and the back-EMF, as 4×2, in V.
+        angle: The angle in the middle of that step, in rad.
     """
 
     motor: MotorParameter
@@ -99,16 +132,26 @@ class VoltageTerms(Block):
         current, speed = (i_dq + last_i) / 2, (omega + last_omega) / 2
         inductive = inductive_drop(self.motor, current, (i_dq - last_i) / clock.dt, speed)
         emf = np.hstack([0.0, speed * self.motor.flux])
-        return np.stack([last_v, self.motor.R_s * current, inductive, emf])
+        return np.stack(Terms(last_v, self.motor.R_s * current, inductive, emf))
 
     def angle(self, theta: Signal, omega: Signal, clock: Clock) -> Signal:
         return theta - omega * clock.dt / 2
 
 
 class Sequences(Block):
-    """y = (u, u e^(2jθ), u e^(−2jθ)), for each row of u.
+    r"""The terms of the voltage equation, each seen from three frames.
 
-    Averaged over a turn, these are the positive sequence, the negative sequence and its mirror.
+    $$ y = (u,\ u\,e^{2j\theta},\ u\,e^{-2j\theta}) $$
+
+    Averaged over a revolution, these are the positive sequence, the negative sequence, and the
+    mirror: the part that rotates as fast as the negative sequence in dq, but the other way.
+
+    Inputs:
+        terms: The four rows $u$, in V.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        y: The three copies, as 3×4×2, in V.
     """
 
     inputs = {"terms": TERMS, "theta": ANGLE}
@@ -121,12 +164,32 @@ class Sequences(Block):
 
 
 class BalancedFit(Block):
-    """A Kalman filter on the positive sequence, for the errors that all phases share.
+    r"""A Kalman filter on the positive sequence, for the errors that all phases share.
 
-    correction = (ΔR_s/R_s, ΔL/L, Δφ/φ, angle offset). The inverter's voltage drop, in V, and the
-    voltage's delay, in steps, are estimated beside them. The parameters are each one's standard
-    deviation before any data, so that what the data cannot separate stays near the given motor.
-    `memory` is in seconds. `fault_share` is the short's own positive sequence, which is left out.
+    $$ v = (1 + r) R_s i + (1 + \ell) \Big(Q \frac{di}{dt} + j\omega Q i\Big)
+         + (1 + f + j\delta)\, j\omega\phi + V_d \frac{i}{|i|} + j\omega\, n\, \Delta t\, v $$
+
+    Each unknown has a standard deviation before any data, so that what the data cannot separate
+    stays near the given motor.
+
+    Args:
+        motor: The motor, whose parameters may be rough.
+        resistance: The standard deviation of $r$, the relative error of R_s.
+        inductance: That of $\ell$, the relative error of L_d and L_q.
+        flux: That of $f$, the relative error of the flux.
+        angle: That of $\delta$, the angle's offset, in rad.
+        inverter_drop: That of $V_d$, the voltage lost to dead time, in V.
+        delay: That of $n$, the voltage's delay, in steps.
+        memory: The time over which old data are forgotten, in s.
+
+    Inputs:
+        sequences: The output of `Sequences`, averaged over a window.
+        fresh: 1 when that window has moved on.
+        omega: The mean electrical speed over the window, in rad/s.
+        fault_share: The short's own positive sequence, in A, which is left out of $i$.
+
+    Outputs:
+        correction: $(r, \ell, f, \delta)$, each kept between −0.5 and 1.
     """
 
     motor: MotorParameter
@@ -148,10 +211,12 @@ class BalancedFit(Block):
     sample_period = EVERY_STEP
     symbol = r"$\hat{R},\ \hat{L},\ \hat{\phi}$"
 
-    # The model is trusted to about 0.5 % of the voltage a turn, shared among 8 overlapping windows.
+    # The model is trusted to about 0.5 % of the voltage, an error that 8 overlapping windows share.
     MODEL_ERROR = 0.015
     # The short's share is uncertain by about its own size, and that error does not average out.
     FAULT_ERROR = 4.0
+    # Beyond a factor of two the misfit has another cause, and Z must not come near zero.
+    LEAST, MOST = -0.5, 1.0
 
     @property
     def _deviations(self) -> Signal:
@@ -171,8 +236,8 @@ class BalancedFit(Block):
         return {"errors": np.zeros(6), "covariance": np.eye(6), "waited": 0.0}
 
     def correction(self, errors: Signal) -> Signal:
-        # Beyond a factor of two the misfit has another cause, and Z must not come near zero.
-        return np.clip((errors * self._deviations)[:4], -0.5, 1.0)
+        *of_motor, _drop, _delay = errors * self._deviations
+        return np.clip(np.stack(Errors(*of_motor)), self.LEAST, self.MOST)
 
     def update(
         self,
@@ -194,6 +259,7 @@ class BalancedFit(Block):
         unbalanced = self.FAULT_ERROR * misfit(sequences[NEGATIVE], self.correction(errors))
         variance = self.MODEL_ERROR**2 * (voltage @ voltage) + unbalanced @ unbalanced + TINY
 
+        # Both relax towards the prior, so that the fit follows a machine that warms up.
         faded = waited / (waited + self.memory)
         x, P = (1 - faded / 2) * errors, covariance + faded * (np.eye(6) - covariance)
         measured = voltage - resistive - inductive - emf
@@ -209,10 +275,23 @@ class BalancedFit(Block):
 
 
 class FaultPhasor(Block):
-    """negative = −2 N / Z: the current that explains N, the misfit's negative sequence.
+    r"""The current that explains $N$, the negative sequence of the unexplained voltage.
 
-    `mirror` is the same for the part that turns at +2θ. `unbalance` is `negative` measured from
-    the voltage, less the fault loop's expected lag: it points at 0°, −120° or 120° for a, b or c.
+    $$ I_- = -\frac{2N}{Z}, \qquad Z = R_s - j\omega \frac{L_d + L_q}{2} $$
+
+    Args:
+        motor: The motor. Its `L_0`, if known, gives the lag of the fault loop.
+
+    Inputs:
+        sequences: The output of `Sequences`, averaged over a window.
+        correction: The output of `BalancedFit`, which corrects $N$ and $Z$.
+        omega: The mean electrical speed over the window, in rad/s.
+
+    Outputs:
+        negative: $I_-$, in A. Its size is the amplitude of (2η/3) i_f.
+        mirror: The same for the part that rotates at +2θ, in A.
+        unbalance: $I_-$ measured from the voltage, less the fault loop's lag, in A. It points at
+            0°, −120° or 120° for a short in phase a, b or c.
     """
 
     motor: MotorParameter
@@ -221,6 +300,10 @@ class FaultPhasor(Block):
     outputs = {"negative": PHASOR, "mirror": PHASOR, "unbalance": PHASOR}
     sample_period = EVERY_STEP
     symbol = r"$-2N/Z$"
+
+    # The sine of the largest lag that is taken off. With 45°, any true lag from 0° to 90° is left
+    # within the 60° that name the right phase.
+    MOST_LAG = math.sin(REVOLUTION / 8)
 
     def _current(self, terms: Signal, correction: Signal, omega: Signal) -> Signal:
         return -2 * over(
@@ -237,7 +320,8 @@ class FaultPhasor(Block):
         negative = self.negative(sequences, correction, omega)
         voltages = [phase_voltage(sequences, signature) for signature in SIGNATURES]
         candidates = np.stack([times(negative, direction(voltage)) for voltage in voltages])
-        admittance = np.linalg.norm(negative) / (np.linalg.norm(sequences[POSITIVE, 0]) + TINY)
+        balanced = Terms(*sequences[POSITIVE]).voltage
+        admittance = np.linalg.norm(negative) / (np.linalg.norm(balanced) + TINY)
         candidates = times(candidates.T, self._lead(admittance * omega)).T
         return largest(np.sum(candidates * SIGNATURES, axis=1)) @ candidates
 
@@ -246,17 +330,32 @@ class FaultPhasor(Block):
         motor = self.motor
         # An unknown L_0 may be anything up to L, so aim at the middle.
         inductance = (motor.L_d + motor.L_q) / 4 if motor.L_0 is None else motor.L_0
-        most = math.sin(TURN / 8)
-        sine = np.clip(admittance_rate * inductance / 2, -most, most)
+        sine = np.clip(admittance_rate * inductance / 2, -self.MOST_LAG, self.MOST_LAG)
         return np.stack([np.sqrt(1 - sine**2), -sine])
 
 
 class Leakage(Block):
-    """How much of `negative` a balanced transient could explain: the smaller of two bounds.
+    r"""How much of the negative sequence a balanced transient, such as a load step, could explain.
 
-    A transient along one direction in dq leaks equally into the `mirror`. It also keeps
-    `negative` moving: by its own size times the sine of a part's angle, in one part of the window.
-    A short has no mirror on a round rotor, and stands still once it fills the window.
+    $$ a = m \min\Big(|I_+|,\ \frac{\max |\Delta I_-|}{\sin(2\pi n / N)}\Big) $$
+
+    A transient along one direction in dq leaks as much into the mirror $I_+$ as into $I_-$. It
+    also keeps $I_-$ moving, by $\Delta I_-$ in each part of the window. A short has no mirror on
+    a round rotor, and stands still once it fills the window. The second bound is raised to all of
+    $|I_-|$ if that arrived more abruptly than a short can.
+
+    Args:
+        turns: The window's length $n$, in electrical revolutions.
+        parts: The number $N$ of parts in the window.
+        margin: The factor $m$ on both bounds.
+
+    Inputs:
+        negative: $I_-$, in A.
+        mirror: $I_+$, in A. If it is left open, only the second bound holds.
+        fresh: 1 when the window has moved on.
+
+    Outputs:
+        allowance: $a$, in A.
     """
 
     turns: Count = 1
@@ -274,7 +373,7 @@ class Leakage(Block):
 
     def __post_init__(self) -> None:
         if self.parts < 4 * self.turns:
-            raise self._refuse("parts", "Give at least four for each turn.")
+            raise self._refuse("parts", "Give at least four for each revolution.")
 
     def initial_state(self) -> States:
         return {"last": np.zeros(2), "moves": np.zeros(self.parts)}
@@ -291,16 +390,29 @@ class Leakage(Block):
         move = np.maximum(np.max(moves), np.linalg.norm(negative - last))
         size = np.linalg.norm(negative)
         abruptness = np.minimum(move / (self.ABRUPT * size + TINY), 1.0)
-        bound = self.margin * move / math.sin(TURN * self.turns / self.parts)
+        bound = self.margin * move / math.sin(REVOLUTION * self.turns / self.parts)
+        # The cube fades this bound out quickly for anything that arrives more slowly.
         bound = np.maximum(bound, size * abruptness**3)
         return bound if mirror is None else np.minimum(self.margin * np.linalg.norm(mirror), bound)
 
 
 class PhaseShort(Block):
-    """The short in one phase that explains a phasor.
+    r"""The short in one phase $k$ that explains a negative sequence.
 
-    `amplitude` is |F|, `fault_current` is |Re(F e^(jθ_k))|, and `conductance` is |F| over the
-    phase's voltage, in that phase's entry. `fault_share` is F/2, the short's positive sequence.
+    $$ \frac{2\eta}{3} i_f = \mathrm{Re}(F e^{j\theta_k}), \qquad F = I_-^* e^{j4\pi k/3} $$
+
+    Inputs:
+        negative: $I_-$, in A.
+        unbalance: The phasor whose angle names the phase, in A.
+        sequences: The output of `Sequences`, averaged over a window.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        amplitude: $|F|$, in A.
+        phase: 0, 1 or 2 for a, b or c, and −1 if the phasor is zero.
+        fault_current: (2η/3)|i_f|, in A.
+        conductance: $|F|$ over the phase's voltage, in S, in that phase's entry of three.
+        fault_share: $F/2$, the short's positive sequence, in A.
     """
 
     inputs = {"negative": PHASOR, "unbalance": PHASOR, "sequences": SEQUENCES, "theta": ANGLE}
@@ -323,7 +435,7 @@ class PhaseShort(Block):
         return times(conjugate(negative), nearest_phase(unbalance) @ SIGNATURES) / 2
 
     def fault_current(self, negative: Signal, unbalance: Signal, theta: Signal) -> Signal:
-        # e^(−j2πk/3), which turns θ into θ_k, is the signature again.
+        # e^(−j2πk/3), which takes θ to θ_k, is the signature again.
         axis = times(rotation(theta), nearest_phase(unbalance) @ SIGNATURES)
         return np.abs(2 * times(self.fault_share(negative, unbalance), axis)[0])
 

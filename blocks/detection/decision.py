@@ -1,9 +1,9 @@
-"""The parts of the decision stage, which turns a detector's estimate into an alarm.
+"""The parts of the decision stage, which makes an alarm of a detector's estimate.
 
-Waiting times are in electrical turns, so that one setting suits every speed.
+Waiting times are in electrical revolutions, so that one setting suits every speed.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,32 @@ from ..core.ports import SCALAR, Port
 from ..machine.motor import MotorParameter
 from ..machine.ports import CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
 from .conductance import PHASOR, nearest_phase
-from .revolutions import TINY, turned
+from .phasors import TINY
+from .revolutions import followed, revolved
 
-# The longest part of a turn that one step may cover: a part of TurnAverage's window.
+# In revolutions. One step may cover no more than one part of TurnAverage's window.
 LONGEST_STEP = 1 / 8
+# In revolutions: long enough to bridge a spike, and short beside a detector's window.
+BRIEF_LAG = 1 / 4
 OPERATING_POINT = Port(3)
 
 
 class Envelope(Block):
-    """The amplitude √(2 mean(u²)) of a rectified sine u, and its sample-to-sample `roughness`.
+    r"""The amplitude of a rectified sine, and the noise on it.
 
-    `squares` goes out to a TurnAverage, and comes back as `mean`.
+    $$ A = \sqrt{2\,\overline{u_k^2}}, \qquad
+       \sigma = \sqrt{\overline{(u_k - 2u_{k-1} + u_{k-2})^2} / 6} $$
+
+    The means are taken outside: wire `squares` to a `TurnAverage`, and that back to `mean`.
+
+    Inputs:
+        u: A detector's `fault_current`, in A.
+        mean: The average of `squares`.
+
+    Outputs:
+        squares: The two squares to be averaged, in A².
+        amplitude: $A$, in A.
+        roughness: $\sigma$, in A. For white noise it is the standard deviation.
     """
 
     inputs = {"u": CURRENT, "mean": Port(2)}
@@ -32,27 +47,43 @@ class Envelope(Block):
     sample_period = EVERY_STEP
 
     def initial_state(self) -> States:
-        return {"last": np.zeros(2)}
+        return {"last": 0.0, "before_last": 0.0}
 
-    def update(self, u: Signal, last: Signal) -> Signal:
-        return np.hstack([u, last[0]])
+    def update(self, u: Signal, last: Signal) -> States:
+        return {"last": u, "before_last": last}
 
-    def squares(self, u: Signal, last: Signal) -> Signal:
+    def squares(self, u: Signal, last: Signal, before_last: Signal) -> Signal:
         # The second difference of white noise has six times its variance.
-        return np.hstack([u**2, (u - 2 * last[0] + last[1]) ** 2 / 6])
+        return np.hstack([u**2, (u - 2 * last + before_last) ** 2 / 6])
 
     def amplitude(self, mean: Signal) -> Signal:
-        return np.sqrt(2 * np.abs(mean[0]))
+        power, _ = mean
+        return np.sqrt(2 * np.abs(power))
 
     def roughness(self, mean: Signal) -> Signal:
-        return np.sqrt(np.abs(mean[1]))
+        _, noise_power = mean
+        return np.sqrt(np.abs(noise_power))
 
 
 class Validity(Block):
-    """valid = 1 once speed and voltage have been high enough for `turns`, and t ≥ `settle`.
+    """Whether the drive runs so that a detector's estimate means something.
 
-    They do not count while a turn has fewer than eight steps, or while the speed changes by more
-    than about half within a turn, since an average over that turn would mean nothing.
+    The speed and the voltage must have been high enough for some revolutions in a row. The count
+    begins again if a revolution has fewer than eight steps, or if the speed changes by more than
+    about half within one, since an average over that revolution would mean nothing.
+
+    Args:
+        min_speed: The least electrical speed, in rad/s.
+        min_voltage: The least length of the voltage vector, in V.
+        turns: The electrical revolutions for which all conditions must have held.
+        settle: The time before which nothing is valid, in s.
+
+    Inputs:
+        v_dq: The voltage, in V.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        valid: 1 or 0.
     """
 
     min_speed: NonNegative
@@ -64,8 +95,13 @@ class Validity(Block):
     outputs = {"valid": SCALAR}
     sample_period = EVERY_STEP
 
+    # Two lags of the speed, in revolutions, which on a ramp are half a revolution apart.
+    RECENT, EARLIER = 1 / 8, 5 / 8
+    # The share by which they may differ, so the speed may change by half within a revolution.
+    MOST_CHANGE = 1 / 4
+
     def initial_state(self, v_dq: Signal, omega: Signal) -> States:
-        return {"run": 0.0, "voltage": np.linalg.norm(v_dq), "speeds": np.hstack([omega, omega])}
+        return {"run": 0.0, "voltage": np.linalg.norm(v_dq), "recent": omega, "earlier": omega}
 
     def valid(self, run: Signal, clock: Clock) -> Signal:
         return (run > self.turns) & clock.reached(self.settle)
@@ -76,23 +112,44 @@ class Validity(Block):
         omega: Signal,
         run: Signal,
         voltage: Signal,
-        speeds: Signal,
+        recent: Signal,
+        earlier: Signal,
         clock: Clock,
     ) -> States:
-        step = turned(omega, clock)
+        step = revolved(omega, clock)
         # Smoothed, since a current controller takes v through zero at times.
-        voltage = voltage + np.minimum(4 * step, 1.0) * (np.linalg.norm(v_dq) - voltage)
-        # Lags of 1/8 and 5/8 of a turn, which on a ramp are half a turn apart.
-        recent, earlier = speeds + np.minimum(step / np.array([1 / 8, 5 / 8]), 1.0) * (
-            omega - speeds
+        voltage = followed(voltage, np.linalg.norm(v_dq), step, BRIEF_LAG)
+        recent = followed(recent, omega, step, self.RECENT)
+        earlier = followed(earlier, omega, step, self.EARLIER)
+        usable = (
+            (np.abs(omega) > self.min_speed)
+            & (voltage > self.min_voltage)
+            & (step <= LONGEST_STEP)
+            & (np.abs(recent - earlier) <= self.MOST_CHANGE * np.abs(recent))
         )
-        usable = (np.abs(omega) > self.min_speed) & (voltage > self.min_voltage)
-        usable = usable & (step <= LONGEST_STEP) & (np.abs(recent - earlier) <= np.abs(recent) / 4)
         return {
-            "run": np.where(usable, np.minimum(run + step, self.turns + 1), 0.0),
+            "run": np.where(usable, run + step, 0.0),
             "voltage": voltage,
-            "speeds": np.hstack([recent, earlier]),
+            "recent": recent,
+            "earlier": earlier,
         }
+
+
+class Learned(NamedTuple):
+    """The states of a `Baseline`. Its output `learned` is these, end to end."""
+
+    healthy: Signal
+    current: Signal
+    speed: Signal
+    variance: Signal
+    revolutions: Signal
+
+    @classmethod
+    def from_vector(cls, learned: Signal) -> "Learned":
+        real, imaginary, i_d, i_q, speed, variance, revolutions = learned
+        return cls(
+            np.hstack([real, imaginary]), np.hstack([i_d, i_q]), speed, variance, revolutions
+        )
 
 
 def _learned(value: Any) -> Any:
@@ -104,11 +161,31 @@ def _seven(values: Any) -> Any:
 
 
 class Baseline(Block):
-    """change = u − its mean over the valid steps from `start` to `end`, when all is healthy.
+    r"""What a phasor reads while the machine is healthy, and how it has changed since.
 
-    `scatter` is u's standard deviation there, and `point` the mean of (i_d, i_q, ω). `judged` is
-    `valid` from `end` on, if a whole turn was learned. Given the output `learned` of an earlier
-    run as `known`, it learns nothing and judges from the first valid step.
+    $$ \Delta u = u - \bar u $$
+
+    The mean $\bar u$ is taken by angle, over the valid steps of a healthy stretch.
+
+    Args:
+        start: When the healthy stretch begins, in s.
+        end: When it ends, in s.
+        known: The output `learned` of an earlier run. With it the block learns nothing, and
+            judges from the first valid step.
+
+    Inputs:
+        u: The phasor, in A.
+        i_dq: The current, in A.
+        omega: The electrical speed, in rad/s.
+        valid: 1 while `u` means something.
+
+    Outputs:
+        change: $\Delta u$, in A.
+        healthy: $\bar u$, in A.
+        scatter: The standard deviation of `u` over the stretch, in A.
+        point: The means of i_d, i_q and ω over the stretch.
+        judged: `valid` from `end` on, if a whole revolution was learned, and otherwise 0.
+        learned: `healthy`, `point`, the variance and the number of revolutions, end to end.
     """
 
     start: Real
@@ -126,47 +203,80 @@ class Baseline(Block):
     }
     sample_period = EVERY_STEP
 
+    # In revolutions. A shorter stretch has not seen every position of the rotor.
+    LEAST_LEARNED = 1
+
     def __post_init__(self) -> None:
         if self.end <= max(self.start, 0.0):
             raise self._refuse("end", f"Give a time after {max(self.start, 0.0):g} s.")
 
     def initial_state(self) -> States:
-        # The means of u, i_dq and ω, then u's variance, then the number of turns.
-        return {"learned": np.zeros(7) if self.known is None else self.known}
+        return Learned.from_vector(np.zeros(7) if self.known is None else self.known)._asdict()
 
     def update(
-        self, u: Signal, i_dq: Signal, omega: Signal, valid: Signal, learned: Signal, clock: Clock
-    ) -> Signal:
+        self,
+        u: Signal,
+        i_dq: Signal,
+        omega: Signal,
+        valid: Signal,
+        healthy: Signal,
+        current: Signal,
+        speed: Signal,
+        variance: Signal,
+        revolutions: Signal,
+        clock: Clock,
+    ) -> States:
         if self.known is not None:
-            return learned
-        step = valid * (clock.reached(self.start) & ~clock.reached(self.end)) * turned(omega, clock)
-        weight = step / (learned[6] + step + TINY)
-        error = np.hstack([u, i_dq, omega]) - learned[:5]
-        variance = (1 - weight) * (learned[5] + weight * (error[:2] @ error[:2]))
-        return np.hstack([learned[:5] + weight * error, variance, learned[6] + step])
+            return Learned(healthy, current, speed, variance, revolutions)._asdict()
+        within = clock.reached(self.start) & ~clock.reached(self.end)
+        step = valid * within * revolved(omega, clock)
+        # Welford's running mean and variance.
+        weight, error = step / (revolutions + step + TINY), u - healthy
+        return {
+            "healthy": healthy + weight * error,
+            "current": current + weight * (i_dq - current),
+            "speed": speed + weight * (omega - speed),
+            "variance": (1 - weight) * (variance + weight * (error @ error)),
+            "revolutions": revolutions + step,
+        }
 
-    def healthy(self, learned: Signal) -> Signal:
-        return learned[:2]
+    def change(self, u: Signal, healthy: Signal) -> Signal:
+        return u - healthy
 
-    def change(self, u: Signal, learned: Signal) -> Signal:
-        return u - learned[:2]
+    def scatter(self, variance: Signal) -> Signal:
+        return np.sqrt(variance)
 
-    def point(self, learned: Signal) -> Signal:
-        return learned[2:5]
+    def point(self, current: Signal, speed: Signal) -> Signal:
+        return np.hstack([current, speed])
 
-    def scatter(self, learned: Signal) -> Signal:
-        return np.sqrt(learned[5])
-
-    def judged(self, valid: Signal, learned: Signal, clock: Clock) -> Signal:
-        enough = valid * (learned[6] >= 1)
+    def judged(self, valid: Signal, revolutions: Signal, clock: Clock) -> Signal:
+        enough = valid * (revolutions >= self.LEAST_LEARNED)
         return enough if self.known is not None else enough * clock.reached(self.end)
+
+    def learned(
+        self, healthy: Signal, current: Signal, speed: Signal, variance: Signal, revolutions: Signal
+    ) -> Signal:
+        return np.hstack(Learned(healthy, current, speed, variance, revolutions))
 
 
 class Score(Block):
-    """score = amplitude − allowance, but 0 if that is negative or nothing can be judged.
+    r"""The part of a phasor's amplitude that no transient explains.
 
-    The amplitude is |u|, and u's angle names the `phase`. Without `directed`, u is
-    (amplitude, 0), and only a rise counts.
+    $$ \text{score} = \max(|u| - \text{allowance},\ 0) $$
+
+    Args:
+        directed: Whether the angle of `u` names the phase. If not, `u` is (amplitude, 0), and
+            only a rise counts.
+
+    Inputs:
+        u: The phasor, in A.
+        judged: 1 while `u` means something.
+        allowance: What a transient could explain, in A. It may be left open.
+
+    Outputs:
+        amplitude: $|u|$, in A.
+        score: In A, and 0 where nothing is judged.
+        phase: 0, 1 or 2 for a, b or c, and −1 if it is unknown.
     """
 
     directed: bool = True
@@ -177,7 +287,8 @@ class Score(Block):
     sample_period = EVERY_STEP
 
     def amplitude(self, u: Signal) -> Signal:
-        return np.linalg.norm(u) if self.directed else np.maximum(u[0], 0.0)
+        rise, _ = u
+        return np.linalg.norm(u) if self.directed else np.maximum(rise, 0.0)
 
     def score(self, u: Signal, judged: Signal, allowance: Signal = 0.0) -> Signal:
         return judged * np.maximum(self.amplitude(u) - allowance, 0.0)
@@ -187,9 +298,22 @@ class Score(Block):
 
 
 class NoiseLevel(Block):
-    """level = the geometric mean of u over the last `turns` valid turns.
+    r"""The usual size of a signal: its running geometric mean, which a transient hardly lifts.
 
-    No sample counts for more than three times the level, so a transient hardly lifts it.
+    $$ \frac{d \ln y}{d\theta} = \frac{1}{2\pi n} \ln \min\Big(\frac{u}{y},\ 3\Big) $$
+
+    Until $n$ valid revolutions in a row have passed, the mean is over those that have.
+
+    Args:
+        turns: The memory $n$, in electrical revolutions.
+
+    Inputs:
+        u: A measure of noise, in A, which is never negative.
+        omega: The electrical speed, in rad/s.
+        valid: 1 while `u` means something. At 0 the mean begins again.
+
+    Outputs:
+        level: $y$, in A.
     """
 
     turns: Positive = 8.0
@@ -198,29 +322,53 @@ class NoiseLevel(Block):
     outputs = {"level": CURRENT}
     sample_period = EVERY_STEP
 
+    # Noise seldom reaches this many times its level, so anything larger is a transient.
+    OUTLIER = 3.0
+    # In revolutions. Before that, the level is too unsure to call anything an outlier.
+    FIRST_LOOK = 1
+
     def initial_state(self) -> States:
         return {"level": 0.0, "seen": 0.0}
 
     def update(
         self, u: Signal, omega: Signal, valid: Signal, level: Signal, seen: Signal, clock: Clock
     ) -> States:
-        step = turned(omega, clock)
+        step = revolved(omega, clock)
         seen = valid * np.minimum(seen + step, self.turns)
         ratio = (u + TINY) / (level + TINY)
-        ratio = np.where(seen > 1, np.minimum(ratio, 3.0), ratio)
+        ratio = np.where(seen > self.FIRST_LOOK, np.minimum(ratio, self.OUTLIER), ratio)
         moved = (level + TINY) * ratio ** np.minimum(step / (seen + TINY), 1.0)
         return {"level": np.where(valid, moved, u), "seen": seen}
 
 
 class AutoThreshold(Block):
-    """The score that a healthy drive may reach, as the root sum of squares of four parts:
+    r"""The score that a healthy drive may reach.
 
-    - `deviations` times the noise, or the baseline's scatter if that is larger;
-    - `current_share` of the current, for unequal sensor gains and phase impedances;
-    - `voltage_share` of the back-EMF over the impedance, for unequal windings;
-    - the baseline itself, times the relative change of current and speed since it was learned.
+    $$ T^2 = (k\sigma)^2 + (c\,|\Delta i|)^2 + \Big(w \frac{\phi\,|\Delta\omega|}{|Z|}\Big)^2
+           + (s\,|\bar u|)^2, \qquad
+       s = \min\Big(\frac{|\Delta i|}{|i|} + \frac{|\Delta\omega|}{|\omega|},\ 1\Big) $$
 
-    With a baseline, the second and third count only what has changed since then.
+    The terms allow for noise, for unequal sensors and impedances, for unequal back-EMFs, and for
+    a baseline $\bar u$ that was learned at another operating point. $\Delta i$ and $\Delta\omega$
+    are the changes since that point, or the whole current and speed if there is no baseline. In
+    the second and third terms they count as at least a fifth of the whole.
+
+    Args:
+        motor: The motor, for the flux $\phi$ and the impedance $Z$.
+        deviations: The number $k$ of standard deviations of noise.
+        current_share: The share $c$. Sensors that err by +1 % and −1 % read as 2.3 %.
+        voltage_share: The share $w$ of the back-EMF by which windings may differ.
+
+    Inputs:
+        noise: The output of `NoiseLevel`, in A, which gives $\sigma$.
+        i_dq: The current, in A.
+        omega: The electrical speed, in rad/s.
+        healthy: A baseline's $\bar u$, in A. It may be left open, like the next two.
+        scatter: A baseline's standard deviation, in A, which is $\sigma$ if it is larger.
+        point: The i_d, i_q and ω at which the baseline was learned.
+
+    Outputs:
+        threshold: $T$, in A.
     """
 
     motor: MotorParameter
@@ -244,51 +392,70 @@ class AutoThreshold(Block):
     DRIFT = 0.2
     # The geometric mean of the size of a Gaussian phasor, over its RMS: e^(−γ/2).
     NOISE_READING = 0.75
+    # In revolutions. The threshold falls this slowly, since the detector's window still holds
+    # the old current for a while.
+    HOLD = 2
 
     def initial_state(self, i_dq: Signal, omega: Signal) -> States:
-        return {"now": np.hstack([i_dq, omega]), "held": 0.0}
+        return {"current": i_dq, "speed": omega, "held": 0.0}
 
     def update(
         self,
         i_dq: Signal,
         omega: Signal,
-        now: Signal,
+        current: Signal,
+        speed: Signal,
         held: Signal,
         clock: Clock,
         healthy: Signal = (0.0, 0.0),
         point: Signal = (0.0, 0.0, 0.0),
     ) -> States:
-        step = turned(omega, clock)
-        asymmetry = self._asymmetry(now, np.hstack(healthy), np.hstack(point))
+        step = revolved(omega, clock)
+        asymmetry = self._asymmetry(current, speed, np.hstack(healthy), point)
         return {
-            "now": now + np.minimum(4 * step, 1.0) * (np.hstack([i_dq, omega]) - now),
-            # The detector's window still holds the old current while the new one passes zero.
-            "held": np.maximum(asymmetry, held / (1 + step / 2)),
+            # Smoothed, or the hold would keep the peaks of their noise.
+            "current": followed(current, i_dq, step, BRIEF_LAG),
+            "speed": followed(speed, omega, step, BRIEF_LAG),
+            "held": np.maximum(asymmetry, held / (1 + step / self.HOLD)),
         }
 
-    def _asymmetry(self, now: Signal, healthy: Signal, point: Signal) -> Signal:
+    def _asymmetry(self, i_dq: Signal, omega: Signal, healthy: Signal, point: Signal) -> Signal:
         motor = self.motor
-        current, speed = np.linalg.norm(now[:2]), np.abs(now[2])
-        new_current, new_speed = np.linalg.norm(now[:2] - point[:2]), np.abs(now[2] - point[2])
+        *i_dq_then, omega_then = point
+        current, new_current = np.linalg.norm(i_dq), np.linalg.norm(i_dq - np.hstack(i_dq_then))
+        speed, new_speed = np.abs(omega), np.abs(omega - omega_then)
         emf_current = motor.flux / np.hypot(motor.R_s, speed * (motor.L_d + motor.L_q) / 2)
-        stale = new_current / (current + TINY) + new_speed / (speed + TINY)
-        parts = [
-            self.current_share * np.maximum(new_current, self.DRIFT * current),
-            self.voltage_share * np.maximum(new_speed, self.DRIFT * speed) * emf_current,
-            np.minimum(stale, 1.0) * np.linalg.norm(healthy),
-        ]
-        return np.linalg.norm(np.hstack(parts))
+        staleness = new_current / (current + TINY) + new_speed / (speed + TINY)
+
+        sensors = self.current_share * np.maximum(new_current, self.DRIFT * current)
+        windings = self.voltage_share * np.maximum(new_speed, self.DRIFT * speed) * emf_current
+        stale_baseline = np.minimum(staleness, 1.0) * np.linalg.norm(healthy)
+        return np.linalg.norm(np.hstack([sensors, windings, stale_baseline]))
 
     def threshold(self, noise: Signal, held: Signal, scatter: Signal = 0.0) -> Signal:
         return np.hypot(self.deviations * np.maximum(noise / self.NOISE_READING, scatter), held)
 
 
 class Alarm(Block):
-    """alarm = 1 once the score has been above the threshold for `persistence` turns.
+    """An alarm that is raised once the score has stayed above the threshold.
 
-    It ends when the amplitude has been below (1 − `hysteresis`) times the threshold for half a
-    turn more than that, or when nothing can be judged. So a transient, which lowers the score
-    but not the amplitude, does not interrupt it.
+    It ends when the amplitude has stayed well below the threshold, or when nothing can be judged.
+    So a transient, which lowers the score but not the amplitude, does not interrupt it.
+
+    Args:
+        persistence: The electrical revolutions for which the score must stay above the threshold.
+        hysteresis: The share by which the amplitude must fall below the threshold. It must stay
+            there for half a revolution more than `persistence`.
+
+    Inputs:
+        score: The amplitude less the allowance for transients, in A.
+        amplitude: The fault's amplitude, in A.
+        threshold: In A.
+        judged: 1 while the score means something.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        alarm: 1 or 0.
     """
 
     persistence: NonNegative = 0.25
@@ -303,6 +470,10 @@ class Alarm(Block):
     }
     outputs = {"alarm": SCALAR}
     sample_period = EVERY_STEP
+
+    # In revolutions. A transient's leakage goes round twice in one, so it can cancel a fault's
+    # phasor only for less than this.
+    RELEASE = 1 / 2
 
     def initial_state(self) -> States:
         return {"raised": 0.0, "waited": 0.0}
@@ -324,8 +495,8 @@ class Alarm(Block):
         contrary = np.where(
             raised, amplitude < (1 - self.hysteresis) * threshold, score > threshold
         )
-        waited = judged * contrary * (waited + turned(omega, clock))
-        flips = waited > self.persistence + raised / 2
+        waited = judged * contrary * (waited + revolved(omega, clock))
+        flips = waited > self.persistence + raised * self.RELEASE
         return {
             "raised": judged * np.where(flips, 1 - raised, raised),
             "waited": np.where(flips, 0.0, waited),

@@ -10,11 +10,28 @@ from .phasors import conjugate, rotation, times
 
 
 class Flywheel(Block):
-    """The four measured signals, in the frame of an angle that follows θ smoothly.
+    r"""The four measured signals, in the frame of an angle that follows the encoder smoothly.
 
-    A coarse encoder's steps, times the back-EMF, look like a small fault, though no rotor moves
-    so. The tracking loop has four poles at `bandwidth` times |ω|, and no error on a speed ramp.
-    It lags when the acceleration jumps, so it only harms a good encoder.
+    $$ \hat\theta = \theta - \frac{s^3 (s + 4p)}{(s + p)^4} \, \theta $$
+
+    A coarse encoder's steps, times the back-EMF, look like a small fault. This tracking loop
+    removes them, and has no error on a speed ramp. It lags when the acceleration jumps, so it
+    only harms a good encoder.
+
+    Args:
+        bandwidth: The four poles $p$, as a share of the electrical speed.
+
+    Inputs:
+        i_dq: The current, in A, in the encoder's frame.
+        v_dq: The voltage, in V, in the encoder's frame.
+        omega: The measured electrical speed, in rad/s, from which the loop starts.
+        theta: The encoder's electrical angle, in rad.
+
+    Outputs:
+        i_dq: The current in the smoothed frame.
+        v_dq: The voltage in the smoothed frame.
+        omega: The smoothed speed.
+        theta: The smoothed angle, between −π and π.
     """
 
     bandwidth: Positive = 1 / 3
@@ -25,12 +42,17 @@ class Flywheel(Block):
 
     # In rad/s. The loop must keep following through standstill.
     SLOWEST = 30.0
+    # The largest p dt. The error's filter, at 4p, must not overshoot within a step.
+    FASTEST = 0.2
+    # In rad. A loop so far behind is about to slip whole revolutions, as in a very fast start.
+    LOST = 1.0
 
     def initial_state(self, omega: Signal, theta: Signal) -> States:
         return {"axis": rotation(theta), "error": 0.0, "speed": omega, "acceleration": 0.0}
 
     def _pole(self, speed: Signal, clock: Clock) -> Signal:
-        return np.minimum(np.maximum(self.bandwidth * np.abs(speed), self.SLOWEST), 0.2 / clock.dt)
+        wanted = np.maximum(self.bandwidth * np.abs(speed), self.SLOWEST)
+        return np.minimum(wanted, self.FASTEST / clock.dt)
 
     def _behind(self, theta: Signal, axis: Signal) -> Signal:
         cosine, sine = times(rotation(theta), conjugate(axis))
@@ -59,8 +81,8 @@ class Flywheel(Block):
         clock: Clock,
     ) -> States:
         pole, behind = self._pole(speed, clock), self._behind(theta, axis)
-        # A start too fast to follow would slip whole turns. Begin again from the measurement.
-        lost = np.abs(behind) > 1.0
+        # Once lost, begin again from the measurement.
+        lost = np.abs(behind) > self.LOST
         angle = np.where(lost, theta, self.theta(axis))
         step = clock.dt * np.where(lost, omega, self.omega(speed, error, clock))
         return {

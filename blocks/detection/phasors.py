@@ -1,9 +1,14 @@
 """Complex arithmetic on pairs (real, imaginary), which is how signals carry a phasor."""
 
+import math
+
 import numpy as np
 
 from ..core.block import Signal
-from .revolutions import TINY
+
+REVOLUTION = 2 * math.pi
+# Keeps a quotient finite when both signals are zero. Its square fits single precision.
+TINY = 1e-15
 
 
 def times(a: Signal, b: Signal) -> Signal:

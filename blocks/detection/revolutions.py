@@ -1,6 +1,4 @@
-"""Averages over whole turns of the rotor, which cancel every harmonic at any speed."""
-
-import math
+"""Averages over whole revolutions of the rotor, which cancel every harmonic at any speed."""
 
 import numpy as np
 
@@ -9,15 +7,17 @@ from ..core.clock import Clock
 from ..core.parameters import Count, NonNegative
 from ..core.ports import ANY, SCALAR, Ports
 from ..machine.ports import SPEED
-
-TURN = 2 * math.pi
-# Keeps a quotient finite when both signals are zero. Its square fits single precision.
-TINY = 1e-15
+from .phasors import REVOLUTION
 
 
-def turned(omega: Signal, clock: Clock) -> Signal:
-    """The share of an electrical turn that this step covers."""
-    return np.abs(omega) * clock.dt / TURN
+def revolved(omega: Signal, clock: Clock) -> Signal:
+    """The share of an electrical revolution that this step covers."""
+    return np.abs(omega) * clock.dt / REVOLUTION
+
+
+def followed(y: Signal, u: Signal, step: Signal, lag: float) -> Signal:
+    """One step of y towards u, through a first-order lag. Both are in revolutions."""
+    return y + np.minimum(step / lag, 1.0) * (u - y)
 
 
 def shifted(history: Signal, newest: Signal, when: Signal) -> Signal:
@@ -26,11 +26,24 @@ def shifted(history: Signal, newest: Signal, when: Signal) -> Signal:
 
 
 class TurnAverage(Block):
-    """mean = the average of u over the last `turns` electrical turns, by angle.
+    r"""The average of a signal over the last $n$ electrical revolutions, by angle.
 
-    The window moves on in `parts` jumps, and `fresh` is 1 for one step after each, once the
-    window is full. `smoothing`, in turns, rounds the window's edges with a first-order lag.
-    A step must be no longer than a part.
+    $$ \bar u = \frac{1}{2\pi n} \int_{\theta - 2\pi n}^{\theta} u \, d\theta $$
+
+    The window moves on in jumps of one part. A step must be no longer than a part.
+
+    Args:
+        turns: The window's length $n$, in electrical revolutions.
+        parts: The number of parts in the window.
+        smoothing: A first-order lag that rounds the window's edges, in revolutions.
+
+    Inputs:
+        u: Any signal.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        mean: The average, with the shape and unit of `u`.
+        fresh: 1 for one step after each jump, once the window is full.
     """
 
     turns: Count = 1
@@ -70,7 +83,7 @@ class TurnAverage(Block):
         count: Signal,
         clock: Clock,
     ) -> States:
-        step = turned(omega, clock)
+        step = revolved(omega, clock)
         if self.smoothing:
             started = count + progress > 0
             u = lagged + np.where(started, step / (step + self.smoothing), 1.0) * (u - lagged)

@@ -15,34 +15,61 @@ from interturn.blocks.detection.revolutions import TurnAverage
 
 from ..core.diagram import Diagram
 
-MOST_TURNS = 8
-# Sharp edges would pass the noise of di/dt at the window's two ends unaveraged.
+# Each revolution adds four parts to every average, and their cost to every step.
+MOST_REVOLUTIONS = 8
+# The window moves in eighths, but by no more than a quarter of a revolution, or the leakage of a
+# transient would seem to stand still.
+LEAST_PARTS, PARTS_A_REVOLUTION = 8, 4
+# In windows. Sharp edges would pass the noise of di/dt at the window's two ends unaveraged.
 SMOOTHING = 1 / 8
 
 
 def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Diagram:
-    """Average the voltage equation over electrical `turns`, and read its two sequences.
+    """Average the voltage equation over whole revolutions, and read its two sequences.
 
     The positive sequence corrects the motor's parameters. The negative sequence, over the
     corrected impedance, is the fault: its size is the amplitude, and its angle names the phase.
-    An eccentric rotor or encoder needs a mechanical turn, `turns=motor.pole_pairs`, and a coarse
-    encoder needs `smooth_angle`.
+
+    Args:
+        motor: The motor, whose parameters may be rough.
+        turns: The window, in electrical revolutions, up to 8. An eccentric rotor or encoder needs
+            a mechanical revolution, which is `motor.pole_pairs`.
+        smooth_angle: Whether a `Flywheel` smooths the angle, as a coarse encoder needs.
+
+    Outputs:
+        fault_current: (2η/3)|i_f|, in A.
+        amplitude: Its amplitude, in A.
+        phase: 0, 1 or 2 for a, b or c. It names the nearest even if the amplitude is only noise.
+        conductance: Three entries in S, of which only that phase's is not 0.
+        unbalance: The phasor whose size is the amplitude and whose angle names the phase, in A.
+        allowance: How much of the amplitude a transient could explain, in A.
+        correction: The relative errors of R_s, L and the flux, and the angle's offset in rad.
     """
     valid = number(
-        f"a whole number from 1 to {MOST_TURNS}", lambda x: x in range(1, MOST_TURNS + 1)
+        f"a whole number from 1 to {MOST_REVOLUTIONS}",
+        lambda x: x in range(1, MOST_REVOLUTIONS + 1),
     )
-    turns = int(checked("conductance", "turns", turns, valid))
-    parts = max(8, 4 * turns)
-    diagram = Diagram(
+    window = int(checked("conductance", "turns", turns, valid))
+    checked("conductance", "smooth_angle", smooth_angle, instance(bool))
+    parts = max(LEAST_PARTS, PARTS_A_REVOLUTION * window)
+    readers = {
+        "i_dq": ["equation.i_dq"],
+        "v_dq": ["equation.v_dq"],
+        "omega": ["equation.omega", "average.omega", "speed.u", "speed.omega"],
+        "theta": ["equation.theta", "short.theta"],
+    }
+    smoothed = [f"flywheel.{port} -> {end}" for port, ends in readers.items() for end in ends]
+    return Diagram(
         blocks={
             "equation": VoltageTerms(motor),
             "sequences": Sequences(),
-            "average": TurnAverage(turns, parts, SMOOTHING * turns),
-            "speed": TurnAverage(turns, parts),
+            "average": TurnAverage(window, parts, SMOOTHING * window),
+            "speed": TurnAverage(window, parts),
             "fit": BalancedFit(motor),
             "phasor": FaultPhasor(motor),
-            "leakage": Leakage(turns, parts),
+            "leakage": Leakage(window, parts),
             "short": PhaseShort(),
+            **({"flywheel": Flywheel()} if smooth_angle else {}),
         },
         wires=[
             "equation.terms -> sequences.terms",
@@ -56,18 +83,15 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
             "speed.mean -> phasor.omega",
             "fit -> phasor.correction",
             "phasor.negative -> leakage.negative",
-            "phasor.mirror -> leakage.mirror",
+            # A flywheel's lag errs along both axes, so behind one the mirror bounds nothing.
+            *([] if smooth_angle else ["phasor.mirror -> leakage.mirror"]),
             "average.fresh -> leakage.fresh",
             "phasor.negative -> short.negative",
             "phasor.unbalance -> short.unbalance",
             "average.mean -> short.sequences",
+            *(smoothed if smooth_angle else []),
         ],
-        inputs={
-            "i_dq": "equation.i_dq",
-            "v_dq": "equation.v_dq",
-            "omega": ["equation.omega", "average.omega", "speed.u", "speed.omega"],
-            "theta": ["equation.theta", "short.theta"],
-        },
+        inputs={port: f"flywheel.{port}" for port in readers} if smooth_angle else readers,
         outputs={
             "fault_current": "short.fault_current",
             "amplitude": "short.amplitude",
@@ -78,12 +102,3 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
             "correction": "fit",
         },
     )
-    if not checked("conductance", "smooth_angle", smooth_angle, instance(bool)):
-        return diagram
-    # A flywheel's lag errs in angle and in speed, along both axes, so the mirror bounds nothing.
-    diagram = diagram.disconnect("leakage.mirror")
-    ends = diagram.parameters["inputs"]
-    return diagram.add(
-        {"flywheel": Flywheel()},
-        [f"flywheel.{port} -> {end}" for port in ends for end in ends[port]],
-    ).rewire(inputs={port: f"flywheel.{port}" for port in ends})

@@ -1,7 +1,7 @@
 """The decision stage, behind any detector."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from interturn.blocks import Block, Constant, Motor, Mux, ParameterError
 from interturn.blocks.core.parameters import checked, instance, non_negative, refusal
@@ -21,12 +21,17 @@ from interturn.blocks.machine.ports import MEASURED
 from ..core.diagram import Diagram
 from . import detector as built_in_detector
 
-# Below 3 Hz a turn takes so long that the load and the speed seldom stand still for one.
+# Below 3 Hz a revolution takes so long that the load and the speed seldom stand still for one.
 MIN_SPEED = 2 * math.pi * 3
 # After this many time constants L/R, an observer has forgotten 99.3 % of its start.
 SETTLING = 5
-# As a share of the window, which moves in eighths: two positions in a row must agree.
+# The next three are in windows of the detector.
+# The window moves in eighths, so two positions in a row must agree.
 PERSISTENCE = 0.14
+# One window to fill, and half of one for its rounded edge to pass.
+START_UP = 1.5
+# A transient fills about one window, and must be a small part of the noise's memory.
+NOISE_MEMORY = 8
 
 
 def monitor(
@@ -41,61 +46,159 @@ def monitor(
     min_voltage: float | None = None,
     settle: float | None = None,
 ) -> Diagram:
-    """Return a detector, given by name or as a diagram, with the decision stage behind it.
+    """Return a detector with the decision stage behind it, which makes an alarm of its estimate.
 
-    The outputs are `fault_current`, `amplitude`, `score`, `threshold`, `alarm`, `judged` and
-    `phase`. The score, in A, does not depend on the threshold, and is 0 where `judged` is.
+    Args:
+        detector: A detector's name, or a block with some of a detector's inputs and the output
+            `fault_current`. Its outputs `amplitude`, `phase`, `unbalance` and `allowance` are
+            used where it has them.
+        motor: The motor, whose parameters may be rough.
+        threshold: In A. By default it follows the noise, the current and the speed.
+        baseline: The start and the end of a healthy stretch, in seconds of run time. What the
+            detector reads there is taken as normal, and judging begins after it.
+        persistence: The electrical revolutions for which the score must stay above the threshold.
+            By default it is a seventh of the detector's window.
+        hysteresis: The share by which the amplitude must fall below the threshold to end an alarm.
+        min_speed: The electrical speed below which nothing is judged, in rad/s.
+        min_voltage: The same for the voltage, in V. By default it is the back-EMF at `min_speed`.
+        settle: The time before anything is judged, in s. By default it is five time constants
+            L/R_s, and 0 for a detector that has the output `allowance`.
 
-    threshold: in A. By default it follows the noise, the current and the speed.
-    baseline: (start, end) of a healthy stretch, in run time. Judging begins after it.
-    persistence: the electrical turns for which the score must stay above the threshold. By
-        default a seventh of the detector's window.
-    hysteresis: the share by which the amplitude must fall below the threshold to end an alarm.
-    min_speed, min_voltage: below either, in electrical rad/s and V, nothing is judged. The
-        voltage defaults to the back-EMF at `min_speed`.
-    settle: the seconds before anything is judged. By default five time constants L/R, and none
-        for a detector that has the output `allowance`.
+    Inputs:
+        i_dq: The current, in A.
+        v_dq: The voltage, in V.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        fault_current: The detector's own estimate of (2η/3)|i_f|, in A.
+        amplitude: Its amplitude, less the baseline, in A.
+        score: The amplitude less what a transient could explain, in A, and 0 where nothing is
+            judged. It does not depend on the threshold.
+        alarm: 1 or 0.
+        judged: 1, or 0 for "cannot tell".
+        phase: 0, 1 or 2 for a, b or c, and −1 if it is unknown.
+        threshold: What the score is compared with, in A.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, _ = it.preset("paper")
+        >>> scenario = it.random_scenario(motor, seed=1, severity=0.05)
+        >>> result = it.replay(it.monitor("conductance", motor), scenario.run().recording)
+        >>> raised = result.t[result["alarm"] > 0][0]
+        >>> print(0 < raised - scenario.onset < 0.03)
+        True
     """
     checked("monitor", "motor", motor, instance(Motor))
     watched = as_detector(detector, motor)
+    window = window_revolutions(watched)
+    directed, allows = "unbalance" in watched.outputs, "allowance" in watched.outputs
     min_speed = checked("monitor", "min_speed", min_speed, non_negative)
+    if min_voltage is None:
+        min_voltage = min_speed * motor.flux
+    if persistence is None:
+        persistence = PERSISTENCE * window
     if settle is None:
-        slowest = max(motor.L_d, motor.L_q) / motor.R_s
-        settle = 0.0 if "allowance" in watched.outputs else SETTLING * slowest
-    stage = Diagram(
+        settle = 0.0 if allows else SETTLING * (max(motor.L_d, motor.L_q) / motor.R_s)
+
+    # The stage takes the best that the detector offers, and an envelope stands in for the rest.
+    amplitude = "detector.amplitude" if "amplitude" in watched.outputs else "envelope.amplitude"
+    evidence = "detector.unbalance" if directed else "evidence"
+    noise = "detector.allowance" if allows else "envelope.roughness"
+    phase = "detector.phase" if "phase" in watched.outputs and not directed else "score.phase"
+
+    return _of_parts_present(
         blocks={
             "detector": watched,
-            "validity": Validity(
-                min_speed,
-                min_speed * motor.flux if min_voltage is None else min_voltage,
-                turns=_start_up(watched),
-                settle=settle,
-            ),
-            "score": Score(directed="unbalance" in watched.outputs),
-            "alarm": Alarm(
-                PERSISTENCE * window_turns(watched) if persistence is None else persistence,
-                hysteresis,
-            ),
+            "validity": Validity(min_speed, min_voltage, _start_up(watched), settle),
+            "score": Score(directed),
+            "alarm": Alarm(persistence, hysteresis),
+            "envelope": None if directed and allows else Envelope(),
+            "average": None if directed and allows else TurnAverage(),
+            "no_angle": None if directed else Constant(0.0, unit="A"),
+            "evidence": None if directed else Mux(2),
+            "noise": NoiseLevel(NOISE_MEMORY * window) if threshold is None else None,
+            "threshold": AutoThreshold(motor) if threshold is None else _fixed(threshold),
+            "baseline": None if baseline is None else _baseline(baseline),
         },
         wires=[
+            # The alarm
             "validity -> score.judged",
             "validity -> alarm.judged",
             "score.score -> alarm.score",
             "score.amplitude -> alarm.amplitude",
+            # The evidence
+            "detector.fault_current -> envelope.u",
+            "envelope.squares -> average.u",
+            "average.mean -> envelope.mean",
+            "detector.allowance -> score.allowance",
+            f"{amplitude} -> evidence.in1",
+            "no_angle -> evidence.in2",
+            f"{evidence} -> score.u",
+            # The threshold
+            f"{noise} -> noise.u",
+            "validity -> noise.valid",
+            "noise -> threshold.noise",
+            "threshold -> alarm.threshold",
+            # The baseline, which steps in before the score and the alarm
+            f"{evidence} -> baseline.u",
+            "validity -> baseline.valid",
+            "baseline.change -> score.u",
+            "baseline.judged -> score.judged",
+            "baseline.judged -> alarm.judged",
+            "baseline.healthy -> threshold.healthy",
+            "baseline.scatter -> threshold.scatter",
+            "baseline.point -> threshold.point",
         ],
-        inputs={port: [f"detector.{port}"] if port in watched.inputs else [] for port in MEASURED},
         outputs={
             "fault_current": "detector.fault_current",
             "amplitude": "score.amplitude",
             "score": "score.score",
             "alarm": "alarm",
-            "judged": "validity",
-            "phase": "score.phase",
+            "judged": "validity" if baseline is None else "baseline.judged",
+            "phase": phase,
+            "threshold": "threshold",
         },
-    ).rewire(inputs={"v_dq": "validity.v_dq", "omega": ["validity.omega", "alarm.omega"]})
-    stage, evidence, noise = _with_evidence(stage, watched)
-    stage = _with_threshold(stage, motor, threshold, noise)
-    return stage if baseline is None else _with_baseline(stage, baseline, evidence)
+    )
+
+
+def _of_parts_present(
+    blocks: Mapping[str, Block | None], wires: Iterable[str], outputs: Mapping[str, str]
+) -> Diagram:
+    """Leave out the blocks that are None, and the wires to blocks or ports that are not there.
+
+    A later wire takes the place of an earlier one to the same input. Each measured signal goes to
+    every block that has an input of its name.
+    """
+    present = {name: block for name, block in blocks.items() if block is not None}
+
+    def exists(end: str, side: str) -> bool:
+        name, _, port = end.partition(".")
+        return name in present and (not port or port in getattr(present[name], side))
+
+    feeding: dict[str, str] = {}
+    for wire in wires:
+        source, target = wire.split(" -> ")
+        if exists(source, "outputs") and exists(target, "inputs"):
+            feeding.pop(target, None)
+            feeding[target] = wire
+    inputs = {
+        port: [f"{name}.{port}" for name, block in present.items() if port in block.inputs]
+        for port in MEASURED
+    }
+    return Diagram(present, feeding.values(), inputs, outputs)
+
+
+def _fixed(threshold: float) -> Constant:
+    return Constant(checked("monitor", "threshold", threshold, non_negative), unit="A")
+
+
+def _baseline(stretch: Sequence[float]) -> Baseline:
+    try:
+        start, end = stretch
+    except (TypeError, ValueError):
+        raise refusal("monitor", "baseline", stretch, "Give (start, end) in seconds.") from None
+    return Baseline(start, end)
 
 
 def as_detector(detector: str | Block, motor: Motor) -> Block:
@@ -130,76 +233,12 @@ def _leaves(block: Block) -> Iterator[Block]:
         yield block
 
 
-def window_turns(detector: Block) -> int:
-    """The most turns that anything in a detector averages over."""
+def window_revolutions(detector: Block) -> int:
+    """The most revolutions that anything in a detector averages over."""
     return max((b.turns for b in _leaves(detector) if isinstance(b, TurnAverage)), default=1)
 
 
 def _start_up(detector: Block) -> float:
-    """The turns until a flywheel has locked, the window is full and its edge has passed."""
+    """The revolutions until a flywheel has locked, the window is full and its edge has passed."""
     locking = sum(1 / b.bandwidth for b in _leaves(detector) if isinstance(b, Flywheel))
-    return locking + 1.5 * window_turns(detector)
-
-
-def _with_evidence(stage: Diagram, watched: Block) -> tuple[Diagram, str, str]:
-    """Feed the score the best that the detector offers. Also name that end, and the noise's."""
-    offered = watched.outputs
-    evidence, noise = "detector.unbalance", "detector.allowance"
-    if "unbalance" not in offered or "allowance" not in offered:
-        stage = stage.add(
-            {"envelope": Envelope(), "average": TurnAverage()},
-            [
-                "detector.fault_current -> envelope.u",
-                "envelope.squares -> average.u",
-                "average.mean -> envelope.mean",
-            ],
-        ).rewire(inputs={"omega": "average.omega"})
-    if "allowance" in offered:
-        stage = stage.rewire("detector.allowance -> score.allowance")
-    else:
-        noise = "envelope.roughness"
-    if "unbalance" not in offered:
-        source = "detector" if "amplitude" in offered else "envelope"
-        evidence = "evidence"
-        stage = stage.add(
-            {"no_angle": Constant(0.0, unit="A"), evidence: Mux(2)},
-            [f"{source}.amplitude -> evidence.in1", "no_angle -> evidence.in2"],
-        )
-        if "phase" in offered:
-            stage = stage.rewire(outputs={"phase": "detector.phase"})
-    return stage.rewire(f"{evidence} -> score.u"), evidence, noise
-
-
-def _with_threshold(stage: Diagram, motor: Motor, threshold: float | None, noise: str) -> Diagram:
-    if threshold is None:
-        stage = stage.add(
-            {
-                "noise": NoiseLevel(8 * window_turns(stage["detector"])),
-                "threshold": AutoThreshold(motor),
-            },
-            [f"{noise} -> noise.u", "validity -> noise.valid", "noise -> threshold.noise"],
-        ).rewire(inputs={"i_dq": "threshold.i_dq", "omega": ["noise.omega", "threshold.omega"]})
-    else:
-        level = checked("monitor", "threshold", threshold, non_negative)
-        stage = stage.add({"threshold": Constant(level, unit="A")})
-    return stage.rewire("threshold -> alarm.threshold", outputs={"threshold": "threshold"})
-
-
-def _with_baseline(stage: Diagram, baseline: Sequence[float], evidence: str) -> Diagram:
-    try:
-        start, end = baseline
-    except (TypeError, ValueError):
-        raise refusal("monitor", "baseline", baseline, "Give (start, end) in seconds.") from None
-    wires = [
-        f"{evidence} -> baseline.u",
-        "validity -> baseline.valid",
-        "baseline.change -> score.u",
-        "baseline.judged -> score.judged",
-        "baseline.judged -> alarm.judged",
-    ]
-    if isinstance(stage["threshold"], AutoThreshold):
-        wires += [f"baseline.{port} -> threshold.{port}" for port in AutoThreshold.optional_inputs]
-    return stage.add({"baseline": Baseline(start, end)}, wires).rewire(
-        inputs={"i_dq": "baseline.i_dq", "omega": "baseline.omega"},
-        outputs={"judged": "baseline.judged"},
-    )
+    return locking + START_UP * window_revolutions(detector)

@@ -51,10 +51,10 @@ class Means(NamedTuple):
 
     def terms(self, offset: Any) -> Values:
         """Return the voltages per unit of R_s, L_d, L_q and φ, along a new last axis."""
-        turn = np.exp(1j * np.asarray(offset))[..., None]
+        shift = np.exp(1j * np.asarray(offset))[..., None]
         common = self.di + 1j * self.omega_i
-        salient = (self.di.conj() + 1j * self.omega_i.conj()) * turn**2
-        columns = self.i, (common + salient) / 2, (common - salient) / 2, 1j * self.omega * turn
+        salient = (self.di.conj() + 1j * self.omega_i.conj()) * shift**2
+        columns = self.i, (common + salient) / 2, (common - salient) / 2, 1j * self.omega * shift
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 

@@ -13,22 +13,24 @@ SHIFTS = ("bca", "cab")
 
 
 class Cause(NamedTuple):
-    """A mistake, the log's turns once it is mended, and how unlikely it is, as a cost."""
+    """A mistake, the log's revolutions once it is mended, and how unlikely it is, as a cost."""
 
     message: str
-    turns: Means
+    revolutions: Means
     cost: float
 
 
-def causes(turns: list[Stretch], currents_swapped: bool, voltages_swapped: bool) -> Iterator[Cause]:
+def causes(
+    revolutions: list[Stretch], currents_swapped: bool, voltages_swapped: bool
+) -> Iterator[Cause]:
     """Yield the readings under which the signals turn with the angle, the plainest first."""
     if voltages_swapped or currents_swapped:
-        readings = list(_swaps(turns, currents_swapped, voltages_swapped))
+        readings = list(_swaps(revolutions, currents_swapped, voltages_swapped))
     else:
-        readings = [Cause("", means(turns), 0.0)]
+        readings = [Cause("", means(revolutions), 0.0)]
     yield from readings
     for reading in readings:
-        v, i, di, omega_i, omega, direction = reading.turns
+        v, i, di, omega_i, omega, direction = reading.revolutions
         message = (
             f"{reading.message} The currents' sign is reversed: they must count into the motor. "
             "Give --scale i=-1."
@@ -36,19 +38,19 @@ def causes(turns: list[Stretch], currents_swapped: bool, voltages_swapped: bool)
         mended = Means(v, -i, -di, -omega_i, omega, -direction)
         yield Cause(message.strip(), mended, reading.cost + 2)
     if not (voltages_swapped or currents_swapped):
-        yield from _rarer(turns, readings[0].turns)
+        yield from _rarer(revolutions, readings[0].revolutions)
 
 
-def _swaps(turns: list[Stretch], currents: bool, voltages: bool) -> Iterator[Cause]:
+def _swaps(revolutions: list[Stretch], currents: bool, voltages: bool) -> Iterator[Cause]:
     which = [name for name, swapped in (("current", currents), ("voltage", voltages)) if swapped]
     for order, pair in SWAPS.items():
         mended = [
             reread(
-                turn,
+                revolution,
                 current_order=order if currents else "abc",
                 voltage_order=order if voltages else "abc",
             )
-            for turn in turns
+            for revolution in revolutions
         ]
         message = (
             f"The {'s and '.join(which)}s turn against the angle: phases {pair} seem swapped. "
@@ -59,14 +61,14 @@ def _swaps(turns: list[Stretch], currents: bool, voltages: bool) -> Iterator[Cau
         yield Cause(message, means(mended), 0.0 if order == "acb" else 0.1)
 
 
-def _rarer(turns: list[Stretch], read: Means) -> Iterator[Cause]:
+def _rarer(revolutions: list[Stretch], read: Means) -> Iterator[Cause]:
     message = "The voltages' sign is reversed. Give --scale v=-1."
     yield Cause(message, read._replace(v=-read.v), 4.0)
     for order in SHIFTS:
         shifted = f"columns a, b, c seem to hold the phases {', '.join(order)}. Give"
-        mended = means([reread(turn, current_order=order) for turn in turns])
+        mended = means([reread(revolution, current_order=order) for revolution in revolutions])
         yield Cause(f"The current {shifted} --current-order {order}.", mended, 5.0)
-        mended = means([reread(turn, voltage_order=order) for turn in turns])
+        mended = means([reread(revolution, voltage_order=order) for revolution in revolutions])
         yield Cause(f"The voltage {shifted} --voltage-order {order}.", mended, 5.0)
     message = "The voltages seem to be between lines. Give --columns v_ab=NAME,v_bc=NAME."
     yield Cause(message, read._replace(v=read.v / (1 - cmath.exp(-2j * math.pi / 3))), 4.0)
@@ -77,8 +79,8 @@ def _rarer(turns: list[Stretch], read: Means) -> Iterator[Cause]:
         yield Cause(f"The time seems to count in {unit}. Give --units t={unit}.", mended, 4.0)
     message = (
         "The sample rate is too low: the back-EMF shows that the rotor makes over half an "
-        "electrical turn between rows. Log at a higher rate."
+        "electrical revolution between rows. Log at a higher rate."
     )
-    for lost in (2 * math.pi / turns[0].period, -2 * math.pi / turns[0].period):
+    for lost in (2 * math.pi / revolutions[0].period, -2 * math.pi / revolutions[0].period):
         mended = read._replace(omega=read.omega + lost, omega_i=read.omega_i + lost * read.i)
         yield Cause(message, mended, 4.0)

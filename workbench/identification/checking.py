@@ -13,11 +13,11 @@ from interturn.blocks.machine.recording import Recording
 from .averages import Stretch, Values, evenly, means, stretch_of
 from .causes import Cause, causes
 from .plausibility import Agreement, agreement, cost_as_read, impedance, tolerance
-from .revolutions import sequences, share, voltage_ratio, whole_turns
+from .revolutions import sequences, share, voltage_ratio, whole_revolutions
 from .shorts import without_short
 
-FEWEST_ROWS_A_TURN = 8
-ENOUGH_ROWS_A_TURN = 16
+FEWEST_ROWS_A_REVOLUTION = 8
+ENOUGH_ROWS_A_REVOLUTION = 16
 SUSPECT = 5.0  # more than a guess at L that is out by a factor of three
 PLAUSIBLE = 9.0  # three standard deviations
 IMPLAUSIBLE = 16.0
@@ -33,7 +33,12 @@ ROUGH_OR_MISTAKEN = "Either the motor's parameters are far off, or this is the c
 
 
 class Finding(NamedTuple):
-    """What seems wrong, and how to mend it. If it is severe, a verdict would mean nothing."""
+    """Something that keeps a log from fitting its motor.
+
+    Attributes:
+        message: What seems wrong, and how to mend it.
+        severe: Whether a verdict on the log would mean nothing.
+    """
 
     message: str
     severe: bool
@@ -47,31 +52,37 @@ def check_log(
 ) -> list[Finding]:
     """Name what keeps a log from fitting a motor. Rough parameters and faults are not findings.
 
-    `stretch` limits the check to a start and an end, in the log's own time.
+    Args:
+        recording: The log.
+        motor: The motor, whose parameters may be rough.
+        stretch: The start and the end of the part to check, in seconds of the log's own time.
+
+    Returns:
+        The findings, each with a `message` and a flag `severe`. A log that fits has none.
     """
     checked("check_log", "recording", recording, instance(Recording))
     checked("check_log", "motor", motor, instance(Motor))
     log = stretch_of("check_log", recording, stretch)
-    turns = whole_turns(log)
-    if problem := frame_problem(log, turns, motor.pole_pairs):
+    revolutions = whole_revolutions(log)
+    if problem := frame_problem(log, revolutions, motor.pole_pairs):
         return [problem]
-    if not turns:
+    if not revolutions:
         return [Finding("The rotor makes no whole turn, so the log could not be checked.", False)]
-    return [each for each in (_misfit(turns, motor), _coarseness(turns, motor)) if each]
+    return [each for each in (_misfit(revolutions, motor), _coarseness(revolutions, motor)) if each]
 
 
-def frame_problem(log: Stretch, turns: list[Stretch], pole_pairs: int) -> Finding | None:
+def frame_problem(log: Stretch, revolutions: list[Stretch], pole_pairs: int) -> Finding | None:
     """Find what is wrong whatever the parameters: the angle's rate, or the sample rate."""
     rows = evenly(len(log.theta) - 1, 10_000)
     step = float(np.median(np.abs(log.theta[rows + 1] - log.theta[rows])))
-    is_coarse = step > 2 * np.pi / FEWEST_ROWS_A_TURN
-    if (is_coarse or not _turn_together(turns)) and (
+    is_coarse = step > 2 * np.pi / FEWEST_ROWS_A_REVOLUTION
+    if (is_coarse or not _rotate_together(revolutions)) and (
         wrong := _wrong_angle(log, pole_pairs, is_coarse)
     ):
         return Finding(wrong, True)
     if is_coarse:
         return Finding(_rate_message("is too low", 2 * np.pi / step, log.period), True)
-    if turns and not _turn_together(turns, 0.3):
+    if revolutions and not _rotate_together(revolutions, 0.3):
         return Finding(
             "The voltages do not turn with the angle. Check --columns, and that the voltages are "
             "means over a switching period, not samples of the pulses.",
@@ -80,11 +91,11 @@ def frame_problem(log: Stretch, turns: list[Stretch], pole_pairs: int) -> Findin
     return None
 
 
-def _turn_together(turns: list[Stretch], least: float = 0.7) -> bool:
-    """Whether the voltages go round once a turn, either way."""
-    if not turns:
+def _rotate_together(revolutions: list[Stretch], least: float = 0.7) -> bool:
+    """Whether the voltages go round once a revolution, either way."""
+    if not revolutions:
         return False
-    positive, negative, rms = sequences(turns, "v")
+    positive, negative, rms = sequences(revolutions, "v")
     return share(np.hypot(np.abs(positive), np.abs(negative)), rms) > least
 
 
@@ -105,10 +116,14 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
     }
     said = f"The voltages turn {abs(ratio):.2g} times for each turn of the angle"
     for factor, mend in mends.items():
-        if abs(abs(ratio) / factor - 1) < 0.1 and _turn_together(whole_turns(log, factor)):
+        if abs(abs(ratio) / factor - 1) < 0.1 and _rotate_together(whole_revolutions(log, factor)):
             return f"{said}, so {mend}."
     whole = round(abs(ratio))
-    if whole > 1 and abs(abs(ratio) / whole - 1) < 0.1 and _turn_together(whole_turns(log, whole)):
+    if (
+        whole > 1
+        and abs(abs(ratio) / whole - 1) < 0.1
+        and _rotate_together(whole_revolutions(log, whole))
+    ):
         return (
             f"{said}, so the angle seems mechanical, with {whole} pole pairs and not {pole_pairs}. "
             "Correct pole_pairs, and give --mechanical-angle."
@@ -116,22 +131,24 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
     if is_coarse:  # the voltages may be aliased
         return None
     # A hard short's transient can mislead the ratio, which then fits no better than the angle.
-    if _turn_together(whole_turns(log), 0.3) and not _turn_together(whole_turns(log, abs(ratio))):
+    if _rotate_together(whole_revolutions(log), 0.3) and not _rotate_together(
+        whole_revolutions(log, abs(ratio))
+    ):
         return None
     return f"{said}. Check pole_pairs and the angle's unit, or give --scale theta={ratio:.4g}."
 
 
 def _rate_message(verdict: str, rows: float, period: float) -> str:
     return (
-        f"The sample rate, {1 / period:.4g} Hz, {verdict}: an electrical turn has {rows:.2g} rows. "
-        f"Log at {ENOUGH_ROWS_A_TURN / rows / period:.0f} Hz or more."
+        f"The sample rate, {1 / period:.4g} Hz, {verdict}: an electrical revolution has "
+        f"{rows:.2g} rows. Log at {ENOUGH_ROWS_A_REVOLUTION / rows / period:.0f} Hz or more."
     )
 
 
-def _coarseness(turns: list[Stretch], motor: Motor) -> Finding | None:
-    period = turns[0].period
-    rows = 2 * np.pi * min((len(each.theta) - 1) / np.ptp(each.theta) for each in turns)
-    if rows < 0.99 * ENOUGH_ROWS_A_TURN:
+def _coarseness(revolutions: list[Stretch], motor: Motor) -> Finding | None:
+    period = revolutions[0].period
+    rows = 2 * np.pi * min((len(each.theta) - 1) / np.ptp(each.theta) for each in revolutions)
+    if rows < 0.99 * ENOUGH_ROWS_A_REVOLUTION:
         return Finding(_rate_message("is low for the top speed", rows, period), False)
     settling = min(motor.L_d, motor.L_q) / motor.R_s
     if period > 2.5 * settling:
@@ -143,10 +160,10 @@ def _coarseness(turns: list[Stretch], motor: Motor) -> Finding | None:
     return None
 
 
-def _swapped(turns: list[Stretch], ohms: Values) -> tuple[bool, bool, Values]:
+def _swapped(revolutions: list[Stretch], ohms: Values) -> tuple[bool, bool, Values]:
     """Return whether the currents and the voltages turn backwards, and the unbalance in volts."""
-    v_with, v_against, v_rms = sequences(turns, "v")
-    i_with, i_against, i_rms = sequences(turns, "i")
+    v_with, v_against, v_rms = sequences(revolutions, "v")
+    i_with, i_against, i_rms = sequences(revolutions, "i")
     voltages = share(v_against, v_rms) > 4 * share(v_with, v_rms)
     v_unbalance = np.abs(v_with if voltages else v_against)
     loaded = np.hypot(np.abs(i_with), np.abs(i_against)) > 0.7 * i_rms
@@ -154,45 +171,47 @@ def _swapped(turns: list[Stretch], ohms: Values) -> tuple[bool, bool, Values]:
     forwards = loaded & (np.abs(i_with) > 3 * np.abs(i_against))
     # At no load a fault's current turns backwards too, but then the controller answers it.
     unanswered = backwards & (v_unbalance < 0.3 * ohms * np.abs(i_against))
-    currents = 4 * unanswered.sum() > max(backwards.sum(), 0.4 * len(turns))
+    currents = 4 * unanswered.sum() > max(backwards.sum(), 0.4 * len(revolutions))
     currents = currents and backwards.sum() > 4 * forwards.sum()
     currents = bool(currents or (voltages and not forwards.any()))
     return currents, voltages, v_unbalance + ohms * np.abs(i_with if currents else i_against)
 
 
-def swapped_signals(turns: list[Stretch], motor: Motor | None) -> str | None:
+def swapped_signals(revolutions: list[Stretch], motor: Motor | None) -> str | None:
     """Say whether phases are swapped. Which two they are takes a motor to tell."""
-    read = means(turns)
-    ohms = impedance(motor, read.omega) if motor else np.full(len(turns), 1e9)
-    currents, voltages, _ = _swapped(turns, ohms)
+    read = means(revolutions)
+    ohms = impedance(motor, read.omega) if motor else np.full(len(revolutions), 1e9)
+    currents, voltages, _ = _swapped(revolutions, ohms)
     if not (currents or voltages):
         return None
     if motor:
-        return str(_misfit(turns, motor))
-    guess = next(causes(turns, currents, voltages)).message
+        return str(_misfit(revolutions, motor))
+    guess = next(causes(revolutions, currents, voltages)).message
     return f"{guess} Without a motor, the orders bac and cba are just as likely."
 
 
-def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
-    as_read = means(turns)
+def _misfit(revolutions: list[Stretch], motor: Motor) -> Finding | None:
+    as_read = means(revolutions)
     ohms = impedance(motor, as_read.omega)
     needed = np.maximum(ohms * np.abs(as_read.i) / 50, np.abs(as_read.omega) * motor.flux / 10)
-    if np.median(needed) > np.median([np.abs(turn.v).mean() for turn in turns]):
+    if np.median(needed) > np.median([np.abs(revolution.v).mean() for revolution in revolutions]):
         return Finding(
             "The voltages are far too small for this motor at these currents and speeds. Check "
             "that the motor file is in SI units, and the log's units (like --units i=mA,v=kV).",
             True,
         )
-    currents, voltages, unbalance = _swapped(turns, ohms)
-    candidates = causes(turns, currents, voltages)
+    currents, voltages, unbalance = _swapped(revolutions, ohms)
+    candidates = causes(revolutions, currents, voltages)
     plainest = next(candidates)
-    volts = tolerance(plainest.turns, motor, turns[0].period, unbalance)
-    doubt = np.inf if plainest.message else cost_as_read(as_read, motor, volts, turns[0].period)
+    volts = tolerance(plainest.revolutions, motor, revolutions[0].period, unbalance)
+    doubt = (
+        np.inf if plainest.message else cost_as_read(as_read, motor, volts, revolutions[0].period)
+    )
     if doubt < SUSPECT:
         return None
     options = sorted(_explanations([plainest, *candidates], motor, volts, doubt))
     best = options[0]
-    if currents and not voltages and _short_cost(turns, motor) < best.cost + NEARLY_AS_LIKELY:
+    if currents and not voltages and _short_cost(revolutions, motor) < best.cost + NEARLY_AS_LIKELY:
         return Finding(f"{SHORT_OR_SWAP} {best.finding}", False)
     if plainest.message:
         return best.finding
@@ -215,13 +234,13 @@ def _misfit(turns: list[Stretch], motor: Motor) -> Finding | None:
     return best.finding
 
 
-def _short_cost(turns: list[Stretch], motor: Motor) -> float:
+def _short_cost(revolutions: list[Stretch], motor: Motor) -> float:
     """Return the cost of putting currents that turn backwards down to a short."""
-    healthy = without_short(turns, motor)
+    healthy = without_short(revolutions, motor)
     if healthy is None:
         return np.inf
-    volts = tolerance(healthy, motor, turns[0].period, np.abs(sequences(turns, "v")[1]))
-    cost = cost_as_read(healthy, motor, volts, turns[0].period)
+    volts = tolerance(healthy, motor, revolutions[0].period, np.abs(sequences(revolutions, "v")[1]))
+    cost = cost_as_read(healthy, motor, volts, revolutions[0].period)
     return cost if cost < PLAUSIBLE else np.inf
 
 
@@ -237,15 +256,15 @@ def _explanations(
 ) -> Iterator[_Explanation]:
     """Try each cause alone, the commoner ones with an offset too, and a wrong flux."""
     for cause in candidates:
-        misfit = agreement(cause.turns, motor, volts).cost
+        misfit = agreement(cause.revolutions, motor, volts).cost
         yield _Explanation(
             cause.cost + misfit, misfit, Finding(cause.message, True), cause.cost > 0
         )
         if cause.cost < OFFSET_COST:
-            fit = agreement(cause.turns, motor, volts, free_offset=True)
+            fit = agreement(cause.revolutions, motor, volts, free_offset=True)
             cost = cause.cost + OFFSET_COST + fit.cost
             yield _Explanation(cost, fit.cost, _offset(cause, fit, doubt), not cause.message)
-    fit = agreement(candidates[0].turns, motor, volts, free_flux=True)
+    fit = agreement(candidates[0].revolutions, motor, volts, free_flux=True)
     yield _Explanation(FLUX_COST + fit.cost, fit.cost, _flux(candidates[0], fit, motor), True)
 
 

@@ -48,10 +48,29 @@ def motor_from_datasheet(
 ) -> Motor:
     """Return the equivalent star-connected motor, whether the real one is a star or a delta.
 
-    `resistance` (Ω), `inductance` (H) and `ke` are between two terminals, unless `per_phase`.
-    For a salient rotor, `inductance` is the d axis's and `inductance_q` the q axis's.
-    The flux comes from `ke` with a unit like "Vrms/krpm", `kt` with one like "Nm/Arms", or `kv`
-    in rpm per peak volt between terminals. If several are given, they must agree.
+    The flux comes from `ke`, `kt` or `kv`. If several are given, they must agree.
+
+    Args:
+        resistance: Between two terminals, in Ω.
+        inductance: Between two terminals, in H. For a salient rotor, give that of the d axis.
+        inductance_q: That of the q axis, in H, if it differs.
+        pole_pairs: The number of pole pairs. Give either this or `poles`.
+        poles: The number of poles.
+        ke: The back-EMF constant between two terminals, in `ke_unit`.
+        ke_unit: A unit such as "Vrms/krpm" or "Vpk/(rad/s)".
+        kt: The torque constant, in `kt_unit`.
+        kt_unit: A unit such as "Nm/Arms" or "oz-in/Apk".
+        kv: The speed constant, in rpm per peak volt between two terminals.
+        per_phase: Whether the resistance, the inductances and `ke` are those of one phase.
+        inertia: The rotor's inertia, in kg m².
+
+    Examples:
+        >>> import interturn as it
+        >>> motor = it.motor_from_datasheet(
+        ...     resistance=3.0, inductance=3.4e-3, poles=6, ke=66.4, ke_unit="Vrms/krpm"
+        ... )
+        >>> print(motor.R_s, round(motor.flux, 3))
+        1.5 0.173
     """
     if (poles is None) == (pole_pairs is None):
         raise ParameterError(f"{OWNER}: Give either poles or pole_pairs.")

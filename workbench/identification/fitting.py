@@ -15,7 +15,7 @@ from .averages import Means, Stretch, Values, evenly, means, stretch_of
 from .checking import frame_problem, swapped_signals
 from .motor_file import motor_text, write_motor_file
 from .regression import Solution, solve
-from .revolutions import whole_turns
+from .revolutions import whole_revolutions
 
 UNITS = {"R_s": "ohm", "L_d": "H", "L_q": "H", "flux": "Wb", "angle_offset": "rad"}
 NEEDS = {
@@ -35,9 +35,13 @@ WORST_MISFIT = 0.15
 class MotorFit:
     """What a log says of R_s, L_d, L_q, flux and angle_offset.
 
-    `estimates` and `uncertainties` hold only what the data determine; the rest is named in
-    `undetermined`. `motor` fills that in from the motor that was given, and is None if there was
-    none. `misfit` is the RMS voltage left unexplained, as a share of the whole.
+    Attributes:
+        estimates: The values that the data determine, by name, in Ω, H, Wb and rad.
+        uncertainties: Their standard errors, in the same units.
+        undetermined: The names of the others.
+        motor: The fitted motor, with its gaps filled from the one that was given. It is None if
+            there are gaps and none was given.
+        misfit: The RMS voltage left unexplained, as a share of the whole.
     """
 
     estimates: dict[str, float]
@@ -86,10 +90,19 @@ def fit_motor(
     salient: bool | None = None,
     trust_angle: bool = False,
 ) -> MotorFit:
-    """Fit a motor to a healthy stretch, given as a start and an end in the log's own time.
+    """Fit R_s, L_d, L_q, the flux and the angle's offset to a healthy stretch of a log.
 
-    Give a `motor` with rough values, or else `pole_pairs`. L_d and L_q are fitted apart if
-    `salient`, which by default follows that motor. With `trust_angle` the offset stays zero.
+    Args:
+        recording: The log.
+        motor: A motor with rough values. Give either this or `pole_pairs`.
+        stretch: The start and the end of the healthy part, in seconds of the log's own time.
+            By default it is the whole log.
+        pole_pairs: The number of pole pairs.
+        salient: Whether L_d and L_q are fitted apart. By default they are if the motor's differ.
+        trust_angle: Whether the angle's offset is taken to be zero.
+
+    Returns:
+        The fit, which also says what the log cannot determine.
     """
     checked("fit_motor", "recording", recording, instance(Recording))
     if (motor is None) == (pole_pairs is None):
@@ -98,25 +111,31 @@ def fit_motor(
         pole_pairs = checked("fit_motor", "motor", motor, instance(Motor)).pole_pairs
     pairs = checked("fit_motor", "pole_pairs", pole_pairs, whole(1))
     log = stretch_of("fit_motor", recording, stretch)
-    turns = whole_turns(log)
-    if problem := frame_problem(log, turns, pairs):
+    revolutions = whole_revolutions(log)
+    if problem := frame_problem(log, revolutions, pairs):
         raise ParameterError(problem.message)
-    if turns and (swapped := swapped_signals(turns, motor)):
+    if revolutions and (swapped := swapped_signals(revolutions, motor)):
         raise ParameterError(swapped)
     if salient is None:
         salient = motor is not None and motor.L_d != motor.L_q
-    solution = solve(_window_means(log, turns), motor, salient=salient, trust_angle=trust_angle)
+    solution = solve(
+        _window_means(log, revolutions), motor, salient=salient, trust_angle=trust_angle
+    )
     return _report(solution, motor, pairs, trust_angle)
 
 
-def _window_means(log: Stretch, turns: list[Stretch]) -> Means:
-    """A tapered window of two turns hides harmonics, unbalance and the sensors' offsets."""
+def _window_means(log: Stretch, revolutions: list[Stretch]) -> Means:
+    """A tapered window of two revolutions hides harmonics, unbalance and the sensors' offsets."""
     steps = len(log.theta) - 1
     longest = 2 * steps // (LEAST_WINDOWS + 1)
     if longest < LEAST_WINDOW_ROWS:
         least = LEAST_WINDOW_ROWS * (LEAST_WINDOWS + 1) // 2 + 1
         raise ParameterError(f"The stretch has {steps + 1} rows, and a fit needs {least} or more.")
-    wanted = 2 * np.median([len(turn.theta) - 1 for turn in turns]) if turns else 0
+    wanted = (
+        2 * np.median([len(revolution.theta) - 1 for revolution in revolutions])
+        if revolutions
+        else 0
+    )
     size = int(np.clip(wanted, LEAST_WINDOW_ROWS, longest))
     firsts = evenly(steps - size + 1, min(4 * steps // size, MOST_WINDOWS))
     return means([log.rows(first, first + size) for first in firsts], tapered=True)

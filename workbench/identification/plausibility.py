@@ -13,7 +13,7 @@ from interturn.blocks.machine.motor import Motor
 from .averages import Means, Values
 
 FLUX_SPREAD = 0.06
-# A log's many turns share their errors, so they count as only this many observations.
+# A log's many revolutions share their errors, so they count as only this many observations.
 OBSERVATIONS = 2
 
 
@@ -41,19 +41,19 @@ def impedance(motor: Motor, omega: Values) -> Values:
     return np.hypot(motor.R_s, omega * (motor.L_d + motor.L_q) / 2)
 
 
-def tolerance(turns: Means, motor: Motor, period: float, unbalance: Values) -> Values:
-    """Return the volts that a well-read log may leave unexplained in each turn.
+def tolerance(revolutions: Means, motor: Motor, period: float, unbalance: Values) -> Values:
+    """Return the volts that a well-read log may leave unexplained in each revolution.
 
     A fault adds as much positive sequence as negative, so `unbalance` bounds its effect.
     """
-    v = np.abs(turns.v)
-    timing = 0.25 * turns.omega * period * v
-    drop = np.minimum(impedance(motor, turns.omega) * np.abs(turns.i), v)
+    v = np.abs(revolutions.v)
+    timing = 0.25 * revolutions.omega * period * v
+    drop = np.minimum(impedance(motor, revolutions.omega) * np.abs(revolutions.i), v)
     return np.sqrt((0.025 * v.max()) ** 2 + timing**2 + (0.08 * drop) ** 2 + (2 * unbalance) ** 2)
 
 
 def agreement(
-    turns: Means,
+    revolutions: Means,
     motor: Motor,
     volts: Values,
     *,
@@ -63,21 +63,25 @@ def agreement(
     """Return the best agreement over plausible parameters."""
     spread = np.inf if free_flux else FLUX_SPREAD
     if not free_offset:
-        return _best(turns, motor, volts, np.zeros(1), spread)
-    coarse = _best(turns, motor, volts, np.radians(np.arange(-180, 180, 4)), spread)
-    return _best(turns, motor, volts, coarse.offset + np.radians(np.arange(-4, 4, 0.2)), spread)
+        return _best(revolutions, motor, volts, np.zeros(1), spread)
+    coarse = _best(revolutions, motor, volts, np.radians(np.arange(-180, 180, 4)), spread)
+    return _best(
+        revolutions, motor, volts, coarse.offset + np.radians(np.arange(-4, 4, 0.2)), spread
+    )
 
 
-def cost_as_read(turns: Means, motor: Motor, volts: Values, period: float) -> float:
+def cost_as_read(revolutions: Means, motor: Motor, volts: Values, period: float) -> float:
     """Return the cost of a reading, allowing for voltages that are a row early or late."""
-    lag = min(float(np.median(np.abs(turns.omega))) * period, 0.15)
-    mistimed = _best(turns, motor, volts, np.array([-lag, lag]), FLUX_SPREAD).cost + 2
-    return min(agreement(turns, motor, volts).cost, mistimed)
+    lag = min(float(np.median(np.abs(revolutions.omega))) * period, 0.15)
+    mistimed = _best(revolutions, motor, volts, np.array([-lag, lag]), FLUX_SPREAD).cost + 2
+    return min(agreement(revolutions, motor, volts).cost, mistimed)
 
 
-def _best(turns: Means, motor: Motor, volts: Values, offsets: Values, spread: float) -> Agreement:
-    terms = turns.terms(offsets)
-    left = (turns.v - motor.flux * terms[..., 3])[..., None]
+def _best(
+    revolutions: Means, motor: Motor, volts: Values, offsets: Values, spread: float
+) -> Agreement:
+    terms = revolutions.terms(offsets)
+    left = (revolutions.v - motor.flux * terms[..., 3])[..., None]
     columns = np.concatenate([left, -terms], axis=-1) / volts[:, None]
     gram = (columns.conj().swapaxes(1, 2) @ columns).real * OBSERVATIONS / len(volts)
     mixes = np.c_[np.ones(len(_COSTS)), _FACTORS * (motor.R_s, motor.L_d, motor.L_q)]

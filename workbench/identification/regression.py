@@ -53,7 +53,7 @@ def solve(windows: Means, motor: Motor | None, *, salient: bool, trust_angle: bo
     for offset in starts:
         start = np.r_[prior[:3], prior[3] or spread[3], offset, 0.0]
         fits.append(_descend(windows, start, prior, basis * spread[:, None], noise))
-    # The same voltages come from the opposite flux half a turn away.
+    # The same voltages come from the opposite flux half a revolution away.
     values, _, _ = min(fits, key=lambda fit: (fit[0][3] < 0, round(fit[2], 3)))
     noise = np.hypot(noise, _rms(_residual(windows, values)))
     values, errors, _ = _descend(windows, values, prior, basis * spread[:, None], noise)

@@ -1,4 +1,4 @@
-"""Whole electrical turns of a log, and how they would look if it were read another way."""
+"""Whole electrical revolutions of a log, and how they would look if it were read another way."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from interturn.logs.frames import reordered
 
 from .averages import Stretch, Values, evenly
 
-MOST_TURNS = 48
+MOST_REVOLUTIONS = 48
 SLICES = 6
-SLOWEST = 5  # a turn that takes this many times the usual holds a stop
+SLOWEST = 5  # a revolution that takes this many times the usual holds a stop
 
 
-def whole_turns(log: Stretch, ratio: float = 1.0) -> list[Stretch]:
-    """Return turns from all over a log, as they are if the true angle is `ratio` times its own."""
+def whole_revolutions(log: Stretch, ratio: float = 1.0) -> list[Stretch]:
+    """Return revolutions from all over a log, if the true angle is `ratio` times its own."""
     level = np.floor(log.theta * (abs(ratio) / (2 * np.pi)))
     crossings = np.flatnonzero(level[1:] != level[:-1])
     boundary = np.maximum(level[crossings], level[crossings + 1])
@@ -21,7 +21,7 @@ def whole_turns(log: Stretch, ratio: float = 1.0) -> list[Stretch]:
     if not len(whole):
         return []
     whole = whole[rows[whole] <= SLOWEST * np.median(rows[whole])]
-    chosen = whole[evenly(len(whole), MOST_TURNS)]
+    chosen = whole[evenly(len(whole), MOST_REVOLUTIONS)]
     return [reread(log.rows(crossings[k], crossings[k + 1]), ratio=ratio) for k in chosen]
 
 
@@ -37,15 +37,15 @@ def reread(
     return log._replace(i=i, v=v, theta=ratio * log.theta)
 
 
-def sequences(turns: list[Stretch], signal: str) -> tuple[Values, Values, Values]:
-    """Return each turn's positive sequence, negative sequence and RMS value of "i" or "v".
+def sequences(revolutions: list[Stretch], signal: str) -> tuple[Values, Values, Values]:
+    """Return each revolution's positive sequence, negative sequence and RMS value of "i" or "v".
 
-    The RMS value leaves out what is much faster than the turn, since a hard short makes the
+    The RMS value leaves out what is much faster than the revolution, since a hard short makes the
     current loop ring.
     """
     rows = []
-    for turn in turns:
-        steps = turn.steps()
+    for revolution in revolutions:
+        steps = revolution.steps()
         x, backwards = getattr(steps, signal), np.exp(-2j * steps.theta)
         positive, negative = np.linalg.lstsq(np.c_[np.ones(len(x)), backwards], x, rcond=0.1)[0]
         size = max(len(x) // SLICES, 1)
@@ -63,10 +63,10 @@ def share(part: Values, rms: Values) -> float:
 
 
 def voltage_ratio(log: Stretch) -> float | None:
-    """Return the voltages' turns for each turn of the angle, or None if they do not turn."""
+    """Return the voltages' revolutions for each one of the angle, or None if they stand still."""
     rows = min(len(log.v), 2000)
     voltage, angle = [], []
-    for first in evenly(len(log.v) - rows + 1, MOST_TURNS):
+    for first in evenly(len(log.v) - rows + 1, MOST_REVOLUTIONS):
         piece = log.rows(first, first + rows - 1)
         v = piece.v * np.exp(1j * piece.theta)
         step = np.vdot(v[:-1], v[1:])

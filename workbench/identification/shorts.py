@@ -16,16 +16,16 @@ LEAST_ANSWER = 0.02
 THIRD = 2 * np.pi / 3
 
 
-def without_short(turns: list[Stretch], motor: Motor) -> Means | None:
-    """Return the turns less the positive sequence of the short that explains their negative one.
+def without_short(revolutions: list[Stretch], motor: Motor) -> Means | None:
+    """Return the means less the positive sequence of the short that explains the negative one.
 
     Return None if the voltages do not answer that current at all: then no controller saw it.
     """
-    read = means(turns)
-    i_against, v_against = (sequences(turns, signal)[1] for signal in "iv")
+    read = means(revolutions)
+    i_against, v_against = (sequences(revolutions, signal)[1] for signal in "iv")
     ohms = motor.R_s - 1j * read.omega * (motor.L_d + motor.L_q) / 2
     # Noise, ramps and steps leak as much into the part that turns the other way.
-    mirror = sequences([turn._replace(v=turn.v.conj()) for turn in turns], "v")[1]
+    mirror = sequences([each._replace(v=each.v.conj()) for each in revolutions], "v")[1]
     beyond = np.abs(v_against) - np.abs(mirror) - LEAST_ANSWER * np.abs(ohms * i_against)
     if np.median(beyond[np.abs(i_against) >= np.abs(i_against).max() / 2]) <= 0:
         return None

@@ -8,9 +8,10 @@ import numpy as np
 
 from interturn.blocks import Block, Motor, ParameterError, Recording
 from interturn.blocks.core.parameters import checked, number, refusal
+from interturn.blocks.detection.decision import Learned
 from interturn.diagrams import Diagram, detector
-from interturn.diagrams.detectors.conductance import MOST_TURNS
-from interturn.diagrams.detectors.monitor import monitor, window_turns
+from interturn.diagrams.detectors.conductance import MOST_REVOLUTIONS
+from interturn.diagrams.detectors.monitor import monitor, window_revolutions
 from interturn.solvers import simulate
 from interturn.solvers.replaying import on_recording
 
@@ -46,11 +47,11 @@ def within(recording: Recording, baseline: Sequence[float]) -> Interval:
 def conductance_variants(motor: Motor) -> dict[str, Block]:
     """Return `conductance` for a true rig first, then for a coarse encoder and an eccentric one."""
     variants: dict[str, Block] = {}
-    for turns in sorted({1, motor.pole_pairs if motor.pole_pairs <= MOST_TURNS else 1}):
+    for window in sorted({1, motor.pole_pairs if motor.pole_pairs <= MOST_REVOLUTIONS else 1}):
         for smooth in (False, True):
-            options = [f"turns={turns}"] * (turns > 1) + ["smooth_angle=True"] * smooth
+            options = [f"turns={window}"] * (window > 1) + ["smooth_angle=True"] * smooth
             name = f"conductance({', '.join(options)})" if options else "conductance"
-            variants[name] = detector("conductance", motor, turns=turns, smooth_angle=smooth)
+            variants[name] = detector("conductance", motor, turns=window, smooth_angle=smooth)
     return variants
 
 
@@ -75,16 +76,16 @@ def train(
         )
         if not result.complete:
             raise KeyboardInterrupt
-        learned, turns = result["detector.baseline.learned"][-1], window_turns(variant)
-        if learned[-1] >= turns:
-            cost = result["threshold"][-1] * math.sqrt(turns) / (WORTH_THE_DELAY if rank else 1.0)
+        learned, window = result["detector.baseline.learned"][-1], window_revolutions(variant)
+        if Learned.from_vector(learned).revolutions >= window:
+            cost = result["threshold"][-1] * math.sqrt(window) / (WORTH_THE_DELAY if rank else 1.0)
             trials.append((cost, rank, name, learned))
     if not trials:
         raise ParameterError(
             f"The baseline, {baseline[0]:.10g} to {baseline[1]:.10g} s, holds no whole electrical "
-            "turn that can be judged. Give a longer stretch, in which the motor is turning."
+            "revolution that can be judged. Give a longer stretch, in which the motor is turning."
         )
     _, _, name, learned = min(trials)
     stage = monitor(variants[name], motor, threshold=threshold, baseline=stretch)
     stage = stage.with_parameters({"baseline.known": learned})
-    return Trained(name, stage, float(np.hypot(*learned[:2])))
+    return Trained(name, stage, float(np.hypot(*Learned.from_vector(learned).healthy)))

@@ -12,7 +12,7 @@ from interturn.blocks.core.parameters import checked, instance
 from interturn.blocks.detection.decision import LONGEST_STEP
 from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
-from interturn.diagrams.detectors.monitor import MIN_SPEED, as_detector, monitor, window_turns
+from interturn.diagrams.detectors.monitor import MIN_SPEED, as_detector, monitor, window_revolutions
 from interturn.identification import check_log
 from interturn.solvers import Result, replay
 
@@ -38,11 +38,23 @@ def detect(
 ) -> Verdict:
     """Say whether a log shows a fault, since when, in which phase and how large.
 
-    detector: a name, or a diagram with a detector's ports.
-    baseline: (start, end) of a healthy stretch, in the log's own time. Its asymmetry is taken
-        as normal, and the rest of the log is judged against it.
-    threshold: in A. By default it follows the log's noise, current and speed.
-    check: first check the log against the motor, and give no verdict on a plain misfit.
+    Args:
+        recording: The log, as `read_log` or `recording_from` gives it.
+        motor: The motor, whose parameters may be rough.
+        detector: A detector's name, or a diagram with a detector's ports.
+        baseline: The start and the end of a healthy stretch, in seconds of the log's own time.
+            Its asymmetry is taken as normal, and the rest of the log is judged against it.
+        threshold: In A. By default it follows the log's noise, current and speed.
+        check: Whether to check the log against the motor first, and give no verdict on a plain
+            misfit.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, _ = it.preset("paper")
+        >>> scenario = it.random_scenario(motor, seed=1, severity=0.05)
+        >>> verdict = it.detect(scenario.run().recording, motor)
+        >>> verdict.fault, verdict.phase == scenario.phase
+        (True, True)
     """
     checked("detect", "recording", recording, instance(Recording))
     checked("detect", "motor", motor, instance(Motor))
@@ -63,7 +75,9 @@ def detect(
     if not signals.complete:
         raise KeyboardInterrupt
 
-    verdict = _read(signals, recording, window_turns(stage), Verdict(None, name, span), healthy)
+    verdict = _read(
+        signals, recording, window_revolutions(stage), Verdict(None, name, span), healthy
+    )
     if verdict.fault is None:
         notes.append(_why_unjudged(recording, stage, verdict))
     elif healthy and asymmetry > (verdict.threshold or 0.0):
@@ -104,7 +118,7 @@ def _read(
     alarms = []
     for first, after in _runs((signals["alarm"] > 0) & outside):
         rows = slice(first, after)
-        windows = _turns_made(recording, rows) / window
+        windows = _revolutions_made(recording, rows) / window
         phase, amplitude = _settled(
             signals["phase"][rows], signals["amplitude"][rows], windows, has_ended=after <= last
         )
@@ -121,7 +135,7 @@ def _read(
     )
 
 
-def _turns_made(recording: Recording, rows: slice) -> NDArray[np.float64]:
+def _revolutions_made(recording: Recording, rows: slice) -> NDArray[np.float64]:
     angles = recording.angles[rows]
     return np.abs(angles - angles[0]) / (2 * math.pi)
 
@@ -152,11 +166,12 @@ def _why_unjudged(recording: Recording, stage: Diagram, verdict: Verdict) -> str
     if np.median(np.hypot(*recording.voltages.T)) <= limits["min_voltage"]:
         return f"The voltage is too low: judging needs more than {limits['min_voltage']:.2g} V."
     if np.median(speeds) * recording.period > 2 * math.pi * LONGEST_STEP:
-        return f"The sample rate is too low: an electrical turn needs {1 / LONGEST_STEP:.0f} rows."
+        rows = 1 / LONGEST_STEP
+        return f"The sample rate is too low: an electrical revolution needs {rows:.0f} rows."
     settling = f", and the first {limits['settle']:.2g} s" if limits["settle"] else ""
     return (
-        f"The log is too short: the detector needs {limits['turns']:.2g} electrical turns at a "
-        f"fairly steady speed{settling}, before it can judge."
+        f"The log is too short: the detector needs {limits['turns']:.2g} electrical revolutions "
+        f"at a fairly steady speed{settling}, before it can judge."
     )
 
 
@@ -177,7 +192,7 @@ def _doubts(verdict: Verdict, signals: Result, watched: Block) -> list[str]:
 def _encoder_doubts(verdict: Verdict, recording: Recording, motor: Motor) -> list[str]:
     """Say if a coarse encoder could have raised every alarm.
 
-    Near a whole number of counts a row, its steps alias to a slow ripple, which no turn averages
+    Near a whole number of counts a row, its steps alias to a slow ripple, which no window averages
     out. The voltage that this leaves unexplained is at most about |v| times one step.
     """
     for alarm in verdict.alarms:

@@ -14,7 +14,14 @@ MOST_LISTED = 5
 
 
 class AlarmInterval(NamedTuple):
-    """One alarm, with its phase, if known, and the settled amplitude of (2η/3) i_f in A."""
+    """One alarm.
+
+    Attributes:
+        start: When it was raised, in s.
+        end: When it ended, or the log did, in s.
+        phase: "a", "b" or "c", or None if the detector names none.
+        fault_current: The settled amplitude of (2η/3) i_f, in A.
+    """
 
     start: float
     end: float
@@ -24,10 +31,18 @@ class AlarmInterval(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """The verdict on a log. Times are the log's own, and currents are amplitudes in A.
+    """The verdict on a log. Times are in seconds of the log's own, and a stretch is (start, end).
 
-    `fault` is None if nothing could be judged, and then `notes` say why. `threshold` is the
-    median over what was judged. `signals` holds the outputs of the decision stage.
+    Attributes:
+        fault: True or False, or None if nothing could be judged.
+        detector: The name of the detector that ran.
+        span: The stretch that the log covers.
+        alarms: Every alarm, with its `start`, `end`, `phase` and `fault_current`.
+        unjudged: The stretches that could not be judged.
+        baseline: The stretch that was taken as healthy, if any.
+        threshold: The median threshold over what was judged, in A.
+        notes: Remarks on the log, such as why nothing could be judged.
+        signals: The outputs of `monitor` over the log, or None if it does not fit the motor.
     """
 
     fault: bool | None
@@ -52,7 +67,7 @@ class Verdict:
 
     @property
     def fault_current(self) -> float | None:
-        """The settled amplitude of (2η/3) i_f during the first alarm."""
+        """The settled amplitude of (2η/3) i_f during the first alarm, in A."""
         return self.alarms[0].fault_current if self.alarms else None
 
     def __bool__(self) -> bool:
