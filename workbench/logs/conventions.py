@@ -8,7 +8,7 @@ from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import Count, Positive, Real, Remedy, number, one_of
 from interturn.blocks.core.spelling import suggest
 
-from .roles import FORMS, GROUPS, QUANTITY
+from .naming.roles import FORMS, GROUPS, QUANTITY
 
 ORDERS = ("abc", "acb", "bac", "cba", "bca", "cab")
 _factor = number("a finite number other than 0", lambda x: math.isfinite(x) and x != 0)

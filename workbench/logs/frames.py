@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .naming.roles import GROUPS
 from .raw_log import LogMistake, Values
-from .roles import GROUPS
 
 AXES = np.exp(2j * np.pi / 3 * np.arange(3))
 

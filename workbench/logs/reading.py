@@ -14,15 +14,16 @@ import numpy as np
 from interturn.blocks.core.parameters import ParameterError, Remedy, checked
 from interturn.blocks.machine.recording import Recording
 
-from . import limits, units
-from .columns import choose, listing
+from . import limits
 from .conventions import Conventions, pairs
 from .formats.arrays import open_npz
 from .formats.extras import open_mdf, open_parquet, open_tdms
 from .formats.matlab import open_mat
-from .formats.text import open_text
+from .formats.text.table import open_text
+from .naming import units
+from .naming.columns import choose, listing
+from .naming.roles import GROUPS, QUANTITY
 from .raw_log import Column, LogMistake, RawLog, Values, quoted
-from .roles import GROUPS, QUANTITY
 from .signals import assemble, conventions_from
 
 _OPENERS = {

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
+from .naming.units import TURN
 from .raw_log import LogMistake, Values, Where
-from .units import TURN
 
 SMOOTHING_TIME = 5e-3
 SMOOTHING_ROWS = (16, 128)

@@ -9,11 +9,12 @@ from interturn.blocks.core.parameters import ParameterError
 from interturn.blocks.core.spelling import suggest
 from interturn.blocks.machine.recording import Recording
 
-from . import frames, rotation, units
+from . import frames, rotation
 from .conventions import Conventions
+from .naming import units
+from .naming.roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
 from .raw_log import LogMistake, Values, Where, quoted, row_number
-from .roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
-from .timing import sample_period
+from .timing.stamps import sample_period
 
 MOST_POLE_PAIRS = 100
 

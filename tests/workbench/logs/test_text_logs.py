@@ -7,7 +7,7 @@ from support.exact_logs import NAMES, as_text, assert_same, exact_log
 
 from interturn import ParameterError, read_log, recording_from
 from interturn.logs import limits
-from interturn.logs.formats import text, text_stream
+from interturn.logs.formats.text import stream, table
 
 LOG = exact_log(rows=250)
 PLAIN = recording_from(**LOG.signals)
@@ -22,8 +22,8 @@ GERMAN = CSV.replace(",", ";").replace(".", ",")
 def read(request, tmp_path, monkeypatch):
     """Read some contents as a small file is read, and as a large one is."""
     if request.param == "in blocks":
-        monkeypatch.setattr(text_stream, "BLOCK_BYTES", 9001)
-        monkeypatch.setattr(text, "PANDAS_BYTES", 0)
+        monkeypatch.setattr(stream, "BLOCK_BYTES", 9001)
+        monkeypatch.setattr(table, "PANDAS_BYTES", 0)
 
     def read(contents, *arguments, **options):
         path = tmp_path / "log.csv"
@@ -33,8 +33,8 @@ def read(request, tmp_path, monkeypatch):
     return read
 
 
-def named(header, table=LOG.table):
-    return as_text(table, header.split(","))
+def named(header, rows=LOG.table):
+    return as_text(rows, header.split(","))
 
 
 def with_line(number, line, lines=LINES):
@@ -119,9 +119,9 @@ def test_a_map_can_swap_and_drop_columns(read):
 
 
 def test_a_mechanical_angle_is_known_by_its_name_or_unit(read):
-    table = np.c_[LOG.table[:, :7], np.degrees(LOG.theta / 3)]
+    rows = np.c_[LOG.table[:, :7], np.degrees(LOG.theta / 3)]
     for name in ("theta_mech_deg", "Position [mech. deg]"):
-        assert_same(read(as_text(table, [*NAMES[:7], name]), pole_pairs=3), PLAIN)
+        assert_same(read(as_text(rows, [*NAMES[:7], name]), pole_pairs=3), PLAIN)
 
 
 def test_a_file_with_no_header_or_time(read):
@@ -212,9 +212,9 @@ def test_a_bad_map_is_named(read, columns, message):
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_BYTES"])
 def test_a_compressed_file_past_a_limit_is_refused_unparsed(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(text_stream, "BLOCK_BYTES", 800_000)
+    monkeypatch.setattr(stream, "BLOCK_BYTES", 800_000)
     monkeypatch.setattr(limits, limit, {"MOST_ROWS": 50_000, "MOST_BYTES": 1_000_000}[limit])
-    monkeypatch.setattr(text, "find_layout", None)
+    monkeypatch.setattr(table, "find_layout", None)
     (tmp_path / "log.gz").write_bytes(gzip.compress((LINES[0] + LINES[1] * 100_000).encode()))
     with pytest.raises(ParameterError, match="passes the limit"):
         read_log(tmp_path / "log.gz")

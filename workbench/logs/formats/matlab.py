@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits, names, units
+from .. import limits
+from ..naming import names, units
 from ..raw_log import Column, LogMistake, RawLog, Values, library, quoted
 from .arrays import Named, columns_of, name_list, raw_log_of
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .raw_log import LogMistake, Values, Where
+from ..raw_log import LogMistake, Values, Where
 
 NEIGHBOURS = 8
 RATE_ROWS = 256

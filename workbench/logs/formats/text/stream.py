@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from .. import limits
-from ..raw_log import LogMistake
+from ... import limits
+from ...raw_log import LogMistake
 
 BLOCK_BYTES = 8_000_000
 ODD_PACKING = 10  # measured numbers shrink to about a third

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .. import names, units
-from ..raw_log import Heading, LogMistake
+from ...naming import names, units
+from ...raw_log import Heading, LogMistake
 from . import cells
 
 DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from interturn.blocks.core.spelling import suggest
 
+from ..raw_log import Heading, LogMistake, quoted
 from . import names, units
-from .raw_log import Heading, LogMistake, quoted
 from .roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
 
 MOST_LISTED = 24

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from datetime import UTC, datetime
 
-from ..raw_log import quoted
+from ...raw_log import quoted
 
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")

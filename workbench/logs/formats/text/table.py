@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits
-from ..raw_log import Column, LogMistake, RawLog, Values, quoted
+from ... import limits
+from ...raw_log import Column, LogMistake, RawLog, Values, quoted
 from . import cells
-from .text_layout import Layout, find_layout
-from .text_stream import blocks, decoded
+from .layout import Layout, find_layout
+from .stream import blocks, decoded
 
 HEAD_LINES = 2000
 # Below this size, parsing in Python takes less time than importing pandas.

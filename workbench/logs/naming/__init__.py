@@ -1,0 +1,1 @@
+"""What a column stands for: the signals of a log, their spellings and their units."""
