@@ -1,6 +1,7 @@
 """The block library, and what it takes to write a block."""
 
 from inspect import ismodule as _ismodule
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from .core.block import EVERY_STEP as EVERY_STEP, Block as Block, Signal as Signal, States as States
 from .core.clock import Clock as Clock
@@ -13,6 +14,7 @@ from .core.parameters import (
     Real as Real,
 )
 from .core.ports import ANY as ANY, SCALAR as SCALAR, Port as Port
+from .core.spelling import unknown_name as _unknown_name
 from .detection.adaptive import (
     AxisRegressor as AxisRegressor,
     NonlinearRegressor as NonlinearRegressor,
@@ -120,3 +122,8 @@ from .machine.transforms import (
 )
 
 __all__ = sorted(name for name, each in vars().items() if name[0] != "_" and not _ismodule(each))
+
+if not _TYPE_CHECKING:  # a visible __getattr__ would hide misspelt names from mypy
+
+    def __getattr__(name: str) -> object:
+        raise _unknown_name(__name__, name, __all__)

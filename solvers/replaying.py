@@ -6,6 +6,7 @@ from typing import Any
 
 from interturn.blocks.core.block import Block
 from interturn.blocks.core.parameters import checked, instance, refusal
+from interturn.blocks.core.signatures import public
 from interturn.diagrams.core.diagram import Diagram
 
 from .results.result import Result
@@ -31,6 +32,7 @@ def on_recording(detector: Block, recording: Any) -> Diagram:
     )
 
 
+@public
 def replay(
     detector: Block, recording: Any, *, record: Iterable[str] | None = None, **options: Any
 ) -> Result:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 
+from interturn.blocks.core.signatures import public
 from interturn.diagrams.core.diagram import Diagram
 
 from .errors import SimulationWarning
@@ -11,6 +12,7 @@ from .run import Run
 from .settings import Settings
 
 
+@public
 def simulate(
     diagram: Diagram,
     t_end: float,
@@ -36,8 +38,8 @@ def simulate(
     """
     run = Run(diagram, Settings(t_end, dt, method, record, decimate, engine))
     for caution in run.cautions:
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(caution, stacklevel=3)
     result = run.execute(progress=progress)
     for note in result.notes:
-        warnings.warn(note, SimulationWarning, stacklevel=2)
+        warnings.warn(note, SimulationWarning, stacklevel=3)
     return result

@@ -10,6 +10,7 @@ from typing import Any
 
 from interturn.blocks import Block, Motor
 from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram, detector
 from interturn.diagrams.core.output_files import replacing
@@ -46,6 +47,7 @@ class CCode:
         return list(texts)
 
 
+@public
 def export_c(
     diagram: Block | str,
     period: float,
@@ -89,7 +91,7 @@ def export_c(
     )
     files = generate(boundary, name, period, method, single=precision == "single")
     for caution in files.cautions:
-        warnings.warn(caution, SimulationWarning, stacklevel=2)
+        warnings.warn(caution, SimulationWarning, stacklevel=3)
     code = CCode(name, files.header, files.source)
     if out is not None:
         code.save(out)

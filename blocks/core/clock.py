@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from .signatures import public
+
 # A moment this many steps past a tick is on that tick: 0.1 + 0.2 is not later than 0.3.
 GRID_TOLERANCE = 1e-6
 
 
+@public
 class Clock(NamedTuple):
     """The step that is being taken. Unlike `t`, it stands still through a step's stages."""
 

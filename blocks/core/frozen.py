@@ -12,6 +12,8 @@ from typing import Any, ClassVar, NamedTuple, NoReturn, Self, dataclass_transfor
 import numpy as np
 
 from .parameters import Check, ParameterError, Remedy, checked, refusal
+from .read_only import lock, read_only
+from .signatures import public, shorten_fields
 from .spelling import suggest
 
 
@@ -35,6 +37,7 @@ class Frozen:
     _sharing: ClassVar[Sharing | None] = None
 
     def __init_subclass__(cls) -> None:
+        """Make a subclass a checked, immutable dataclass."""
         own = inspect.get_annotations(cls)
         # A plain dataclass would silently ignore a new default that has no annotation.
         for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
@@ -43,8 +46,9 @@ class Frozen:
         cls.__annotations__ = own
         needs_init = "__init__" not in vars(cls) and (bool(own) or cls.__init__ is object.__init__)
         dataclasses.dataclass(cls, init=needs_init, eq=False, repr=False)
+        shorten_fields(cls)
         cls._checks = cls._checks | {name: _check_for(cls, hint) for name, hint in own.items()}
-        cls.__init__ = _freezing(cls, cls.__init__)  # type: ignore[method-assign]
+        cls.__init__ = _freezing(cls, public(cls.__init__))  # type: ignore[method-assign]
 
     def _assign(self, name: str, value: Any) -> None:
         owner = type(self).__name__
@@ -54,11 +58,25 @@ class Frozen:
                 "changed copy, and a state for a value that changes during a run."
             )
         if name in self._checks:
-            value = checked(owner, name, value, self._checks[name])
+            value = read_only(checked(owner, name, value, self._checks[name]))
         object.__setattr__(self, name, value)
 
     if not typing.TYPE_CHECKING:  # a visible __setattr__ would hide misspelt names from mypy
         __setattr__ = _assign
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Keep the arrays of a copy read-only."""
+        vars(self).update(state)
+        for name in self._checks.keys() & state:
+            lock(state[name])
+        self._lock_derived_arrays()
+
+    def _lock_derived_arrays(self) -> None:
+        # A user's block is read anew for each run, and may keep arrays to write in.
+        if type(self).__module__.startswith("interturn."):
+            for value in vars(self).values():
+                if type(value) is np.ndarray:
+                    value.flags.writeable = False
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -106,11 +124,15 @@ class Frozen:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+del Frozen.__dataclass_transform__  # type: ignore[attr-defined]  # it only fills help()
+
+
 def _freezing(cls: type, init: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(init)
     def __init__(self: Frozen, *args: Any, **kwargs: Any) -> None:
         init(self, *args, **kwargs)
         if type(self) is cls:
+            self._lock_derived_arrays()
             vars(self)["_frozen"] = True
 
     return __init__

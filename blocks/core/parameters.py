@@ -113,5 +113,7 @@ NonNegative = Annotated[float, non_negative]
 Share = Annotated[float, number("a number from 0 to 1", lambda x: 0 <= x <= 1)]
 Count = Annotated[int, whole(1)]
 Whole = Annotated[int, whole(0)]
-Array = Annotated[Any, array("a finite real number, or an array of them", np.isfinite)]
-Limit = Annotated[Any, array("a real number or an array, with inf for no limit", lambda x: x == x)]
+Array = Annotated[Any, array("a finite real number, or an array of them", np.isfinite), "ArrayLike"]
+Limit = Annotated[
+    Any, array("a real number or an array, with inf for no limit", lambda x: x == x), "ArrayLike"
+]

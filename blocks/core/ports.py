@@ -22,7 +22,7 @@ def _valid_shape(value: Any) -> Shape:
     return tuple(map(int, sizes))
 
 
-ShapeLike = Annotated[Any, _valid_shape]
+ShapeLike = Annotated[Any, _valid_shape, "int | tuple[int, ...]"]
 
 
 class Port(Frozen):

@@ -38,9 +38,9 @@ class NonlinearSystem(Labelled):
     is found by trial, and a run stops if it proves the trial wrong.
     """
 
-    system: Annotated[Any, _valid_system]
+    system: Annotated[Any, _valid_system, "NonlinearIOSystem"]
     initial: Array = 0.0
-    params: Annotated[Any, _valid_params] | None = None
+    params: Annotated[Any, _valid_params, "Mapping[str, Any]"] | None = None
     feedthrough: Annotated[bool, instance(bool)] | None = None
     period: Positive | None = None
     stiff: Annotated[bool, instance(bool)] = False

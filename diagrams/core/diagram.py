@@ -13,6 +13,7 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import ParameterError
 from interturn.blocks.core.ports import ANY, Port, Ports
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 
 from .errors import DiagramError
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 Ends = str | Iterable[str]
 
 
+@public
 class Diagram(Block):
     """Blocks joined by wires such as "ref -> error.in1". It never changes once it is made.
 

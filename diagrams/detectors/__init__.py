@@ -6,6 +6,7 @@ from typing import Any
 
 from interturn.blocks import Motor, ParameterError
 from interturn.blocks.core.parameters import checked, instance, one_of
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 
 from ..core.diagram import Diagram
@@ -29,6 +30,7 @@ BUILDERS: dict[str, Callable[..., Diagram]] = {
 }
 
 
+@public
 def detector(name: str, motor: Motor, **options: Any) -> Diagram:
     """Return a subsystem from i_dq, v_dq, omega and theta to `fault_current`, which is (2η/3)|i_f|.
 

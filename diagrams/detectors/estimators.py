@@ -11,6 +11,7 @@ import numpy as np
 
 from interturn.blocks import Block, Filter, FilteredDerivative, Gain, Motor, Mux, Sum
 from interturn.blocks.core.parameters import checked, instance, one_of, positive
+from interturn.blocks.core.signatures import public
 from interturn.blocks.detection.adaptive import (
     AxisRegressor,
     NonlinearRegressor,
@@ -35,6 +36,7 @@ NUISANCE = (math.inf, 0.0, -math.inf, math.inf)
 DIFFERENCE = (1e3, 0.0, -math.inf, math.inf)
 
 
+@public
 def axis_estimator(
     motor: Motor, phase: str | None = None, *, memory: float = 0.01, bandwidth: float = 500.0
 ) -> Diagram:
@@ -69,6 +71,7 @@ def axis_estimator(
     )
 
 
+@public
 def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
     """The LS+DREM estimator of Proposition 3, for a round rotor with a fault in any phase."""
     checked("drem_estimator", "motor", motor, instance(Motor))

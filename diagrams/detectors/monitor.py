@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from interturn.blocks import Block, Constant, Motor, Mux, ParameterError
 from interturn.blocks.core.parameters import checked, instance, non_negative, refusal
+from interturn.blocks.core.signatures import public
 from interturn.blocks.detection.decision import (
     Alarm,
     AutoThreshold,
@@ -34,6 +35,7 @@ START_UP = 1.5
 NOISE_MEMORY = 8
 
 
+@public
 def monitor(
     detector: str | Block,
     motor: Motor,

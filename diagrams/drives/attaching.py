@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from interturn.blocks import Block
 from interturn.blocks.core.parameters import refusal
+from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
 from ..core.errors import DiagramError
 
 
+@public
 def attach(drive: Block, detectors: Mapping[str, Block]) -> Diagram:
     """Return a diagram in which detectors watch a drive.
 

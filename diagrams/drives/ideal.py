@@ -4,11 +4,13 @@ import math
 
 from interturn.blocks import PMSM, Block, Constant, Fault, Mechanics, Motor, Mux, Sum
 from interturn.blocks.core.parameters import checked, number
+from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
 from .tuning import current_controller, speed_controller
 
 
+@public
 def drive(
     motor: Motor,
     fault: Fault | None = None,

@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 
 from interturn.blocks import Motor, ParameterError
+from interturn.blocks.core.signatures import public
 
 from ..files.constructing import construct_from_file
 from ..files.places import FileMistake, Place
 from ..files.text import parse, read_bytes
 
 
+@public
 def load_motor(path: str | os.PathLike[str]) -> Motor:
     """Read a motor from a TOML file with R_s, L_d, L_q, flux, pole_pairs, inertia and L_0.
 

@@ -2,6 +2,7 @@
 
 from interturn.blocks import PI, Fault, Motor, PrintedMechanics
 from interturn.blocks.core.parameters import checked, one_of
+from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
 from ..detectors import detector
@@ -15,6 +16,7 @@ SCENARIOS = ("default", "printed")
 DETECTORS = ("open-loop", "gpebo", "gpebo-printed")
 
 
+@public
 def experiment(scenario: str = "default") -> Diagram:
     """Return the paper's faulty drive, watched by `open-loop`, `gpebo` and `gpebo-printed`.
 

@@ -18,6 +18,7 @@ from interturn.blocks.core.parameters import (
     one_of,
     refusal,
 )
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.current_control import MTPA
 
 from .paper import MOTOR
@@ -98,6 +99,7 @@ _PRESETS = {
 PRESETS = tuple(_PRESETS)
 
 
+@public
 def preset(name: str) -> tuple[Motor, Rating]:
     """Return the motor and the rating of "paper", or of "traction", a salient 31 kW machine."""
     return _PRESETS[checked("preset", "name", name, one_of(*PRESETS))]

@@ -18,6 +18,7 @@ from interturn.blocks import (
     UnitDelay,
 )
 from interturn.blocks.core.parameters import checked, instance, number, positive, refusal
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.current_control import MTPA, CurrentPI, Decoupling
 from interturn.blocks.machine.inverter import Inverter, MeanVoltage, PhaseAdvance
 from interturn.blocks.machine.mechanics import inertia_of
@@ -34,6 +35,7 @@ LATENESS = 1.5
 CURRENT_BANDWIDTH = 0.2
 
 
+@public
 def realistic_drive(
     motor: Motor,
     fault: Fault | None = None,

@@ -7,6 +7,7 @@ from typing import Any
 
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 
 from ..core.diagram import Diagram
@@ -34,6 +35,7 @@ BUILT_IN = BuiltIn()
 _registered: dict[str, type[Frozen]] = {}
 
 
+@public
 def register_block(kind: type[AnyFrozen], name: str | None = None) -> type[AnyFrozen]:
     """Let diagram files hold a Block subclass, as `type = "name"`. It also works as a decorator.
 

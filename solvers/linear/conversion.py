@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from interturn.blocks.core.parameters import ParameterError, checked, instance, refusal
+from interturn.blocks.core.signatures import public
 from interturn.diagrams.core.diagram import Diagram
 
 from .dynamics import Dynamics
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 Names = str | Iterable[str]
 
 
+@public
 def linearize(
     diagram: Diagram,
     inputs: Names | None = None,
@@ -78,6 +80,7 @@ def linearize(
     return control.ss(A, B, C, D, dt=0, inputs=_labels(ins), outputs=_labels(outs), states=states)
 
 
+@public
 def to_control(
     diagram: Diagram,
     inputs: Names | None = None,

@@ -117,7 +117,7 @@ class Dynamics:
         for path, reason in self._tracer.fallbacks.items():
             part = self.plant.model.parts[path]
             message = f"{part} is linearised by finite differences, because {reason}."
-            warnings.warn(message, FallbackWarning, stacklevel=3)
+            warnings.warn(message, FallbackWarning, stacklevel=4)
 
     def _function(self, roots: list[Node]) -> Callable[..., Vector]:
         graph = self._graph

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.core.parameters import checked, instance, number, refusal
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
@@ -21,6 +22,7 @@ from .search import Search, Trial
 valid_time = number("a finite time in seconds", math.isfinite)
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatingPoint(Mapping[str, Any]):
     """Every signal's value, named as in a result: point["motor.i_dq[1]"].
@@ -63,6 +65,7 @@ class OperatingPoint(Mapping[str, Any]):
         return "\n".join(lines)
 
 
+@public
 def operating_point(
     diagram: Diagram,
     inputs: Mapping[str, Any] | None = None,

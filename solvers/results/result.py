@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.terminals import index_text
 from interturn.diagrams.core.wires import split_element
@@ -26,6 +27,7 @@ class UnknownSignal(KeyError):
         return self.args[0]  # KeyError would print it in quotes
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Samples]):
     """Read-only arrays by name, with time first: result["plant"], result["drive.motor.i_dq[1]"].

@@ -18,6 +18,7 @@ from interturn.blocks.core.parameters import (
     refusal,
     whole,
 )
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.current_control import MTPA
 from interturn.blocks.machine.mechanics import inertia_of
 from interturn.blocks.machine.motor import PHASES
@@ -73,6 +74,7 @@ IDEAL = Conditions(
 REALISTIC = Conditions()
 
 
+@public
 def random_scenario(
     motor: Motor,
     seed: int,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from interturn.blocks import Motor
 from interturn.blocks.core.parameters import checked, one_of
+from interturn.blocks.core.signatures import public
 from interturn.diagrams import Diagram
 from interturn.diagrams.core.output_files import file_format, replacing
 from interturn.diagrams.drives.presets import Rating
@@ -37,6 +38,7 @@ class Section(NamedTuple):
     traces: Mapping[str, Trace]
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
     """`rows` has a `Summary` for each group and detector, and `trials` a `Trial` for each run.

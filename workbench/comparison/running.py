@@ -10,6 +10,7 @@ import joblib
 
 from interturn.blocks import Block, Motor, ParameterError, Recording
 from interturn.blocks.core.parameters import checked, instance, number, refusal, whole
+from interturn.blocks.core.signatures import public
 from interturn.diagrams import Diagram
 from interturn.diagrams.detectors.monitor import monitor
 from interturn.diagrams.drives.presets import Rating, assumed_rating, preset
@@ -30,6 +31,7 @@ AUTOMATIC = "Thresholds: the monitor's automatic one, since no calibration runs 
 Thresholds = Mapping[tuple[str, str], float | str | None]
 
 
+@public
 def compare(
     detectors: Detectors | None = None,
     motor: Motor | str | None = None,

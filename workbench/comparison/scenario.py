@@ -56,7 +56,7 @@ class Scenario(Frozen):
     """
 
     name: Annotated[str, label]
-    source: Annotated[Any, _source]
+    source: Annotated[Any, _source, "Diagram | Recording"]
     duration: Positive | None = None
     period: Positive = 1e-4
     onset: Real | None = None

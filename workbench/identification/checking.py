@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interturn.blocks.core.parameters import checked, instance
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.motor import Motor
 from interturn.blocks.machine.recording import Recording
 
@@ -47,6 +48,7 @@ class Finding(NamedTuple):
         return self.message
 
 
+@public
 def check_log(
     recording: Recording, motor: Motor, stretch: tuple[float, float] | None = None
 ) -> list[Finding]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from interturn.blocks.core.parameters import ParameterError, checked, positive, refusal, whole
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.motor import Motor
 
 OWNER = "motor_from_datasheet"
@@ -31,6 +32,7 @@ KT_UNITS = {
 AGREEMENT = 1.18
 
 
+@public
 def motor_from_datasheet(
     *,
     resistance: float,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interturn.blocks.core.parameters import ParameterError, checked, instance, whole
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.motor import Motor
 from interturn.blocks.machine.recording import Recording
 from interturn.tables import text_table
@@ -31,6 +32,7 @@ MOST_WINDOWS = 1000
 WORST_MISFIT = 0.15
 
 
+@public
 @dataclass(frozen=True)
 class MotorFit:
     """What a log says of R_s, L_d, L_q, flux and angle_offset.
@@ -81,6 +83,7 @@ class MotorFit:
         return f"{table}\n\nThe fit leaves {100 * self.misfit:.2g} % of the voltage unexplained."
 
 
+@public
 def fit_motor(
     recording: Recording,
     motor: Motor | None = None,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.core.parameters import ParameterError, Remedy, checked
+from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.recording import Recording
 
 from . import limits
@@ -40,6 +41,7 @@ _OPENERS = {
 _UNREAD = (b"\xd0\xcf\x11", b"BZh", b"\xfd7zXZ", b"7z\xbc", b"\x28\xb5\x2f\xfd", b"\x93NUMPY")
 
 
+@public
 def read_log(
     path: str | os.PathLike[str],
     columns: Mapping[str, str | int | None] | str | None = None,

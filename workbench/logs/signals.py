@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 from interturn.blocks.machine.recording import Recording
 
@@ -19,6 +20,7 @@ from .timing.stamps import sample_period
 MOST_POLE_PAIRS = 100
 
 
+@public
 def recording_from(t: Any = None, **given: Any) -> Recording:
     """Make a recording from arrays, one value a row, and options that say what they mean.
 

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from interturn.blocks.core.signatures import public
 from interturn.solvers import Result
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class Outcome:
     result: Result | None = field(default=None, compare=False)
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Sweep:
     """`runs` holds an outcome for each case, in order. Ctrl-C leaves `complete` False."""

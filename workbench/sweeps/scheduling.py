@@ -13,6 +13,7 @@ import joblib
 
 from interturn.blocks import ParameterError
 from interturn.blocks.core.parameters import checked, refusal, whole
+from interturn.blocks.core.signatures import public
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationWarning
 from interturn.solvers.memory import require_memory
@@ -31,6 +32,7 @@ CASE_IN_PYTHON, BLOCK_IN_PYTHON = 4e-4, 2e-5
 MOST_BYTES_IN_FLIGHT = 1e9
 
 
+@public
 def sweep(
     diagram: Diagram | Callable[..., Diagram],
     cases: Cases,
@@ -75,7 +77,7 @@ def sweep(
     # The first case compiles the plan, and a mistake in the call shows here at once.
     first = job.prepare(listed[0])
     for caution in first.cautions:
-        warnings.warn(caution, stacklevel=2)
+        warnings.warn(caution, stacklevel=3)
     if keep:
         size = len(listed) * (first.buffer.rows.size + len(first.buffer.rows))
         require_memory(
@@ -98,14 +100,14 @@ def sweep(
                 show(len(done))
     except KeyboardInterrupt:
         message = f"Interrupted after {len(done)} of {len(listed)} runs."
-        warnings.warn(message, SimulationWarning, stacklevel=2)
+        warnings.warn(message, SimulationWarning, stacklevel=3)
     finally:
         CANCELLED.pop(job.name).set()
     runs = [done[number] for number in sorted(done)]
     if failed := [run for run in runs if run.status != "ok"]:
         example = f"The first, {failed[0].parameters}: {failed[0].message}"
         message = f"{len(failed)} of {len(runs)} runs failed. {example}"
-        warnings.warn(message, SimulationWarning, stacklevel=2)
+        warnings.warn(message, SimulationWarning, stacklevel=3)
     return Sweep(runs, complete=len(runs) == len(listed))
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from interturn.blocks import Block, Motor, Recording
 from interturn.blocks.core.parameters import checked, instance
+from interturn.blocks.core.signatures import public
 from interturn.blocks.detection.decision import LONGEST_STEP
 from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
@@ -27,6 +28,7 @@ RISE, FALL, READING = 1.25, 2.0, 4.0
 STEP_ROWS = 200
 
 
+@public
 def detect(
     recording: Recording,
     motor: Motor,

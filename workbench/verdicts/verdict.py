@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from interturn.blocks.core.signatures import public
 from interturn.solvers import Result
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class AlarmInterval(NamedTuple):
     fault_current: float
 
 
+@public
 @dataclass(frozen=True)
 class Verdict:
     """The verdict on a log. Times are in seconds of the log's own, and a stretch is (start, end).
