@@ -11,13 +11,15 @@ from .look import Look
 from .ports import ANY, Frame, Port, Ports, Shape
 from .units import Unit
 
-# A number or an array. While a diagram is compiled, it is a symbol that behaves like one.
 Signal = Any
+"""A number or an array. While a diagram is compiled, it is a symbol that behaves like one."""
 States = dict[str, Signal]
+"""A block's states, their rates or their next values, by name."""
 Shapes = Mapping[str, Shape]
 Method = Callable[..., Any]
 
 EVERY_STEP = 0.0
+"""The `sample_period` of a block that is sampled once in each step, whatever its length."""
 
 
 class Lag(NamedTuple):
@@ -28,10 +30,11 @@ class Lag(NamedTuple):
 
 
 class Block(Frozen):
-    """An immutable description of one part of a diagram.
+    """The base class of every block: an immutable description of one part of a diagram.
 
-    A subclass lists its parameters as annotated attributes and its ports in `inputs` and
-    `outputs`. Its equations are pure NumPy methods:
+    A subclass lists its parameters as annotated attributes, and its ports in the dicts `inputs`
+    and `outputs`. An annotation such as `Positive` checks a parameter, and `__post_init__` may
+    `refuse` what else is wrong. The equations are pure NumPy methods:
 
     - one for each output, named after it; an output named after a state needs none;
     - `initial_state`, which returns the states at t = 0 by name;
@@ -42,8 +45,33 @@ class Block(Frozen):
     A method gets what its arguments name: inputs, states, the time `t`, the `clock`, or the
     inputs' `shapes`. So an output feeds through from exactly the inputs that it names.
 
-    With a `sample_period`, outputs are computed at its multiples and held, and `update` runs
-    then. Without one, `update` runs once a step. `stiff = True` asks for the stiff method.
+    Attributes:
+        inputs: A `Port` for each input, by name.
+        outputs: A `Port` for each output, by name.
+        optional_inputs: The inputs that may be left open. Their arguments need a default.
+        sample_period: In s, or `EVERY_STEP`. Outputs are computed at its multiples and held, and
+            `update` runs then. With None, `update` runs once a step.
+        stiff: Whether the block asks for the stiff method.
+        symbol: The text in its picture, with mathematics between $ signs.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import CURRENT, Block, Constant, Port, Positive
+        >>> class Heating(Block):
+        ...     resistance: Positive
+        ...     heat_capacity: Positive = 0.5
+        ...
+        ...     inputs = {"i": CURRENT}
+        ...     outputs = {"rise": Port((), "K")}
+        ...
+        ...     def initial_state(self):
+        ...         return {"rise": 0.0}
+        ...
+        ...     def derivative(self, i):
+        ...         return self.resistance * i**2 / self.heat_capacity
+        >>> diagram = it.Diagram({"i": Constant(2), "winding": Heating(1.5)}, ["i -> winding"])
+        >>> print(it.simulate(diagram, t_end=1, dt=0.1)["winding"][-1].round(6))
+        12.0
     """
 
     if TYPE_CHECKING:

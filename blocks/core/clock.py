@@ -10,7 +10,15 @@ GRID_TOLERANCE = 1e-6
 
 @public
 class Clock(NamedTuple):
-    """The step that is being taken. Unlike `t`, it stands still through a step's stages."""
+    """The step that is being taken. A block's method gets it through an argument named `clock`.
+
+    Unlike `t`, it stands still through a step's stages, so use it for whatever jumps.
+
+    Attributes:
+        time: When the step began, in s.
+        dt: Its length, in s.
+        block: The block's path in the diagram.
+    """
 
     time: Any
     dt: Any

@@ -84,7 +84,7 @@ class Frozen:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 
     def with_parameters(self, **changes: Any) -> Self:
-        """Return a copy with some parameters changed."""
+        """Return a copy with some parameters changed, as in `with_parameters(kp=2)`."""
         parameters = self.parameters
         for name in changes:
             if name not in parameters:

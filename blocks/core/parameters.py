@@ -108,12 +108,17 @@ positive = number("a finite number above 0", lambda x: 0 < x < math.inf)
 non_negative = number("a finite number of 0 or more", lambda x: 0 <= x < math.inf)
 
 Real = Annotated[float, number("a finite number", math.isfinite)]
+"""A parameter that is a finite number."""
 Positive = Annotated[float, positive]
+"""A parameter that is a finite number above 0."""
 NonNegative = Annotated[float, non_negative]
+"""A parameter that is a finite number of 0 or more."""
 Share = Annotated[float, number("a number from 0 to 1", lambda x: 0 <= x <= 1)]
 Count = Annotated[int, whole(1)]
+"""A parameter that is a whole number of 1 or more."""
 Whole = Annotated[int, whole(0)]
 Array = Annotated[Any, array("a finite real number, or an array of them", np.isfinite), "ArrayLike"]
+"""A parameter that is a finite number or an array of them. The block keeps a read-only copy."""
 Limit = Annotated[
     Any, array("a real number or an array, with inf for no limit", lambda x: x == x), "ArrayLike"
 ]

@@ -26,10 +26,20 @@ ShapeLike = Annotated[Any, _valid_shape, "int | tuple[int, ...]"]
 
 
 class Port(Frozen):
-    """What a port carries. Whatever is left as None fits anything.
+    """The type of an input or an output. Whatever is left as None fits anything.
 
-    `frame` is "abc", "alpha-beta" or "dq" for a space vector, and "electrical" or "mechanical"
-    for an angle or a speed.
+    A wire between ports whose types differ is refused before the run. Nothing is converted.
+
+    Args:
+        shape: () for a scalar, a width such as 3, or a shape such as (2, 2).
+        unit: A unit such as "A", "rad/s" or "N*m". "1" has no dimension.
+        frame: "abc", "alpha-beta" or "dq" for a space vector, and "electrical" or "mechanical" for
+            an angle or a speed.
+
+    Examples:
+        >>> from interturn.blocks import Port
+        >>> print(Port(2, "Wb", "alpha-beta"))
+        width 2, Wb, alpha-beta
     """
 
     shape: ShapeLike | None = None
@@ -114,4 +124,6 @@ def shape_with(inputs: Ports, port: str, **parameters: Any) -> Shape | None:
 
 
 ANY = Port()
+"""A port that fits any signal."""
 SCALAR = Port(())
+"""A port for one number, in any unit."""

@@ -17,9 +17,27 @@ def numbered(prefix: str, count: int) -> Ports:
 
 
 class Gain(Labelled):
-    """y = k u: element by element, or as a matrix product if k is a matrix.
+    """A gain: element by element, or a matrix product if `k` is a matrix.
 
-    A gain may have a dimension, so y has no unit unless `unit` gives one.
+    $$ y = k u $$
+
+    Args:
+        k: A number, a vector or a matrix.
+        unit: The unit of `y`. A gain may have a dimension, so by default `y` has no unit.
+        frame: The frame of `y`. By default it is that of a space vector `u`, if `k` is no matrix.
+
+    Inputs:
+        u: Any signal. For a matrix `k`, it has a row for each column of `k`.
+
+    Outputs:
+        y: The product.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Constant, Gain
+        >>> swap = it.Diagram({"u": Constant([1, 2]), "k": Gain([[0, 1], [1, 0]])}, ["u -> k"])
+        >>> it.simulate(swap, t_end=1, dt=1)["k"][-1]
+        array([2., 1.])
     """
 
     k: Array
@@ -47,7 +65,27 @@ class Gain(Labelled):
 
 
 class Sum(Block):
-    """y = ± in1 ± in2 ..., with one input for each sign."""
+    r"""A sum, with one input for each sign.
+
+    $$ y = \pm\, \text{in1} \pm \text{in2} \pm \dots $$
+
+    Args:
+        signs: A + or a - for each input, such as "+-" for an error.
+
+    Inputs:
+        in1, in2, ...: Signals of one shape, unit and frame. A scalar goes with any shape.
+
+    Outputs:
+        y: The sum, with the inputs' shape, unit and frame.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Constant, Sum
+        >>> parts = {"a": Constant(5), "b": Constant(2), "error": Sum("+-")}
+        >>> diagram = it.Diagram(parts, ["a -> error.in1", "b -> error.in2"])
+        >>> print(it.simulate(diagram, t_end=1, dt=1)["error"][-1])
+        3.0
+    """
 
     signs: str = "++"
 
@@ -75,7 +113,21 @@ class Sum(Block):
 
 
 class Product(Labelled):
-    """y = in1 · in2 / in3 ..., element by element, with one input for each * or /."""
+    r"""A product or a quotient, element by element.
+
+    $$ y = \text{in1}^{\pm 1} \cdot \text{in2}^{\pm 1} \cdots $$
+
+    Args:
+        operations: A * or a / for each input. With "*/", `y` is `in1` divided by `in2`.
+        unit: The unit of `y`. By default it follows from the inputs' units.
+        frame: The frame of `y`. By default it is that of the space vectors among the inputs.
+
+    Inputs:
+        in1, in2, ...: Signals of one shape. A scalar goes with any shape.
+
+    Outputs:
+        y: The product.
+    """
 
     operations: str = "**"
 
@@ -109,7 +161,16 @@ class Product(Labelled):
 
 
 class Abs(Block):
-    """y = |u|, element by element."""
+    """The absolute value of each element.
+
+    $$ y = |u| $$
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: A signal with the shape and unit of `u`.
+    """
 
     inputs = {"u": ANY}
     outputs = {"y": ANY}
@@ -123,7 +184,20 @@ class Abs(Block):
 
 
 class Saturation(Block):
-    """y = u, limited to [lower, upper] element by element."""
+    r"""Limits on each element.
+
+    $$ y = \min(\max(u, \text{lower}), \text{upper}) $$
+
+    Args:
+        lower: The lower limit, in the unit of `u`.
+        upper: The upper limit, in the unit of `u`.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The limited signal, in the unit of `u`.
+    """
 
     lower: Limit = -math.inf
     upper: Limit = math.inf

@@ -13,7 +13,28 @@ if TYPE_CHECKING:
 
 
 class Integrator(Labelled):
-    """dy/dt = u, from y(0) = initial."""
+    r"""An integrator.
+
+    $$ \dot y = u $$
+
+    Args:
+        initial: `y` at t = 0.
+        unit: The unit of `y`. By default it is that of `u` times seconds.
+        frame: The frame of `y`. By default it is that of `u`.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The integral, with the shape of `u`.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Integrator, Ramp
+        >>> diagram = it.Diagram({"u": Ramp(slope=2), "area": Integrator()}, ["u -> area"])
+        >>> print(it.simulate(diagram, t_end=3, dt=0.01)["area"][-1].round(6))
+        9.0
+    """
 
     initial: Array = 0.0
 
@@ -65,9 +86,28 @@ class FirstOrder(Block):
 
 
 class Filter(FirstOrder):
-    """y = F(p) u, with F(p) = λ / (p + λ) and λ = bandwidth in rad/s.
+    r"""A first-order low-pass filter, F(p) = λ / (p + λ).
 
-    It starts at `initial`, or at its input's first value if that is None.
+    $$ \dot y = \lambda (u - y) $$
+
+    Args:
+        bandwidth: The pole λ, in rad/s.
+        initial: `y` at t = 0, in the unit of `u`. With None it is the first value of `u`.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The filtered signal, with the shape and unit of `u`.
+
+    Examples:
+        After one time constant, a step response has reached 63 %.
+
+        >>> import interturn as it
+        >>> from interturn.blocks import Filter, Step
+        >>> lag = it.Diagram({"step": Step(), "filter": Filter(100)}, ["step -> filter"])
+        >>> print(it.simulate(lag, t_end=0.01, dt=1e-4)["filter"][-1].round(3))
+        0.632
     """
 
     @property
@@ -83,9 +123,20 @@ class Filter(FirstOrder):
 
 
 class FilteredDerivative(FirstOrder):
-    """y = pF(p) u = λ (u − F(p) u), with λ = bandwidth in rad/s.
+    r"""The derivative of a low-pass filtered signal, pF(p) = λp / (p + λ).
 
-    F(p) u starts at `initial`. With None it starts at the input's first value, so that y(0) = 0.
+    $$ \dot x = \lambda (u - x), \qquad y = \dot x $$
+
+    Args:
+        bandwidth: The pole λ, in rad/s.
+        initial: x at t = 0, in the unit of `u`. With None it is the first value of `u`, so that
+            `y` starts at 0.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The derivative, with the shape of `u`, in its unit per second.
     """
 
     @property

@@ -12,11 +12,32 @@ from .realisation import realise, state_for_output
 
 
 class LTI(Labelled):
-    """y = system(u), for a TransferFunction or a StateSpace, continuous or discrete.
+    r"""A linear system from python-control, continuous or discrete. By default it starts at rest.
 
-    A SISO system acts on each element of u. A MIMO system takes and gives vectors. It starts
-    at rest, or from the state `initial` of a StateSpace, or with y(0) = `initial_output`.
-    `period` is the sample period of a discrete system that states none.
+    $$ \dot x \text{ or } x_{k+1} = A x + B u, \qquad y = C x + D u $$
+
+    Args:
+        system: A `StateSpace` or a proper `TransferFunction`. The block keeps a copy.
+        initial: The state of a `StateSpace` at t = 0.
+        initial_output: `y` at t = 0, in place of `initial`, for either kind of system.
+        period: The sample period, in s, of a discrete system that states none.
+        unit: The unit of `y`.
+        frame: The frame of `y`. By default a SISO system keeps that of a space vector `u`.
+
+    Inputs:
+        u: For a SISO system any signal, on each of whose elements it acts. Otherwise a vector.
+
+    Outputs:
+        y: The response.
+
+    Examples:
+        >>> import control as ct
+        >>> import interturn as it
+        >>> from interturn.blocks import LTI, Step
+        >>> plant = LTI(ct.tf(1, [1, 1, 1]))
+        >>> diagram = it.Diagram({"step": Step(), "plant": plant}, ["step -> plant"])
+        >>> print(it.simulate(diagram, t_end=10, dt=0.01)["plant"].max().round(3))
+        1.163
     """
 
     system: Any

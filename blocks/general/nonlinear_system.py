@@ -31,11 +31,26 @@ def _valid_params(params: Any) -> dict[str, Any]:
 
 
 class NonlinearSystem(Labelled):
-    """dx/dt or x⁺ = update(t, x, u, params), and y = output(t, x, u, params), from x = initial.
+    r"""A nonlinear system from python-control, continuous or discrete.
 
-    `params` override the system's own, for this block alone. `period` is the sample period of a
-    discrete system that states none. `feedthrough` says whether y depends on u. By default that
-    is found by trial, and a run stops if it proves the trial wrong.
+    $$ \dot x \text{ or } x_{k+1} = f(t, x, u), \qquad y = g(t, x, u) $$
+
+    Args:
+        system: A system from `control.nlsys` or `control.interconnect`.
+        initial: The state at t = 0.
+        params: Values that override the system's own `params`, for this block alone.
+        feedthrough: Whether `y` depends on `u`. By default that is found by trial, and a run stops
+            if it proves the trial wrong.
+        period: The sample period, in s, of a discrete system that states none.
+        stiff: Whether to ask for the stiff method.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Inputs:
+        u: The system's inputs as a vector, or a scalar if there is one.
+
+    Outputs:
+        y: Its outputs, likewise.
     """
 
     system: Annotated[Any, _valid_system, "NonlinearIOSystem"]

@@ -18,16 +18,36 @@ _ELEMENTWISE = ("kp", "ki", "lower", "upper", "initial")
 
 
 class PI(Labelled):
-    """y = kp u + ki ∫u, limited to [lower, upper] element by element.
+    r"""A PI controller with limits, which acts on each element of its input.
 
-    While y is at a limit, `anti_windup` decides what the integral term does:
+    $$ y = \operatorname{sat}\left(k_p u + k_i \int u \, dt\right) $$
 
-    - "clamp" stops it, unless u would bring y back;
-    - "track" lets it approach the limit with the time constant kp / ki, or of one step if longer;
-    - "none" lets it wind up.
+    Args:
+        kp: The proportional gain, in units of `y` per unit of `u`.
+        ki: The integral gain, in the unit of `kp` per second.
+        lower: The lower limit of `y`.
+        upper: The upper limit of `y`.
+        anti_windup: What the integral term does while `y` is at a limit. "clamp" stops it, unless
+            `u` would bring `y` back. "track" lets it approach the limit with the time constant
+            kp / ki, or one step if that is longer. "none" lets it wind up.
+        initial: The integral term at t = 0, in the unit of `y`.
+        period: The sample period, in s. With one, the controller integrates by the forward Euler
+            rule. By default it is continuous.
+        unit: The unit of `y`.
+        frame: The frame of `y`. By default it is that of a space vector `u`.
 
-    `initial` is the integral term at t = 0. With a `period`, the controller is sampled and
-    integrates by the forward Euler rule.
+    Inputs:
+        u: The control error.
+
+    Outputs:
+        y: The command.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import PI, Step
+        >>> diagram = it.Diagram({"error": Step(), "pi": PI(2, 1, upper=3.5)}, ["error -> pi"])
+        >>> it.simulate(diagram, t_end=2, dt=0.5)["pi"]
+        array([2. , 2.5, 3. , 3.5, 3.5])
     """
 
     kp: Array

@@ -10,7 +10,21 @@ from .arithmetic import numbered
 
 
 class Mux(Labelled):
-    """y = (in1, in2, ...): scalars and vectors joined into one vector."""
+    r"""Joins scalars and vectors into one vector.
+
+    $$ y = (\text{in1}, \text{in2}, \dots) $$
+
+    Args:
+        count: The number of inputs.
+        unit: The unit of `y`. By default it is the inputs' unit, if they have the same.
+        frame: The frame of `y`, such as "dq".
+
+    Inputs:
+        in1, in2, ...: Scalars or vectors.
+
+    Outputs:
+        y: The vector.
+    """
 
     count: Count = 2
 
@@ -37,7 +51,19 @@ class Mux(Labelled):
 
 
 class Demux(Block):
-    """out1, out2, ... = the elements of a vector, or the rows of a matrix."""
+    r"""Splits a vector into its elements, or a matrix into its rows.
+
+    $$ (\text{out1}, \text{out2}, \dots) = u $$
+
+    Args:
+        count: The number of outputs.
+
+    Inputs:
+        u: A vector of `count` elements, or a matrix of `count` rows.
+
+    Outputs:
+        out1, out2, ...: The elements or rows, in the unit of `u`.
+    """
 
     count: Count = 2
 
@@ -64,7 +90,21 @@ class Demux(Block):
 
 
 class Switch(Block):
-    """y = above while control > threshold, else below."""
+    r"""Passes on one of two signals.
+
+    $$ y = \text{above} \ \text{ if control} > \text{threshold, else below} $$
+
+    Args:
+        threshold: The level at which it switches, in the unit of `control`.
+
+    Inputs:
+        above: The signal to pass while `control` is above the threshold.
+        control: A scalar.
+        below: The signal to pass otherwise, of the same type as `above`.
+
+    Outputs:
+        y: The chosen signal.
+    """
 
     threshold: Real = 0.0
 
@@ -82,7 +122,20 @@ class Switch(Block):
 
 
 class Label(Labelled):
-    """y = u, with the given `unit` and `frame` in place of its own. No number changes."""
+    """Gives a signal another unit and frame, and changes no number.
+
+    $$ y = u $$
+
+    Args:
+        unit: The unit of `y`. By default it has none.
+        frame: The frame of `y`. By default it has none.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The same numbers.
+    """
 
     inputs = {"u": ANY}
 

@@ -25,7 +25,18 @@ class Source(Labelled):
 
 
 class Constant(Source):
-    """y = value."""
+    r"""A constant.
+
+    $$ y = \text{value} $$
+
+    Args:
+        value: A number or an array.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: The value.
+    """
 
     value: Array
 
@@ -37,7 +48,26 @@ class Constant(Source):
 
 
 class Step(Source):
-    """y = before, and y = after from the first tick at or past `time`."""
+    r"""A step, which takes effect at the first tick at or after its time.
+
+    $$ y = \text{before} \ \text{ for } t < \text{time, and then after} $$
+
+    Args:
+        time: When it steps, in s.
+        before: The value until then.
+        after: The value from then on.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: A signal with the shape of `before` and `after`.
+
+    Examples:
+        >>> import interturn as it
+        >>> load = it.blocks.Step(time=0.2, after=10, unit="N*m")
+        >>> it.simulate(it.Diagram({"load": load}), t_end=0.3, dt=0.1)["load"]
+        array([ 0.,  0., 10., 10.])
+    """
 
     time: Real = 0.0
     before: Array = 0.0
@@ -52,7 +82,20 @@ class Step(Source):
 
 
 class Ramp(Source):
-    """y = initial + slope · max(t − time, 0)."""
+    r"""A ramp.
+
+    $$ y = \text{initial} + \text{slope} \cdot \max(t - \text{time}, 0) $$
+
+    Args:
+        slope: The slope, in the unit of `y` per second.
+        time: When the ramp begins, in s.
+        initial: The value until then.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: A signal with the shape of `slope` and `initial`.
+    """
 
     slope: Array = 1.0
     time: Real = 0.0
@@ -66,7 +109,28 @@ class Ramp(Source):
 
 
 class Sine(Source):
-    """y = offset + amplitude · sin(2π · frequency · t + phase), with the frequency in Hz."""
+    r"""A sine wave. Parameters that are arrays give several waves.
+
+    $$ y = \text{offset} + \text{amplitude} \cdot \sin(2 \pi f t + \text{phase}) $$
+
+    Args:
+        amplitude: The peak value, in the unit of `y`.
+        frequency: f, in Hz.
+        phase: The phase at t = 0, in rad.
+        offset: The mean, in the unit of `y`.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: A signal with the shape of the parameters.
+
+    Examples:
+        >>> import interturn as it
+        >>> circle = it.blocks.Sine(2, frequency=50, phase=[3.1416 / 2, 0], frame="alpha-beta")
+        >>> it.simulate(it.Diagram({"v": circle}), t_end=0.0025, dt=0.0025)["v"].round(2)
+        array([[2.  , 0.  ],
+               [1.41, 1.41]])
+    """
 
     amplitude: Array = 1.0
     frequency: Array = 1.0
@@ -81,7 +145,21 @@ class Sine(Source):
 
 
 class Pulse(Source):
-    """y = amplitude for `width` seconds from `time`, else 0; again every `period`, if given."""
+    r"""One pulse, or a train of them. Each edge takes effect at the first tick at or after it.
+
+    $$ y = \text{amplitude} \ \text{ for } 0 \le t - \text{time} < \text{width, else } 0 $$
+
+    Args:
+        time: When the first pulse begins, in s.
+        width: How long a pulse lasts, in s.
+        amplitude: Its height, in the unit of `y`.
+        period: The time after which it repeats, in s. By default it does not.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: A signal with the shape of `amplitude`.
+    """
 
     time: Real = 0.0
     width: Positive = 1.0
@@ -110,10 +188,22 @@ class Pulse(Source):
 
 
 class Noise(Labelled):
-    """Gaussian noise: one draw every `period`, or every step, held until the next.
+    r"""Gaussian noise, in which each draw is held until the next.
 
-    The draws depend on the seed alone. Without one, the block's path in the diagram is the
-    seed, so that two blocks are independent and a run still repeats.
+    $$ y_k = \text{mean} + \text{std} \cdot n_k, \qquad n_k \sim N(0, 1) $$
+
+    Args:
+        std: The standard deviation of a draw, in the unit of `y`. It is not scaled by the period.
+        seed: Picks the draws. By default the block's path in the diagram does, so that two blocks
+            are independent and a run still repeats.
+        mean: The mean, in the unit of `y`.
+        period: The time between draws, in s. By default it is one step.
+        shape: The shape of `y`, if `std` and `mean` do not give it.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: The noise, with independent elements.
     """
 
     std: Array = 1.0
@@ -162,9 +252,25 @@ def _normal(count: Signal, key: Signal) -> Signal:
 
 
 class Table(Labelled):
-    """y = values[k] at times[k]: joined by straight lines, or held if `hold` is true.
+    r"""A signal from a table of times and values. Outside the table, the nearest row stands.
 
-    Before the first time and after the last, the nearest value stands.
+    $$ y(t_k) = \text{values}_k $$
+
+    Args:
+        times: Two or more rising times, in s.
+        values: A row for each time.
+        hold: Whether to hold each row until the next. By default straight lines join them.
+        unit: The unit of `y`, such as "A".
+        frame: The frame of `y`, such as "dq" or "electrical".
+
+    Outputs:
+        y: A signal with the shape of one row.
+
+    Examples:
+        >>> import interturn as it
+        >>> speed = it.blocks.Table(times=[0, 2], values=[100, 300], unit="rad/s")
+        >>> it.simulate(it.Diagram({"speed": speed}), t_end=3, dt=1)["speed"]
+        array([100., 200., 300., 300.])
     """
 
     times: Array

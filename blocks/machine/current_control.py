@@ -9,9 +9,20 @@ from .ports import CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
 
 
 class MTPA(Block):
-    """The current of most torque per ampere for a given i_q, with `extra_d` added to i_d:
+    r"""The current reference of most torque per ampere, for a given q current.
 
-    i_d = −2 ΔL i_q² / (φ + √(φ² + 4 ΔL² i_q²)), with ΔL = L_q − L_d. On a round rotor it is 0.
+    $$ i_d = \frac{-2 \Delta L \, i_q^2}{\varphi + \sqrt{\varphi^2 + 4 \Delta L^2 i_q^2}},
+       \qquad \Delta L = L_q - L_d $$
+
+    Args:
+        motor: The motor as the controller knows it.
+
+    Inputs:
+        i_q: The q current that is asked for, in A.
+        extra_d: A current to add to the d current, such as for field weakening, in A.
+
+    Outputs:
+        i_dq: The reference, in A.
     """
 
     motor: MotorParameter
@@ -31,7 +42,20 @@ class MTPA(Block):
 
 
 class Decoupling(Block):
-    """v_dq = ω (−L_q i_q, L_d i_d + φ): the voltage that turning induces."""
+    r"""The voltage that rotation induces, as a feedforward for a current controller.
+
+    $$ v_{dq} = \omega \, (-L_q i_q, \; L_d i_d + \varphi) $$
+
+    Args:
+        motor: The motor as the controller knows it.
+
+    Inputs:
+        i_dq: The current, in A.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        v_dq: The voltage, in V.
+    """
 
     motor: MotorParameter
 
@@ -45,10 +69,25 @@ class Decoupling(Block):
 
 
 class CurrentPI(Block):
-    """v_dq = kp e + ki ∫e + feedforward, shortened to the length `limit`, every `period`.
+    r"""A sampled PI current controller, which limits the length of the voltage vector.
 
-    Against windup it integrates e − (what the limit cut off) / kp. `initial` is the integral
-    term at t = 0. The gains are scalars or (d, q) pairs.
+    $$ v_{dq} = \operatorname{sat}\left(k_p e + k_i \int e \, dt + \text{feedforward}\right) $$
+
+    Against windup, what the limit cuts off is divided by `kp` and taken from the integrand.
+
+    Args:
+        kp: The proportional gain, in V/A: a number or a (d, q) pair.
+        ki: The integral gain, in V/(A·s): a number or a (d, q) pair.
+        limit: The greatest length of `v_dq`, in V.
+        period: The sample period, in s.
+        initial: The integral term at t = 0, in V.
+
+    Inputs:
+        error: e, the reference less the measured dq current, in A.
+        feedforward: A dq voltage to add, in V.
+
+    Outputs:
+        v_dq: The voltage command, in V.
     """
 
     kp: Array

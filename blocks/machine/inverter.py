@@ -12,10 +12,23 @@ VOLTAGE_ALPHA_BETA = Port(2, "V", "alpha-beta")
 
 
 class Inverter(Block):
-    """v = command − dc_voltage · dead_time / period · tanh(i / soft_current) in each phase.
+    r"""An inverter with dead time, averaged over its switching period.
 
-    The voltage is held in the stationary frame for a `period`, in which each leg switches on and
-    off once. Below `soft_current`, ripple and stray capacitance soften the dead time's error.
+    $$ v = \text{command} - V_{dc} \frac{t_d}{T} \tanh\frac{i}{i_s} \quad \text{in each phase} $$
+
+    Args:
+        period: T, in s. The voltage is held in the stationary frame for this time, in which each
+            leg switches on and off once.
+        dc_voltage: The voltage of the DC link, in V. It does not limit the command.
+        dead_time: The dead time, in s.
+        soft_current: The current, in A, below which ripple and stray capacitance soften the error.
+
+    Inputs:
+        command: The voltage that is asked for, in V, in the alpha-beta frame.
+        i_abc: The phase currents, in A.
+
+    Outputs:
+        v: The voltage that the motor gets, in V, in the alpha-beta frame.
     """
 
     period: Positive
@@ -46,7 +59,21 @@ class Inverter(Block):
 
 
 class PhaseAdvance(Block):
-    """command = v_dq e^(j(θ + ω lead)): turned to where the rotor will be `lead` seconds on."""
+    r"""Takes a dq voltage to the stationary frame, at the angle where the rotor will soon be.
+
+    $$ \text{command} = v_{dq} \, e^{j (\theta + \omega \tau)} $$
+
+    Args:
+        lead: τ, in s: the time until the middle of the period in which the voltage acts.
+
+    Inputs:
+        v_dq: The voltage, in V.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        command: The voltage, in V, in the alpha-beta frame.
+    """
 
     lead: NonNegative
 
@@ -59,9 +86,21 @@ class PhaseAdvance(Block):
 
 
 class MeanVoltage(Block):
-    """v_dq = command e^(−j(θ + x)) sin(x) / x, with x = ω period / 2.
+    r"""The mean in dq, over the coming period, of a voltage held in the stationary frame.
 
-    It is the mean in dq, over the coming period, of a voltage held in the stationary frame.
+    $$ v_{dq} = \text{command} \cdot e^{-j (\theta + x)} \frac{\sin x}{x},
+       \qquad x = \omega T / 2 $$
+
+    Args:
+        period: T, the time for which the voltage is held, in s.
+
+    Inputs:
+        command: The voltage, in V, in the alpha-beta frame.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle at the period's start, in rad.
+
+    Outputs:
+        v_dq: The mean voltage, in V.
     """
 
     period: Positive
@@ -71,6 +110,6 @@ class MeanVoltage(Block):
     outputs = {"v_dq": VOLTAGE_DQ}
 
     def v_dq(self, command: Signal, omega: Signal, theta: Signal) -> Signal:
-        half_turn = omega * self.period / 2
-        x = np.maximum(np.abs(half_turn), 1e-9)
-        return np.sin(x) / x * to_rotor(command, theta + half_turn)
+        half_angle = omega * self.period / 2
+        x = np.maximum(np.abs(half_angle), 1e-9)
+        return np.sin(x) / x * to_rotor(command, theta + half_angle)

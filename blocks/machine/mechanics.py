@@ -35,10 +35,26 @@ class Shaft(Block):
 
 
 class Mechanics(Shaft):
-    """J dω/dt = n_p (torque − load) − friction · ω, and dθ/dt = ω.
+    r"""A rigid rotor with its load, in electrical speed and angle.
 
-    ω, θ and their initial values are electrical, and θ is not wrapped. `friction` is viscous,
-    in N·m per mechanical rad/s.
+    $$ J \dot\omega = n_p (\text{torque} - \text{load}) - b \, \omega,
+       \qquad \dot\theta = \omega $$
+
+    Args:
+        motor: Gives the inertia J and the pole pairs.
+        initial_speed: The electrical speed at t = 0, in rad/s.
+        initial_angle: The electrical angle at t = 0, in rad.
+        friction: The viscous friction b, in N·m per mechanical rad/s.
+
+    Inputs:
+        torque: The motor's torque, in N·m.
+        load: The load's torque, in N·m.
+
+    Outputs:
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad. It is not wrapped.
+        omega_mechanical: The shaft's speed, in rad/s.
+        theta_mechanical: The shaft's angle, in rad.
     """
 
     friction: NonNegative = 0.0
@@ -52,9 +68,28 @@ class Mechanics(Shaft):
 
 
 class PrintedMechanics(Shaft):
-    """J dω/dt = n_p (φ + (L_d − L_q) i_d) i_q − load, as the paper prints it.
+    r"""The rotor's equation as the paper prints it, to reproduce the paper's figures.
+
+    $$ J \dot\omega = n_p (\varphi + (L_d - L_q) i_d) \, i_q - \text{load},
+       \qquad \dot\theta = \omega $$
 
     It lacks the torque's factor 3/2 and takes the electrical speed for the mechanical one.
+    For a real motor, use `Mechanics`.
+
+    Args:
+        motor: The motor, with its inertia J.
+        initial_speed: The electrical speed at t = 0, in rad/s.
+        initial_angle: The electrical angle at t = 0, in rad.
+
+    Inputs:
+        i_dq: The current, in A.
+        load: The load's torque, in N·m.
+
+    Outputs:
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad. It is not wrapped.
+        omega_mechanical: The shaft's speed, in rad/s.
+        theta_mechanical: The shaft's angle, in rad.
     """
 
     inputs = {"i_dq": CURRENT_DQ, "load": TORQUE}

@@ -12,10 +12,29 @@ PHASES = ("a", "b", "c")
 
 
 class Motor(Frozen):
-    """A permanent-magnet synchronous motor, per phase and in SI units.
+    """The parameters of a permanent-magnet synchronous motor, for one phase of a star.
 
-    `inertia` is needed only for mechanics. `L_0`, the zero-sequence inductance, sets how fast
-    the fault current moves; it defaults to a tenth of the mean of L_d and L_q.
+    They belong to the amplitude-invariant dq frame, in which a vector's length is the peak value
+    of a phase. `motor_from_datasheet` converts line-to-line values and motor constants to them.
+
+    Args:
+        R_s: The resistance of one phase, in Ω. It is half of that between two terminals.
+        L_d: The inductance along the magnet's axis, in H.
+        L_q: The inductance across it, in H.
+        flux: φ, the peak flux linkage of one phase with the magnets, in Wb. At the electrical speed
+            ω, the back-EMF from a terminal to the star point has the peak ωφ.
+        pole_pairs: Half the number of poles, which is electrical over mechanical speed.
+        inertia: That of the rotor and its load, in kg·m². Only mechanics need it.
+        L_0: The zero-sequence inductance, in H, which sets how fast the fault current moves.
+            By default it is a tenth of the mean of `L_d` and `L_q`.
+
+    Examples:
+        >>> from interturn.blocks import Motor
+        >>> motor = Motor(R_s=1.5, L_d=1.7e-3, L_q=1.7e-3, flux=0.2, pole_pairs=3)
+        >>> round(motor.torque([0, 10]), 6)
+        9.0
+        >>> motor.with_parameters(R_s=2).R_s
+        2.0
     """
 
     R_s: Positive
@@ -54,7 +73,20 @@ class Motor(Frozen):
 
 
 class Fault(Frozen):
-    """A share `eta` of one phase's turns, shorted through `resistance` from `time` on."""
+    """The parameters of an inter-turn short in one phase.
+
+    Args:
+        eta: η, the share of the phase's turns that is shorted, from 0 to 1.
+        resistance: R_f, the resistance of the contact that shorts them, in Ω.
+        phase: "a", "b" or "c".
+        time: When the short begins, in s.
+
+    Examples:
+        >>> from interturn.blocks import Fault, Motor
+        >>> motor = Motor(R_s=1.5, L_d=1.7e-3, L_q=1.7e-3, flux=0.2, pole_pairs=3)
+        >>> round(Fault(eta=0.3, resistance=1, phase="b", time=0.1).loop_resistance(motor), 6)
+        1.36
+    """
 
     eta: Share
     resistance: NonNegative

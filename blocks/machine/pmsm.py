@@ -22,17 +22,50 @@ RESISTANCE = Port((), "ohm")
 
 
 class PMSM(Block):
-    """A healthy machine, and one loop for the shorted turns of phase k:
+    r"""The windings of a permanent-magnet motor, with one loop for the shorted turns of phase k.
 
-        Q di_flux/dt = A(ω) i_flux + b
-        L_f di_f/dt  = −R_loop i_f − η c_k·v_dq
-        i_dq         = i_flux − (2η/3) c_k i_f
+    $$ Q \frac{d i_\text{flux}}{dt} = A(\omega) \, i_\text{flux} + v_{dq} - (0, \omega \varphi) $$
 
-    c_k is the phase's axis in dq. Sensors read i_dq, and i_flux makes the flux and the torque.
-    `fault_current` is (2η/3)|i_f|, which detectors estimate. `initial` is i_flux at t = 0.
+    $$ L_f \frac{d i_f}{dt} = -R_\text{loop} \, i_f - \eta \, c_k \cdot v_{dq} $$
 
-    `R_s`, `eta` and `R_f` may be left open. Wired, each takes the place of its parameter, so that
-    a winding can warm up and a fault can grow, or come and go. η is kept within 0 to 1.
+    $$ i_{dq} = i_\text{flux} - \frac{2 \eta}{3} c_k i_f $$
+
+    Here Q = diag(L_d, L_q), A(ω) has the rows (−R_s, ω L_q) and (−ω L_d, −R_s), and c_k is the
+    phase's axis in dq. The loop has L_f = η² L_0 / 3 and R_loop = R_f + η R_s (1 − 2η/3).
+
+    Args:
+        motor: The motor's parameters.
+        fault: The short. By default the motor is healthy.
+        initial: `i_flux` at t = 0, in A.
+
+    Inputs:
+        v_dq: The terminal voltage, in V.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle from the axis of phase a to the magnet's, in rad.
+        R_s: Optional. It replaces the motor's resistance, in Ω, so that a winding can warm up.
+        eta: Optional. It replaces the fault's η, within 0 to 1, so that a short can grow or clear.
+        R_f: Optional. It replaces the fault's resistance, in Ω.
+
+    Outputs:
+        i_dq: The terminal current, which sensors read, in A.
+        i_flux: The dq current that makes the flux and the torque, in A.
+        i_f: The current through the short's contact, in A.
+        torque: The air-gap torque, in N·m.
+        fault_current: (2η/3)|i_f|, which detectors estimate, in A.
+
+    Examples:
+        At a standstill, 3 V drives 2 A through 1.5 Ω, and a short draws more.
+
+        >>> import interturn as it
+        >>> from interturn.blocks import PMSM, Constant, Fault, Motor
+        >>> motor = Motor(R_s=1.5, L_d=1.7e-3, L_q=1.7e-3, flux=0.2, pole_pairs=3)
+        >>> rig = it.Diagram(
+        ...     {"v": Constant([3, 0]), "zero": Constant(0), "pmsm": PMSM(motor, Fault(0.3, 0))},
+        ...     ["v -> pmsm.v_dq", "zero -> pmsm.omega", "zero -> pmsm.theta"],
+        ... )
+        >>> result = it.simulate(rig, t_end=0.02, dt=1e-5)
+        >>> print(result["pmsm.i_flux[0]"][-1].round(3), result["pmsm.i_dq[0]"][-1].round(3))
+        2.0 2.5
     """
 
     motor: MotorParameter

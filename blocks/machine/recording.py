@@ -10,11 +10,27 @@ from .ports import MEASURED
 
 
 class Recording(Block):
-    """What a drive measured, one row every `period`, joined by straight lines.
+    r"""A drive's log as a source. `read_log` and `recording_from` make one from measurements.
 
-    The first row plays at t = 0, and `start` is its time in the log. `angles` are electrical, and
-    are unwrapped here. With `held_voltage`, a row's voltage is the mean until the next row, as a
-    converter applies it; without, it is a sample like the others.
+    $$ y(k \cdot \text{period}) = \text{row}_k $$
+
+    Straight lines join the rows. The first plays at t = 0, and the last repeats after the end.
+
+    Args:
+        period: The time between rows, in s.
+        currents: A (d, q) current in each row, in A.
+        voltages: A (d, q) voltage in each row, in V.
+        speeds: The electrical speed in each row, in rad/s.
+        angles: The electrical angle in each row, in rad. They are unwrapped here.
+        held_voltage: Whether a row's voltage is the mean until the next row, as a converter applies
+            it. Otherwise it is a sample like the others.
+        start: The time of the first row in the log, in s.
+
+    Outputs:
+        i_dq: The current, in A.
+        v_dq: The voltage, in V.
+        omega: The electrical speed, in rad/s.
+        theta: The electrical angle, in rad.
     """
 
     period: Positive

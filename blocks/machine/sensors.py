@@ -13,10 +13,23 @@ from .ports import ANGLE, SPEED
 
 
 class Sensor(Block):
-    """y = (1 + gain_error) u + offset + noise, rounded to `resolution`, every `period`.
+    r"""A sampled sensor with errors of gain and offset, noise and a finite resolution.
 
-    `noise` is the standard deviation of a Gaussian draw for each element, and `seed` picks the
-    draws. A resolution of 0 rounds nothing.
+    $$ y_k = \operatorname{round}((1 + \text{gain error}) \, u_k + \text{offset} + n_k) $$
+
+    Args:
+        period: The sample period, in s.
+        gain_error: The error of the gain, as a share: 0.01 is 1 %.
+        offset: The offset, in the unit of `u`.
+        noise: The standard deviation of the Gaussian draw n for each element, in the unit of `u`.
+        resolution: The step to which `y` is rounded, in the unit of `u`. With 0 it is not rounded.
+        seed: Picks the draws. Two sensors need different seeds to have independent noise.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The reading, with the shape and unit of `u`.
     """
 
     period: Positive
@@ -60,10 +73,21 @@ class Sensor(Block):
 
 
 class SpeedEstimate(Block):
-    """ω[k] = ω[k−1] + a ((θ[k] − θ[k−1]) / period − ω[k−1]), a = period / (period + lag).
+    r"""The speed that a drive derives from its encoder. On a ramp it is τ + T/2 late.
 
-    On a ramp it is `lag` and half a period late. It starts as if the rotor had been turning at
-    the speed `initial`. θ must not be wrapped.
+    $$ \omega_k = \omega_{k-1}
+       + \frac{T}{T + \tau} \left(\frac{\theta_k - \theta_{k-1}}{T} - \omega_{k-1}\right) $$
+
+    Args:
+        period: The sample period T, in s.
+        lag: The time constant τ of the smoothing, in s.
+        initial: The electrical speed before t = 0, in rad/s.
+
+    Inputs:
+        theta: The electrical angle, in rad. It must not be wrapped.
+
+    Outputs:
+        omega: The electrical speed, in rad/s.
     """
 
     period: Positive

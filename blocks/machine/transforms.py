@@ -35,7 +35,16 @@ class Transform(Block):
 
 
 class Clarke(Transform):
-    """α = (2a − b − c) / 3 and β = (b − c) / √3. The zero sequence is dropped."""
+    r"""The amplitude-invariant Clarke transform. It drops the zero sequence.
+
+    $$ \alpha = \frac{2a - b - c}{3}, \qquad \beta = \frac{b - c}{\sqrt 3} $$
+
+    Inputs:
+        abc: The values of the three phases.
+
+    Outputs:
+        alpha_beta: The vector in the stationary frame, in the same unit.
+    """
 
     inputs = {"abc": ABC}
     outputs = {"alpha_beta": ALPHA_BETA}
@@ -46,7 +55,16 @@ class Clarke(Transform):
 
 
 class InverseClarke(Transform):
-    """a = α and b, c = −α/2 ± √3 β/2."""
+    r"""The inverse of the amplitude-invariant Clarke transform.
+
+    $$ a = \alpha, \qquad b, c = -\frac{\alpha}{2} \pm \frac{\sqrt 3}{2} \beta $$
+
+    Inputs:
+        alpha_beta: A vector in the stationary frame.
+
+    Outputs:
+        abc: The values of the three phases, in the same unit.
+    """
 
     inputs = {"alpha_beta": ALPHA_BETA}
     outputs = {"abc": ABC}
@@ -57,7 +75,17 @@ class InverseClarke(Transform):
 
 
 class Park(Transform):
-    """d + jq = (α + jβ) e^(−jθ)."""
+    r"""The Park transform, from the stationary frame to the rotor's.
+
+    $$ d + jq = (\alpha + j\beta) \, e^{-j\theta} $$
+
+    Inputs:
+        alpha_beta: A vector in the stationary frame.
+        theta: The electrical angle from the axis of phase a to the d axis, in rad.
+
+    Outputs:
+        dq: The vector in the rotor's frame, in the same unit.
+    """
 
     inputs = {"alpha_beta": ALPHA_BETA, "theta": ANGLE}
     outputs = {"dq": DQ}
@@ -68,7 +96,17 @@ class Park(Transform):
 
 
 class InversePark(Transform):
-    """α + jβ = (d + jq) e^(jθ)."""
+    r"""The inverse Park transform, from the rotor's frame to the stationary one.
+
+    $$ \alpha + j\beta = (d + jq) \, e^{j\theta} $$
+
+    Inputs:
+        dq: A vector in the rotor's frame.
+        theta: The electrical angle from the axis of phase a to the d axis, in rad.
+
+    Outputs:
+        alpha_beta: The vector in the stationary frame, in the same unit.
+    """
 
     inputs = {"dq": DQ, "theta": ANGLE}
     outputs = {"alpha_beta": ALPHA_BETA}

@@ -33,14 +33,28 @@ def linearize(
 ) -> "control.StateSpace":
     """Return the linear model of a continuous diagram, from some signals to others.
 
-    inputs, outputs: signals at any depth, named as in a result. An input is added to its signal.
-        By default they are the diagram's own ports.
-    loop: in place of both, a signal at which to open a loop. The model is then the loop gain L
-        for negative feedback, as control.margin takes it: the closed loop's poles solve 1 + L = 0.
-    opened: more signals to hold at their values, which opens the loops through them.
-    at: an operating point, which is otherwise found; or a dict of states and of the diagram's own
-        inputs, which need not be at rest.
-    time: when the sources are read. It defaults to the operating point's, or 0.
+    Args:
+        diagram: A diagram without sampled blocks or delays.
+        inputs: Signals at any depth, named as in a result. Each input is added to its signal.
+            By default they are the diagram's own inputs.
+        outputs: The signals to read. By default they are the diagram's own outputs.
+        loop: In place of both, a signal at which to open a loop. The model is then the loop gain L
+            for negative feedback, as `control.margin` takes it: the closed loop has 1 + L = 0.
+        opened: More signals to hold at their values, which opens the loops through them.
+        at: An operating point, which is otherwise found. It may also be a dict of states and of
+            the diagram's own inputs, which need not be at rest.
+        time: When the sources are read, in s. By default it is the operating point's time, or 0.
+
+    Returns:
+        A python-control system. Its labels are the signals' names, with `_` for `.`.
+
+    Examples:
+        >>> import control as ct
+        >>> import interturn as it
+        >>> loop_gain = it.linearize(it.experiment()["drive"], loop="speed_pi")
+        >>> _, phase_margin, _, crossover = ct.margin(loop_gain)
+        >>> print(f"{phase_margin:.0f} degrees at {crossover:.0f} rad/s")
+        75 degrees at 150 rad/s
     """
     import control
 
@@ -88,11 +102,17 @@ def to_control(
     *,
     at: OperatingPoint | Mapping[str, Any] | None = None,
 ) -> "control.NonlinearIOSystem":
-    """Return a continuous diagram as a nonlinear system, with its first state as `initial_state`.
+    """Return a continuous diagram as a nonlinear system of python-control.
 
-    inputs, outputs: as for `linearize`. An input takes the place of a source or of the diagram's
-        own input, and is added to any other signal.
-    at: an operating point or a dict, for the first state and the inputs that are not listed.
+    Args:
+        diagram: A diagram without sampled blocks or delays.
+        inputs: Signals, named as for `linearize`. An input takes the place of a source or of the
+            diagram's own input, and is added to any other signal.
+        outputs: The signals to read. By default they are the diagram's own outputs.
+        at: An operating point or a dict, for the first state and the inputs that are not listed.
+
+    Returns:
+        The system. Pass its attribute `initial_state` to python-control, which would start from 0.
     """
     import control
 

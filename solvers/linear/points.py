@@ -25,10 +25,17 @@ valid_time = number("a finite time in seconds", math.isfinite)
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatingPoint(Mapping[str, Any]):
-    """Every signal's value, named as in a result: point["motor.i_dq[1]"].
+    """A diagram at rest, as `operating_point` finds it.
 
-    `states` and `inputs` hold the states and the diagram's own inputs by name. `drifting` gives
-    the rate of each state that moves on without affecting any other, as a rotor's angle does.
+    It maps each signal's name to its value, as a result does: `point["motor.i_dq[1]"]`.
+
+    Attributes:
+        diagram: The diagram.
+        time: When its sources were read, in s.
+        inputs: The diagram's own inputs, by name.
+        states: The states, by name.
+        drifting: The rate, per second, of each state that moves on without affecting any other, as
+            a rotor's angle does.
     """
 
     diagram: Diagram
@@ -75,10 +82,24 @@ def operating_point(
 ) -> OperatingPoint:
     """Find a state at which a continuous diagram rests, stable or not.
 
-    inputs: the values of the diagram's own inputs, which are otherwise 0.
-    time: when the sources and the fault are read. They are held at what they are then.
-    guess: states by name, such as {"mechanics.omega": 300}, to search from in place of their
-        initial values.
+    Args:
+        diagram: A diagram without sampled blocks or delays.
+        inputs: The values of the diagram's own inputs, by name. By default they are 0.
+        time: When the sources and the fault are read, in s. They are held as they are then.
+        guess: States by name, such as `{"mechanics.omega": 300}`, to search from in place of their
+            initial values.
+
+    Returns:
+        Every state and signal there.
+
+    Raises:
+        DiagramError: If no such state is found. It names the states that do not rest.
+
+    Examples:
+        >>> import interturn as it
+        >>> point = it.operating_point(it.experiment()["drive"])
+        >>> print(point["omega"].round(3), point["motor.torque"].round(3))
+        300.0 10.0
     """
     user = "operating_point"
     time = checked(user, "time", time, valid_time)

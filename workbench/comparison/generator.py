@@ -40,12 +40,22 @@ Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 
 
 
 class Conditions(Frozen):
-    """The ranges that scenarios are drawn from, each uniformly.
+    """The ranges from which `random_scenario` draws, each uniformly.
 
-    `speeds`, `loads` and `onsets` are (lowest, highest) shares of rated speed, rated torque and
-    the duration. With `transients` a run has one load step and one speed ramp. The three errors
-    are the most by which the true motor differs from the nominal one. Gain errors, offsets and
-    the encoder's offset are drawn up to `spread` times the largest in `imperfections`.
+    Args:
+        speeds: The (lowest, highest) speed, as shares of rated speed.
+        loads: The (lowest, highest) load, as shares of rated torque.
+        onsets: The (earliest, latest) start of the fault, as shares of the duration.
+        transients: Whether a run has one load step and one speed ramp.
+        resistance_error: The largest share by which the true R_s differs from the nominal one.
+        inductance_error: The same for both inductances.
+        flux_error: The same for the flux.
+        imperfections: The typical errors of the drive's hardware.
+        spread: Gain errors, offsets and the encoder's offset are drawn up to this many times the
+            largest in `imperfections`.
+        duration: The length of a run, in s.
+        period: The drive's sample period, in s.
+        speed_bandwidth: The bandwidth of its speed loop, in rad/s.
     """
 
     speeds: Array = (0.5, 1.0)
@@ -65,7 +75,7 @@ class Conditions(Frozen):
         for name in ("speeds", "loads", "onsets"):
             given = getattr(self, name)
             if np.shape(given) != (2,) or given[0] > given[1]:
-                raise self._refuse(name, "Give (lowest, highest), as shares, such as (0.5, 1).")
+                self.refuse(name, "Give (lowest, highest), as shares, such as (0.5, 1).")
 
 
 IDEAL = Conditions(
@@ -84,10 +94,24 @@ def random_scenario(
     conditions: Conditions = REALISTIC,
     group: str = "all",
 ) -> Scenario:
-    """Return a run of the realistic drive that depends on the seed alone.
+    """Return a run of the realistic drive, drawn at random from a seed.
 
-    `severity` is the amplitude of (2η/3) i_f at the onset as a share of rated current, and 0 is
-    healthy. It changes nothing else. The first 45 % of the run is steady.
+    The load and the speed are steady for the first 45 % of the run.
+
+    Args:
+        motor: The nominal motor, with its inertia.
+        seed: Picks the true motor, the hardware's errors, the operation and the fault's phase.
+        severity: The amplitude of (2η/3) i_f at the onset, as a share of rated current. With 0 the
+            motor is healthy. It changes nothing else about the run.
+        rating: The motor's rating. By default one is assumed from its parameters.
+        conditions: The ranges to draw from.
+        group: The scenario's group in a comparison.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, rating = it.preset("paper")
+        >>> it.random_scenario(motor, seed=1, severity=0.03, rating=rating).name
+        '3 % fault, seed 1'
     """
     checked(OWNER, "motor", motor, instance(Motor))
     checked(OWNER, "conditions", conditions, instance(Conditions))

@@ -41,9 +41,15 @@ class Section(NamedTuple):
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """`rows` has a `Summary` for each group and detector, and `trials` a `Trial` for each run.
+    """What `compare` returns. Printing it gives the table.
 
-    `calibration` holds the trials that set the thresholds. Printing it gives the table.
+    Attributes:
+        motor: The nominal motor that the detectors got.
+        rating: Its rating, if one was given or used.
+        detectors: The detectors, by name.
+        rows: The figures of each detector in each group. `row` picks one.
+        trials: The outcome of each detector on each scored run.
+        calibration: The trials that set the thresholds.
     """
 
     motor: Motor
@@ -55,7 +61,12 @@ class Comparison:
     _sections: Mapping[str, Section] = field(default_factory=dict)
 
     def row(self, detector: str, group: str | None = None) -> Summary:
-        """Return a detector's figures. The group may be left out if there is only one."""
+        """Return a detector's figures.
+
+        Args:
+            detector: Its name.
+            group: The group of scenarios. It may be left out if there is only one.
+        """
         if group is None and len(self._sections) == 1:
             (group,) = self._sections
         checked("Comparison.row", "group", group, one_of(*self._sections))

@@ -48,16 +48,33 @@ def compare(
 ) -> Comparison:
     """Run detectors on the same signals, each behind `monitor`, and score them.
 
-    detectors: names, or a dict that gives each of your names a Diagram, a function of the motor
-        or a built-in name. By default, all that are built in.
-    motor: the nominal motor that the detectors get, or a preset: "paper" or "traction".
-    scenarios: what to score. By default the standard `groups` for the motor and its `rating`,
-        with `runs` runs of each fault size, drawn from `seed`.
-    calibration: healthy runs. In each group, a detector's threshold is `margin` times its highest
-        score on them. A group without any gets the monitor's automatic threshold.
-    workers: how many cores to use. It changes no figure. `joblib.parallel_config` is obeyed.
-
     A detector that diverges or fails on a run is reported as such, and loses no other result.
+
+    Args:
+        detectors: Built-in names, or a dict that gives each of your names a diagram, a function of
+            the motor or a built-in name. By default all that are built in take part.
+        motor: The nominal motor that the detectors get, or a preset: "paper" or "traction".
+        scenarios: The runs to score. By default they are the standard `groups`.
+        calibration: Healthy runs that set the thresholds for your own `scenarios`. A group without
+            any gets the monitor's automatic threshold.
+        rating: The motor's rating, which sizes the standard scenarios.
+        groups: Which standard groups to run, such as "ideal" or "realistic". By default all run.
+        runs: The number of standard runs of each fault size.
+        seed: Picks the standard runs.
+        margin: A detector's threshold is this many times its highest score in calibration.
+        workers: How many cores to use. It changes no figure. `joblib.parallel_config` is obeyed.
+        progress: Whether to show a bar. By default one shows in a terminal or a notebook.
+
+    Returns:
+        The table, and every trial behind it.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, rating = it.preset("paper")
+        >>> runs = [it.random_scenario(motor, 1, 0.1, rating=rating)]
+        >>> row = it.compare(["conductance"], motor, runs, workers=1).row("conductance")
+        >>> row.faults, row.misses, row.false_alarms
+        (1, 0, 0)
     """
     margin = checked("compare", "margin", margin, number("1 to 100", lambda x: 1 <= x <= 100))
     jobs = -1 if workers is None else checked("compare", "workers", workers, whole(1))

@@ -22,8 +22,8 @@ from interturn.diagrams import Diagram
 from interturn.solvers import simulate
 
 STEPS_PER_PERIOD = 4
-# The true amplitude is measured over this many electrical turns at the end of a run.
-FINAL_TURNS = 2
+# The true amplitude is measured over this many electrical revolutions at the end of a run.
+FINAL_REVOLUTIONS = 2
 
 
 def label(value: Any) -> str:
@@ -47,12 +47,21 @@ class Signals(NamedTuple):
 
 
 class Scenario(Frozen):
-    """A drive to simulate for `duration` and sample every `period`, or a `Recording`.
+    """One run for `compare`: a drive to simulate or a recording, and the truth about its fault.
 
-    `onset` is when the fault begins, in the source's own time, and None means healthy. `phase`
-    and `amplitude`, that of (2η/3) i_f in A at the end, are scored where they are known. A drive
-    with one PMSM needs none of the three. Scenarios of one `group` share thresholds and a table.
-    `baseline`, a healthy (start, end) in the source's own time, and `settle` go to `monitor`.
+    A drive with one `PMSM` supplies `onset`, `phase` and `amplitude` by itself.
+
+    Args:
+        name: The run's name in tables and pictures.
+        source: A drive with the outputs `i_dq`, `v_dq`, `omega` and `theta`, or a `Recording`.
+        duration: How long to simulate a drive, in s. A recording has its own.
+        period: The time between the samples that detectors get, in s. A recording has its own.
+        onset: When the fault begins, in s of the source's own time. None means healthy.
+        phase: The faulty phase, "a", "b" or "c", if it is known.
+        amplitude: The amplitude of (2η/3) i_f at the end, in A, if it is known.
+        group: Scenarios of one group share their thresholds and a table.
+        baseline: A healthy (start, end), in s of the source's own time, for `monitor` to learn.
+        settle: The time that `monitor` gives a detector to settle, in s.
     """
 
     name: Annotated[str, label]
@@ -73,21 +82,21 @@ class Scenario(Frozen):
             self._read_drive()
         start, end = self.span
         if self.onset is not None and self.onset >= end:
-            raise self._refuse("onset", f"Give a time before the run ends, at {end:g} s.")
+            self.refuse("onset", f"Give a time before the run ends, at {end:g} s.")
         if self.onset is not None:
             self.onset = max(self.onset, start)
         elif self.phase is not None or self.amplitude is not None:
-            raise self._refuse("onset", "A fault with a phase or an amplitude needs its time.")
+            self.refuse("onset", "A fault with a phase or an amplitude needs its time.")
         if self.baseline is not None:
             healthy = end if self.onset is None else self.onset
             pair = np.shape(self.baseline) == (2,)
             if not pair or not start <= self.baseline[0] < self.baseline[1] <= healthy:
                 remedy = f"Give (start, end) within the healthy time, {start:g} to {healthy:g} s."
-                raise self._refuse("baseline", remedy)
+                self.refuse("baseline", remedy)
 
     def _read_drive(self) -> None:
         if self.duration is None:
-            raise self._refuse("duration", "Give the time to simulate the drive for.")
+            self.refuse("duration", "Give the time to simulate the drive for.")
         if missing := [port for port in MEASURED if port not in self.source.outputs]:
             raise refusal("Scenario", "source", self.name, f"Give it the output '{missing[0]}'.")
         machines = [each for each in _leaves(self.source) if isinstance(each, PMSM)]
@@ -124,8 +133,8 @@ class Scenario(Frozen):
 
 
 def final_stretch(t: Any, angles: Any, onset: float) -> Any:
-    """Mark the samples of the last electrical turns that come after the onset."""
-    earlier = np.flatnonzero(np.abs(angles - angles[-1]) > 2 * np.pi * FINAL_TURNS)
+    """Mark the samples of the last electrical revolutions that come after the onset."""
+    earlier = np.flatnonzero(np.abs(angles - angles[-1]) > 2 * np.pi * FINAL_REVOLUTIONS)
     return (t >= onset) & (np.arange(len(t)) > (earlier[-1] if earlier.size else -1))
 
 
