@@ -1,7 +1,7 @@
 """`detect` on measured faults: python benchmarks/mitdev.py FOLDER.
 
-The folder holds runs of the Generators-Dataset (docs/detecting.md gives its credit), a motor.toml,
-and an index.csv with each run's file, kind, onset, end, phase and eta.
+The folder holds runs of the Generators-Dataset (docs/method/real-machine.md gives its credit), a
+motor.toml, and an index.csv with each run's file, kind, onset, end, phase and eta.
 """
 
 import math
@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas
 
 from interturn import detect, read_log
+from interturn.diagrams.core.output_files import replacing
 from interturn.diagrams.drives.motor_files import load_motor
 from interturn.tables import text_table
 
@@ -18,6 +19,7 @@ COLUMNS = (
     "t=Time,theta=Ang_enc_cur,i_a=Ia_gen,i_b=Ib_gen,i_c=Ic_gen,"
     "v_a=Va_conv_gen,v_b=Vb_conv_gen,v_c=Vc_conv_gen"
 )
+RESULTS = Path(__file__).parent / "results" / "mitdev.csv"
 BASELINE = (0.0, 0.35)
 HEADER = ("Run", "Turns", "Phase", "Delay", "Named", "Amplitude", "Threshold", "Stray alarms")
 
@@ -44,5 +46,7 @@ if __name__ == "__main__":
     motor = load_motor(folder / "motor.toml")
     index = pandas.read_csv(folder / "index.csv")
     rows, verdicts = zip(*(row(folder, run, motor) for run in index.itertuples()), strict=True)
+    with replacing(RESULTS) as file:
+        pandas.DataFrame(rows, columns=HEADER).to_csv(file, index=False)
     print(text_table(HEADER, rows))
     print("Detectors:", ", ".join(sorted({verdict.detector for verdict in verdicts})))

@@ -1,4 +1,4 @@
-"""The table of docs/rivals.md: how well each disturbance observer finds a fault's amplitude."""
+"""The table of docs/method/rivals.md: how well each rival finds a fault's amplitude."""
 
 import sys
 from pathlib import Path

@@ -1,6 +1,10 @@
-"""Swap the estimator of an adaptive detector, on a motor whose data sheet is wrong."""
+"""Two estimators for an adaptive detector.
 
-from interturn import detector, drem_estimator, experiment, preset, simulate
+The data sheet is wrong, so the fixed observer reads a fault in the healthy motor. The default
+estimator corrects it at once. The paper's LS+DREM needs the fault, which begins at 0.1 s.
+"""
+
+from interturn import attach, detector, drem_estimator, experiment, preset, simulate
 
 motor, _ = preset("paper")
 data_sheet = motor.with_parameters(R_s=0.7 * motor.R_s, L_d=1.2 * motor.L_d, L_q=1.2 * motor.L_q)
@@ -11,13 +15,7 @@ watching = {
     "linear": linear,
     "drem": linear.replace("motor_estimator", drem_estimator(data_sheet)),
 }
-bench = (
-    experiment()
-    .remove("open-loop", "gpebo", "gpebo-printed")
-    .add(
-        watching, [f"drive.{port} -> {name}.{port}" for name in watching for port in linear.inputs]
-    )
-)
+bench = attach(experiment()["drive"], watching)
 
 currents = [f"{name}.fault_current" for name in ("drive", *watching)]
 result = simulate(bench, 0.2, 1e-5, record=[*currents, "linear.motor_values", "drem.motor_values"])
@@ -28,4 +26,3 @@ for name in currents:
 for name in ("linear", "drem"):
     R_s, L, _, _ = result[f"{name}.motor_values"][-1]
     print(f"{name} finds R_s = {R_s:.3f} ohm and L = {1e3 * L:.3f} mH")
-print("Wrote out/adaptive_estimators.png")

@@ -1,4 +1,10 @@
-"""The drive's loop gains and margins, and the poles that the paper's printed gains give."""
+"""Loop gains and margins.
+
+`linearize` gives the drive's two loops to python-control. On the right are the closed loop's poles
+under both readings of the gains that the paper prints.
+"""
+
+from pathlib import Path
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -8,7 +14,6 @@ from interturn import experiment, linearize, operating_point
 
 drive = experiment()["drive"]
 point = operating_point(drive)  # read at t = 0, before the fault
-print(point)
 
 loops = {
     "speed loop": linearize(drive, loop="speed_pi", at=point),
@@ -54,5 +59,5 @@ axes["poles"].set(ylabel="imaginary, rad/s")
 axes["poles"].legend(loc="center left", fontsize="small")
 for each in axes.values():
     each.grid(alpha=0.3)
-figure.savefig("bode.png", dpi=150)
-print("Wrote bode.png")
+Path("out").mkdir(exist_ok=True)
+figure.savefig("out/bode.png", dpi=150)

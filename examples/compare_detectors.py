@@ -1,12 +1,12 @@
-"""Put a detector of your own beside the built-in ones, on the traction motor.
+"""Your own detector beside the built-in ones.
 
 Wrong parameters shift the open-loop observer's residual by a constant, and a fault also makes it
-ripple. So this detector takes the residual's slow part away.
+ripple. So this detector takes the residual's slow part away. It is scored on the traction motor.
 """
 
 import math
 
-from interturn import compare, detector
+from interturn import compare, detector, preset
 from interturn.blocks import Filter, Gain, Sum
 
 
@@ -30,4 +30,5 @@ result = compare(
 )
 print(result)
 result.save("out/ripple.html")
-print("Wrote out/ripple.html")
+motor, _ = preset("traction")
+ripple(motor).draw("out/ripple.svg", against=detector("open-loop", motor))

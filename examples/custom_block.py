@@ -1,4 +1,7 @@
-"""A block of your own: how hot the shorted turns get in the paper's faulty drive."""
+"""A block of your own.
+
+A thermal model, added to the paper's faulty drive, tells how hot the short gets.
+"""
 
 from interturn import experiment, simulate
 from interturn.blocks import Block, Port, Positive

@@ -1,4 +1,7 @@
-"""A PI loop around a second-order plant, and the same loop with a slow sensor."""
+"""A first loop.
+
+A limited PI controls a second-order plant. An edit splices a slow sensor into the loop.
+"""
 
 import control as ct
 
@@ -16,9 +19,10 @@ loop = Diagram(
 )
 delayed = loop.add({"sensor": Delay(0.2)}, ["plant -> sensor -> error.in2"])
 
-for name, diagram in {"loop": loop, "delayed": delayed}.items():
-    result = simulate(diagram, t_end=10, dt=1e-3)
-    result.plot(["ref", "plant"], "pi", path=f"out/{name}.png")
-    print(
-        f"{name}: overshoot {result['plant'].max() - 1:.1%}, final value {result['plant'][-1]:.3f}"
-    )
+result = simulate(Diagram({"loop": loop, "delayed": delayed}), t_end=10, dt=1e-3)
+
+delayed.draw("out/first_loop.svg", against=loop)
+result.plot(["loop.ref", "loop.plant", "delayed.plant"], path="out/first_loop.png")
+for name in ("loop", "delayed"):
+    y = result[f"{name}.plant"]
+    print(f"{name}: overshoot {y.max() - 1:.1%}, final value {y[-1]:.3f}")

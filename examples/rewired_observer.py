@@ -1,8 +1,11 @@
-"""Rewire the open-loop observer to filter its residual, and compare the two under sensor noise."""
+"""A rewired observer.
+
+One edit makes the open-loop observer filter its residual. Both versions then see noisy currents.
+"""
 
 import numpy as np
 
-from interturn import Diagram, detector, experiment, simulate
+from interturn import attach, detector, experiment, simulate
 from interturn.blocks import Filter, Noise, Sum
 
 drive = experiment()["drive"]
@@ -10,17 +13,13 @@ plain = detector("open-loop", drive["motor"].motor)
 filtered = plain.add({"F": Filter(4000)}, ["residual -> F -> magnitude"])
 
 detectors = {"plain": plain, "filtered": filtered}
-bench = Diagram(
-    blocks={"drive": drive, "noise": Noise(0.2, shape=2), "sensor": Sum("++"), **detectors},
-    wires=[
+bench = attach(drive, detectors).add(
+    {"noise": Noise(0.2, shape=2), "sensor": Sum("++")},
+    [
         "drive.i_dq -> sensor.in1",
         "noise -> sensor.in2",
-        *(f"sensor -> {name}.i_dq" for name in detectors),
-        *(
-            f"drive.{port} -> {name}.{port}"
-            for name in detectors
-            for port in ("v_dq", "omega", "theta")
-        ),
+        "sensor -> plain.i_dq",
+        "sensor -> filtered.i_dq",
     ],
 )
 result = simulate(bench, t_end=0.15, dt=1e-5)

@@ -1,12 +1,16 @@
 """The examples and the docs' code run as written, and say what they claim."""
 
+import ast
 import re
 import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
+from interturn import Diagram, Result
 from interturn.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -20,6 +24,53 @@ PRINTS = {
 }
 
 
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    """Run an example with no pictures, and return its variables."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Diagram, "draw", lambda *_, **__: None)
+    monkeypatch.setattr(Result, "plot", lambda *_, **__: None)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_the_flux_observer_finds_the_rotor(example):
+    result = example("flux_observer.py")["result"]
+    error = np.angle(np.exp(1j * (result["estimate.theta"] - result["drive.theta"])))
+    assert error[0] == pytest.approx(2)
+    # On a ramp, the PLL lags by the acceleration over its ki.
+    ramp = np.searchsorted(result.t, 0.195)
+    acceleration = np.gradient(result["drive.omega"], result.t)[ramp]
+    assert error[ramp] == pytest.approx(-acceleration / 160_000, rel=0.05)
+    assert abs(error[-1]) < 1e-3
+    assert result["estimate.omega"][-1] == pytest.approx(500, rel=1e-3)
+
+
+def test_drem_finds_the_pendulum_where_least_squares_stops_short(example):
+    result, true = example("drem_regression.py")["result"], np.array([9.81, 1.5, 4.0])
+    assert result["drem.mu"][-1] == pytest.approx(true, rel=1e-4)
+    assert np.all(result["ls.Theta_hat"][-1] < 0.9 * true)
+
+
+def test_the_gpebo_finds_the_converters_current(example):
+    result = example("gpebo_converter.py")["result"]
+
+    def converter(t, x):
+        off = 0.5 - 0.03 * np.sin(2 * np.pi * 50 * t)
+        return [(12 - off * x[1]) / 1e-3, (off * x[0] - x[1] / 20) / 470e-6]
+
+    late = result.t > 0.002
+    true = solve_ivp(converter, (0, 0.04), [2.4, 24], t_eval=result.t[late], rtol=1e-10, atol=0).y.T
+    assert np.abs(result["gpebo.x"][late] - true).max() < 1e-6
+    assert np.abs(result["gpebo.copy"][late] - true).max() > 1
+
+
+def test_the_gallery_shows_every_example_as_it_describes_itself():
+    gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    for path in (ROOT / "examples").glob("*.py"):
+        docstring = ast.get_docstring(ast.parse(path.read_text(encoding="utf-8")))
+        assert "## " + docstring.replace(".\n\n", "\n\n", 1) in gallery
+
+
 @pytest.mark.parametrize("name", PRINTS)
 def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -30,14 +81,13 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", "0.5"),
-        ("docs/blocks.md", "(1001, 2) A"),
-        ("docs/rivals.md", "1.38"),
-        ("docs/conductance.md", " c\n"),
+        ("README.md", "1.38 A"),
+        ("docs/first-detector.md", "1.38 A\nAlarm at 0.11 s in phase b"),
+        ("docs/method/decision.md", " c\n"),
         ("docs/detecting.md", "True 0.31"),
         ("docs/guide.md", "Did you mean 'plant'"),
         ("docs/sweeps.md", "peak"),
-        ("docs/method.md", "1 0.2"),
+        ("docs/method/observers.md", "1 0.2"),
     ],
 )
 def test_a_pages_code_runs(page, printed, tmp_path, monkeypatch, capsys):
@@ -63,7 +113,7 @@ def test_the_help_gives_each_commands_whole_summary(capsys):
 def test_links_between_pages_lead_somewhere():
     broken = [
         (page.name, target)
-        for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))
+        for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))
         for target in re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
         if not (page.parent / target).exists()
     ]

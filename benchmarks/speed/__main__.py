@@ -1,7 +1,9 @@
 """Time interturn beside its peers and against its targets, and print Markdown tables."""
 
 import argparse
+import csv
 import importlib
+import io
 import sys
 import time
 
@@ -9,28 +11,32 @@ from interturn.diagrams.core.output_files import replacing
 
 from .machine import describe
 from .processes import ROOT, Failed, Skipped
+from .tables import Table
 
 SECTIONS = ("turns", "peers", "repeats", "stiff", "sweeps", "growth", "length", "commands")
-PAGE = ROOT / "docs" / "speed.md"
-BEGIN, END = "<!-- tables: begin -->", "<!-- tables: end -->"
+RESULTS = ROOT / "benchmarks" / "results" / "speed.csv"
 
 
 def parse_options():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, help="run these sections alone")
     parser.add_argument("--quick", action="store_true", help="smaller runs and fewer repeats")
-    parser.add_argument("--update-docs", action="store_true", help="write docs/speed.md's tables")
+    parser.add_argument(
+        "--update-docs", action="store_true", help="keep the figures for the manual"
+    )
     options = parser.parse_args()
     if options.update_docs and (options.only or options.quick):
         parser.error("--update-docs needs a full run: leave out --only and --quick.")
     return options
 
 
-def update_docs(text):
-    page = PAGE.read_text(encoding="utf-8")
-    before, after = page[: page.index(BEGIN)], page[page.index(END) :]
-    with replacing(PAGE) as file:
-        file.write(f"{before}{BEGIN}\n\n{text}\n\n{after}".encode())
+def save(tables):
+    """Write each table's header and rows, with its title in the first column."""
+    text = io.StringIO()
+    rows = ([each.title, *row] for each in tables for row in (each.header, *each.rows))
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    with replacing(RESULTS) as file:
+        file.write(text.getvalue().encode())
 
 
 def main():
@@ -39,7 +45,7 @@ def main():
     parts, failures = [], []
 
     def show(part):
-        parts.append(str(part))
+        parts.append(part)
         print(part, end="\n\n", flush=True)
 
     show(describe())
@@ -60,7 +66,7 @@ def main():
     if failures:
         sys.exit("\n".join(f"Failed: {failure}" for failure in failures))
     if options.update_docs:
-        update_docs("\n\n".join(parts))
+        save(part for part in parts if isinstance(part, Table))
 
 
 if __name__ == "__main__":

@@ -189,6 +189,6 @@ def test_the_example_and_the_docs_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "adaptive_estimators.py"))
     assert capsys.readouterr().out.count("finds R_s = 1.500 ohm and L = 1.679 mH") == 2
-    page = (ROOT / "docs" / "adaptive.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/method/adaptive.md").read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert "1.38 A, 1.50 ohm" in capsys.readouterr().out

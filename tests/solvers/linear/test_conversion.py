@@ -228,7 +228,7 @@ def test_the_example_finds_the_margins_and_the_unstable_poles(tmp_path, monkeypa
     printed = capsys.readouterr().out
     for expected in ("75° at 150 rad/s", "-6 ± 393j", "+82 ± 392j"):
         assert expected in printed
-    assert (tmp_path / "bode.png").stat().st_size
+    assert (tmp_path / "out/bode.png").stat().st_size
 
 
 def test_the_manual_runs_as_written():

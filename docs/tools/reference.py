@@ -1,0 +1,91 @@
+"""Make the reference from the lists of public names and from their docstrings."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import griffe
+from markdown import Extension, Markdown
+from markdown.preprocessors import Preprocessor
+
+DIRECTIVE = re.compile(r"<!-- public names of (.+) -->")
+PORTS = re.compile(r"^(Input|Output)s:((?:\n {4}.+)+)", re.MULTILINE)
+
+
+@functools.cache
+def public_names() -> dict[str, str]:
+    """Return where each public name is defined."""
+    import interturn
+
+    package = griffe.load("interturn")
+    names = [f"blocks.{name}" for name in interturn.blocks.__all__]
+    names += [name for name in interturn.__all__ if name not in interturn.blocks.__all__]
+    return {f"interturn.{name}": package[name].canonical_path for name in names}
+
+
+class _Expander(Preprocessor):
+    def run(self, lines: list[str]) -> list[str]:
+        return [new for line in lines for new in self._expanded(line)]
+
+    def _expanded(self, line: str) -> list[str]:
+        if not (directive := DIRECTIVE.fullmatch(line)):
+            return [line]
+        names = dict.fromkeys(
+            name
+            for place in directive[1].split(", ")
+            for name, home in public_names().items()
+            if f"{home}.".startswith(f"interturn.{place}.")
+        )
+        return [new for name in names for new in (f"::: {name}", "")]
+
+
+class PublicNames(Extension):
+    """`<!-- public names of blocks.general -->` becomes the entry of each name defined there."""
+
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.preprocessors.register(_Expander(md), "public_names", 40)
+
+
+class AsHelpShowsIt(griffe.Extension):
+    """Take signatures from the running code, and set a block's ports as tables."""
+
+    def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
+        for name, home in public_names().items():
+            entry, real = pkg[home.removeprefix("interturn.")], griffe.dynamic_import(name)
+            if entry.is_function:
+                _sign(entry, real)
+            elif entry.is_class and inspect.isfunction(real.__init__):
+                # A block's constructor is made with its class, so the source does not show it.
+                entry.set_member("__init__", griffe.Function("__init__"))
+                _sign(entry["__init__"], real.__init__)
+            if entry.docstring:
+                entry.docstring.value = PORTS.sub(_table, entry.docstring.value)
+
+
+def _sign(entry: griffe.Function, real: Any) -> None:
+    entry.parameters = griffe.Parameters()
+    for name, each in inspect.signature(real).parameters.items():
+        if not name.startswith("_"):
+            entry.parameters.add(
+                griffe.Parameter(
+                    name,
+                    annotation=_text(each.annotation, inspect.formatannotation),
+                    kind=griffe.ParameterKind[each.kind.name.lower()],
+                    default=_text(each.default, repr),
+                )
+            )
+
+
+def _text(value: Any, spell: Callable[[Any], str]) -> str | None:
+    return None if value is inspect.Parameter.empty else spell(value)
+
+
+def _table(section: re.Match[str]) -> str:
+    ports = re.split(r"^ {4}(?=\S)", section[2], flags=re.MULTILINE)[1:]
+    if not all(": " in port for port in ports):
+        return f"**{section[1]}s:** {' '.join(section[2].split())}"
+    rows = (" ".join(port.replace("|", r"\|").split()).partition(": ") for port in ports)
+    cells = "\n".join(f"| `{name.strip('`')}` | {meaning} |" for name, _, meaning in rows)
+    return f"| {section[1]} | Description |\n|---|---|\n{cells}"

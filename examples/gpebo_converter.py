@@ -1,0 +1,58 @@
+r"""A GPEBO for a boost converter.
+
+The converter is $\dot{x} = A(d) x + b$, with the duty $d$, and only its voltage $x_2$ is measured.
+A copy $\xi$ of it has the error $x - \xi = \Phi \Theta$, where $\dot\Phi = A(d) \Phi$. The measured
+row of that equation is a regression for $\Theta$. So the GPEBO has the inductor's current almost at
+once, while the copy alone still rings.
+"""
+
+import numpy as np
+
+from interturn import Diagram, simulate
+from interturn.blocks import FCTLS, ODE, Function, Sine, Sum
+
+L, C, R, SUPPLY = 1e-3, 470e-6, 20.0, 12.0  # H, F, ohm, V
+
+
+def A(d):
+    return np.array([[0, -(1 - d) / L], [(1 - d) / C, -1 / (R * C)]])
+
+
+def converter(x, d):
+    return A(d) @ x + np.array([SUPPLY / L, 0])
+
+
+gpebo = Diagram(
+    blocks={
+        "copy": ODE(converter, initial=[0, 20]),
+        "Phi": ODE(lambda x, d: A(d) @ x, initial=np.eye(2)),
+        "error": Sum("+-"),
+        "Theta": FCTLS(2, threshold=0.3),
+        "state": Function(lambda xi, Phi, Theta: xi + Phi @ Theta),
+    },
+    wires=[
+        "copy[1] -> error.in2",
+        "error -> Theta.y",
+        "Phi[1] -> Theta.Psi",
+        "copy -> state.xi",
+        "Phi -> state.Phi",
+        "Theta.Theta_fct -> state.Theta",
+    ],
+    inputs={"duty": ["copy", "Phi"], "voltage": "error.in1"},
+    outputs={"x": "state"},
+)
+bench = Diagram(
+    blocks={
+        "duty": Sine(0.03, frequency=50, offset=0.5),
+        "converter": ODE(converter, initial=[2.4, 24]),
+        "gpebo": gpebo,
+    },
+    wires=["duty -> converter", "duty -> gpebo.duty", "converter[1] -> gpebo.voltage"],
+)
+result = simulate(bench, t_end=0.04, dt=1e-5)
+
+gpebo.draw("out/gpebo_converter.svg")
+result.plot(["converter[0]", "gpebo.copy[0]", "gpebo.x[0]"], path="out/gpebo_converter.png")
+for name in ("gpebo.copy", "gpebo.x"):
+    error = abs(result[name] - result["converter"])[result.t > 0.002, 0].max()
+    print(f"{name}: from 2 ms, the current is within {error:.1e} A")
