@@ -1,4 +1,4 @@
-"""The LS+DREM estimator, as its two stages."""
+"""The LS+DREM estimator of Appendix D of the paper, as its two stages."""
 
 import numpy as np
 
@@ -10,11 +10,16 @@ from .least_squares import FCTLS, Level
 
 
 class ExtendedLS(FCTLS):
-    """`FCTLS` that also gives the square regression Y = Φ Θ, which `DREM` takes:
+    r"""`FCTLS` that also gives the square regression Y = Φ Θ, which `DREM` takes.
 
-        Φ = I − z F F₀⁻¹ = F G S        Y = Θ̂ − z F F₀⁻¹ Θ₀ = F G s
+    $$ \Phi = I - z F F_0^{-1} = F G S, \qquad Y = \hat\Theta - z F F_0^{-1} \Theta_0 = F G s $$
 
-    Both are 0 while `converged` is, so that neither rounding error nor noise passes for data.
+    It has the parameters and the ports of `FCTLS`, and two more outputs. Both are 0 until the fit
+    has converged, so that neither rounding error nor noise passes for data.
+
+    Outputs:
+        Phi: The `size` × `size` matrix Φ.
+        Y: The vector Y.
     """
 
     @property
@@ -29,20 +34,34 @@ class ExtendedLS(FCTLS):
 
     def _extended(self, S: Signal, s: Signal, z: Signal, energy: Signal) -> Signal:
         data = self._G @ np.column_stack([S[self._unpack], s])
-        both = np.linalg.solve(self._information(S, z), data)
+        both = np.linalg.solve(self._F_inverse(S, z), data)
         return np.where(self._fit(S, s, energy).converged, both, 0.0)
 
 
 class DREM(Block):
-    """Estimate μ in Y = Φ 𝒢(μ), for a square Φ and any map for which P 𝒢 is strongly monotone:
+    r"""Estimate μ in Y = Φ 𝒢(μ), for a square Φ and any map for which P 𝒢 is strongly monotone.
 
-        Δ = det Φ        dμ̂/dt = γ Δ P (adj(Φ) Y − Δ 𝒢(μ̂))
+    $$ \Delta = \det \Phi, \qquad \dot{\hat\mu} =
+       \gamma \Delta P \, [\mathrm{adj}(\Phi) Y - \Delta \mathcal{G}(\hat\mu)] $$
 
-    γ is `gain` and μ̂(0) is `initial`. P, the `selection`, has a row for each entry of μ and a
-    column for each entry of 𝒢. Wire `mu` through the map and into `G`. Without P and that wire,
-    𝒢(μ) = μ. `excited` is 1 while |Δ| is above `threshold`.
+    Wire `mu` through the map and into `G`. Without P and that wire, 𝒢(μ) = μ. A step is implicit
+    for P 𝒢(μ) = μ, and so stable at any gain if P ∇𝒢 is between 0 and 2 I.
 
-    A step is implicit for P 𝒢(μ) = μ, and so stable at any gain if P ∇𝒢 is between 0 and 2 I.
+    Args:
+        initial: μ̂(0), as a list.
+        gain: The gain γ, in 1/s.
+        selection: P, with a row for each entry of μ and a column for each entry of 𝒢.
+        threshold: The |Δ| above which `excited` is 1.
+
+    Inputs:
+        Phi: The square matrix Φ, as from `ExtendedLS`.
+        Y: The vector Y.
+        G: 𝒢(μ̂). It may be left open if there is no `selection`.
+
+    Outputs:
+        mu: The estimate μ̂.
+        Delta: The determinant Δ.
+        excited: 1 while |Δ| is above `threshold`, and else 0.
     """
 
     initial: Array
@@ -54,11 +73,11 @@ class DREM(Block):
 
     def __post_init__(self) -> None:
         if np.ndim(self.initial) != 1:
-            raise self._refuse("initial", "Give a list, with one value for each entry of mu.")
+            self.refuse("initial", "Give a list, with one value for each entry of mu.")
         count = len(self.initial)
         self._P = np.eye(count) if self.selection is None else self.selection
         if np.ndim(self._P) != 2 or not len(self._P) == np.linalg.matrix_rank(self._P) == count:
-            raise self._refuse("selection", f"Give a matrix with {count} independent rows.")
+            self.refuse("selection", f"Give a matrix with {count} independent rows.")
 
     @property
     def inputs(self) -> Ports:

@@ -1,57 +1,81 @@
-"""Least squares with finite convergence time."""
+"""Least squares with finite convergence time: Appendix C of the paper."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
 from ..core.block import EVERY_STEP, Block, Signal, States, spread
 from ..core.parameters import Array, Count, NonNegative, Positive, Whole, instance, number
-from ..core.ports import ANY, SCALAR, Port, PortError, Ports
-
-# A regressor is taken for rounding error if what the others leave of its energy is below this
-# share of it, ...
-DEPENDENT = 1e-10
-# ... or below this share of the largest regressor's energy (1e-10 in amplitude), ...
-NEGLIGIBLE = 1e-20
-# ... or so small that its reciprocal would overflow.
-UNDERFLOW = 1e-250
-# A fit is exact if the share of y's energy that it leaves is below this times the excitation, ...
-EXACT = 1e-7
-# ... and it counts once it has stayed so for this many steps: a few noisy samples fit anything.
-PROOF_STEPS = 20
+from ..core.ports import ANY, SCALAR, Port, Ports
+from . import safeguards
+from .normal_equations import PROOF_STEPS, check_regression, packing
 
 Level = Annotated[float, number("a number between 0 and 1", lambda x: 0 < x < 1)]
 
 
-class Fit(NamedTuple):
-    """The least-squares solution for the data so far, and whether it can be trusted."""
-
-    Theta: Signal
-    excitation: Signal
-    converged: Signal
-    exact: Signal
-
-
 class FCTLS(Block):
-    """Estimate Θ in y = Ψᵀ Θ, exactly once Ψ has been exciting. In information form:
+    r"""Estimate Θ in y = Ψᵀ Θ, exactly once Ψ has been exciting.
 
-        dS/dt = γ w Ψ Ψᵀ − χ S      ds/dt = γ w Ψ y − χ s      dz/dt = −χ z
-        F⁻¹ = G S + z F₀⁻¹          χ = χ₀ (1 − ‖F‖ / k)
-        Θ̂ = F (G s + z F₀⁻¹ Θ₀)     Θ_FCT = S⁻¹ s
+    Appendix C of the paper gives the estimator as
 
-    γ is `gain`, χ₀ `forgetting`, k `bound`, F₀ `covariance`, G `scaling` and Θ₀ `initial`. Ψ is
-    a vector of `size` entries, or has one column for each entry of y. The weight w is 1 if open.
+    $$ \dot{\hat\Theta} = \gamma F G \Psi (y - \Psi^T \hat\Theta), \qquad
+       \dot F = -\gamma F G \Psi \Psi^T F + \chi F, \qquad \dot z = -\chi z $$
 
-    `excitation` runs from 0 (dependent regressors) to 1 (orthogonal ones), whatever their scale.
-    While it is below `threshold`, `converged` is 0 and Θ_FCT keeps its last value, at first Θ₀.
-    With a `noisy_threshold`, the excitation that is needed rises up to it, as `noise_margin` times
-    the share of y's energy that the fit leaves unexplained. With `keep_exact`, a fit that has
-    explained y exactly gives way only to another that does, so a later break in the model cannot
-    move Θ_FCT.
+    $$ \chi = \chi_0 (1 - \|F\| / k), \qquad
+       \Theta_{FCT} = (I - z F F_0^{-1})^{-1} (\hat\Theta - z F F_0^{-1} \Theta_0) $$
 
-    The last `nuisance` parameters are fitted where the data allow, and need not be excited. The
-    outputs are held through each step.
+    The block integrates the same in information form, which is not stiff, from S = 0 and s = 0:
+
+    $$ \dot S = \gamma \Psi \Psi^T - \chi S, \qquad \dot s = \gamma \Psi y - \chi s, \qquad
+       F^{-1} = G S + z F_0^{-1} $$
+
+    $$ \hat\Theta = F (G s + z F_0^{-1} \Theta_0), \qquad \Theta_{FCT} = S^{-1} s $$
+
+    The parameters from `nuisance` on are safeguards that the paper lacks. The outputs are held
+    through each step.
+
+    Args:
+        size: The number of entries of Θ.
+        gain: The gain γ.
+        forgetting: The rate of forgetting χ₀, in 1/s.
+        bound: The bound k on the Frobenius norm of F.
+        covariance: F₀, as a number, a diagonal or a matrix.
+        scaling: G, as a number, a diagonal or a matrix.
+        initial: Θ₀, as a number or a vector.
+        nuisance: How many entries at the end of Θ need not be excited. They are fitted where the
+            data allow.
+        threshold: The excitation from which the fit has converged.
+        noisy_threshold: If given, the excitation that is needed rises up to this, as
+            `noise_margin` times the share of y's energy that the fit leaves unexplained.
+        keep_exact: Whether a fit that has explained y exactly gives way only to another that
+            does, so that a later break in the model cannot move Θ_FCT.
+        noise_margin: See `noisy_threshold`.
+
+    Inputs:
+        y: A number or a vector.
+        Psi: A vector of `size` entries, or a matrix with one such column for each entry of y.
+        weight: A factor on γ, which is 1 if open.
+
+    Outputs:
+        Theta_hat: The ordinary least-squares estimate Θ̂.
+        Theta_fct: Θ_FCT. While `converged` is 0 it keeps its last value, at first Θ₀.
+        excitation: From 0 for dependent regressors to 1 for orthogonal ones, at any scale.
+        converged: 1 while the excitation suffices or an exact fit is kept, and else 0.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import FCTLS, Function, Sine
+        >>> diagram = it.Diagram(
+        ...     {
+        ...         "Psi": Sine([1, 1], [2, 3]),
+        ...         "y": Function(lambda Psi: Psi @ [4, -5]),
+        ...         "fit": FCTLS(2),
+        ...     },
+        ...     ["Psi -> y -> fit.y", "Psi -> fit.Psi"],
+        ... )
+        >>> it.simulate(diagram, 0.1, 1e-3)["fit.Theta_fct"][-1].round(6).tolist()
+        [4.0, -5.0]
     """
 
     size: Count
@@ -72,49 +96,16 @@ class FCTLS(Block):
     sample_period = EVERY_STEP
     symbol = "FCT least squares"
 
-    def __post_init__(self) -> None:
-        if self.nuisance >= self.size:
-            raise self._refuse("nuisance", f"Give fewer than the size, {self.size}.")
-        if np.shape(self.initial) not in ((), (self.size,)):
-            raise self._refuse("initial", f"Give one value, or {self.size}.")
-        covariance, self._G = self._positive_matrix("covariance"), self._positive_matrix("scaling")
-        if self.bound < (least := np.linalg.norm(covariance)):
-            raise self._refuse("bound", f"Give at least the norm of the covariance, {least:.6g}.")
-        self._prior = np.linalg.inv(covariance)
-        self._triangle, self._unpack = packing(self.size)
-
-    def _positive_matrix(self, name: str) -> Signal:
-        given = getattr(self, name)
-        if np.shape(given) not in ((), (self.size,), (self.size, self.size)):
-            raise self._refuse(name, f"Give a number, a diagonal or a matrix of size {self.size}.")
-        matrix = given if np.ndim(given) == 2 else given * np.eye(self.size)
-        if np.linalg.eigvalsh(matrix + matrix.T)[0] <= 0:
-            raise self._refuse(name, "Give a positive definite value.")
-        return matrix
-
     @property
     def outputs(self) -> Ports:
         vector = Port(self.size)
         return {"Theta_hat": vector, "Theta_fct": vector, "excitation": SCALAR, "converged": SCALAR}
 
-    def output_types(self, inputs: Ports) -> Ports:
-        check_regression(self.size, inputs)
-        return self.outputs
-
-    def _fastest_rate(self) -> float:
-        return self.forgetting
+    # Appendix C. S is symmetric, so its state holds one triangle.
 
     def initial_state(self) -> States:
-        return {
-            "S": np.zeros(len(self._triangle[0])),
-            "s": np.zeros(self.size),
-            "z": 1.0,
-            "energy": 0.0,
-            "last": spread(self.initial, (self.size,)),
-            "best": 0.0,
-            "ever_converged": 0.0,
-            "proof": 0.0,
-        }
+        S, s = np.zeros(len(self._triangle[0])), np.zeros(self.size)
+        return {"S": S, "s": s, "z": 1.0, **self._initial_safeguards()}
 
     def derivative(
         self,
@@ -127,17 +118,66 @@ class FCTLS(Block):
         weight: Signal = 1.0,
     ) -> States:
         y, Psi = np.atleast_1d(y), np.reshape(Psi, (self.size, -1))
-        weighted = self.gain * weight * Psi
-        chi = self.forgetting if self.forgetting > 0 else 0.0
-        if chi and self.bound < math.inf:
-            chi = chi * (1 - np.linalg.norm(np.linalg.inv(self._information(S, z))) / self.bound)
-        judged = self.noisy_threshold or self.keep_exact
+        gamma, chi = self.gain * weight, self._chi(S, z)
         return {
-            "S": (weighted @ Psi.T)[self._triangle] - chi * S,
-            "s": weighted @ y - chi * s,
+            "S": (gamma * Psi @ Psi.T)[self._triangle] - chi * S,
+            "s": gamma * Psi @ y - chi * s,
             "z": -chi * z,
-            "energy": self.gain * weight * (y @ y) - chi * energy if judged else 0.0,
+            "energy": gamma * (y @ y) - chi * energy if self._judges_misfit() else 0.0,
         }
+
+    def _chi(self, S: Signal, z: Signal) -> Signal:
+        if self.forgetting > 0 and self.bound < math.inf:
+            F = np.linalg.inv(self._F_inverse(S, z))
+            return self.forgetting * (1 - np.linalg.norm(F) / self.bound)
+        return self.forgetting if self.forgetting > 0 else 0.0
+
+    def _F_inverse(self, S: Signal, z: Signal) -> Signal:
+        return self._G @ safeguards.with_ridge(S[self._unpack]) + z * self._F_0_inverse
+
+    def Theta_hat(self, S: Signal, s: Signal, z: Signal, last: Signal) -> Signal:
+        # As a step from the last estimate, so that it stays there once all data are forgotten.
+        data = self._G @ (s - S[self._unpack] @ last)
+        prior = z * self._F_0_inverse @ (self.initial - last)
+        return last + np.linalg.solve(self._F_inverse(S, z), data + prior)
+
+    def Theta_fct(
+        self, S: Signal, s: Signal, energy: Signal, last: Signal, proof: Signal
+    ) -> Signal:
+        return self._fit(S, s, energy).or_else(last, proof)
+
+    # The safeguards: whether S⁻¹ s can be trusted, and what stands in for it while it cannot.
+
+    def _initial_safeguards(self) -> States:
+        return {
+            "energy": 0.0,  # of y, weighted and forgotten as S is
+            "last": spread(self.initial, (self.size,)),  # Θ_FCT one step ago
+            "best": 0.0,  # the highest excitation so far
+            "ever_converged": 0.0,
+            "proof": 0.0,  # steps in a row with an exact fit; from PROOF_STEPS on, it stands
+        }
+
+    def _judges_misfit(self) -> bool:
+        return bool(self.noisy_threshold or self.keep_exact)
+
+    def _fit(self, S: Signal, s: Signal, energy: Signal) -> safeguards.Fit:
+        S, Theta_0 = S[self._unpack], spread(self.initial, (self.size,))
+        # As a step from Θ₀, so that an entry which the data do not determine stays there.
+        step, excitation = safeguards.solve(S, s - S @ Theta_0, self.nuisance)
+        Theta, needed = Theta_0 + step, self.threshold
+        misfit = safeguards.unexplained(S, s, energy, Theta)
+        if self.noisy_threshold:
+            noisy = np.minimum(self.noise_margin * misfit, self.noisy_threshold)
+            needed = np.maximum(noisy, needed)
+        converged = excitation >= needed
+        exact = converged & (misfit < safeguards.EXACT * excitation) if self.keep_exact else False
+        return safeguards.Fit(Theta, excitation, converged, exact)
+
+    def excitation(self, S: Signal, s: Signal, energy: Signal) -> Signal:
+        return self._fit(S, s, energy).excitation
+
+    def converged(self, S: Signal, s: Signal, energy: Signal, proof: Signal) -> Signal:
+        return self._fit(S, s, energy).converged | (proof >= PROOF_STEPS)
 
     def update(
         self,
@@ -151,27 +191,11 @@ class FCTLS(Block):
     ) -> States:
         fit = self._fit(S, s, energy)
         return {
-            "last": _newest(fit, last, proof),
+            "last": fit.or_else(last, proof),
             "proof": np.where(fit.exact | (proof >= PROOF_STEPS), proof + 1, 0.0),
             "best": np.maximum(best, fit.excitation),
             "ever_converged": np.where(fit.converged, 1.0, ever_converged),
         }
-
-    def Theta_hat(self, S: Signal, s: Signal, z: Signal, last: Signal) -> Signal:
-        # As a step from the last estimate, so that it stays there once all data are forgotten.
-        pull = self._G @ (s - S[self._unpack] @ last) + z * self._prior @ (self.initial - last)
-        return last + np.linalg.solve(self._information(S, z), pull)
-
-    def Theta_fct(
-        self, S: Signal, s: Signal, energy: Signal, last: Signal, proof: Signal
-    ) -> Signal:
-        return _newest(self._fit(S, s, energy), last, proof)
-
-    def excitation(self, S: Signal, s: Signal, energy: Signal) -> Signal:
-        return self._fit(S, s, energy).excitation
-
-    def converged(self, S: Signal, s: Signal, energy: Signal, proof: Signal) -> Signal:
-        return self._fit(S, s, energy).converged | (proof >= PROOF_STEPS)
 
     def remark(
         self, S: Signal, s: Signal, energy: Signal, best: Signal, ever_converged: Signal
@@ -184,60 +208,31 @@ class FCTLS(Block):
             "its initial value."
         )
 
-    def _information(self, S: Signal, z: Signal) -> Signal:
-        """F⁻¹. The ridge keeps it regular once z has been forgotten and S is singular."""
-        full = S[self._unpack]
-        ridge = np.diag(DEPENDENT * np.diag(full) + UNDERFLOW)
-        return self._G @ (full + ridge) + z * self._prior
+    # The checks of the parameters, the inputs and the step.
 
-    def _fit(self, S: Signal, s: Signal, energy: Signal) -> Fit:
-        """Solve S Θ = s, by an elimination that skips what is only rounding error."""
-        size, wanted = self.size, self.size - self.nuisance
-        full = S[self._unpack]
-        own = np.diag(full)
-        floor = DEPENDENT * own + NEGLIGIBLE * np.max(own) + UNDERFLOW
-        misfit = s - full @ spread(self.initial, (size,))
-        table = np.column_stack([full, np.eye(size), misfit])
-        regular: Signal = True
-        for k in reversed(range(size)):
-            usable = table[k, k] > floor[k]
-            pivot_row = table[k] * np.where(usable, 1 / np.maximum(table[k, k], floor[k]), 0.0)
-            table = table - np.outer(table[:, k], pivot_row)
-            table[k] = pivot_row
-            if k < wanted:
-                regular = regular & usable
-        # How much each parameter's variance grows because its regressor resembles the others.
-        inflation = np.mean((own * np.diag(table[:, size:-1]))[:wanted])
-        excitation = np.where(regular, 1 / np.maximum(inflation, 1.0), 0.0)
-        Theta, needed = self.initial + table[:, -1], self.threshold
-        # This form of the residual is flat in Θ at the optimum, so Θ's rounding drops out. A jump
-        # in y within a step can make it negative, which is no better.
-        unexplained = np.abs(energy - Theta @ (2 * s - full @ Theta)) / (np.abs(energy) + UNDERFLOW)
-        if self.noisy_threshold:
-            noisy = np.minimum(self.noise_margin * unexplained, self.noisy_threshold)
-            needed = np.maximum(noisy, needed)
-        converged = excitation >= needed
-        exact = converged & (unexplained < EXACT * excitation) if self.keep_exact else False
-        return Fit(Theta, excitation, converged, exact)
+    def __post_init__(self) -> None:
+        if self.nuisance >= self.size:
+            self.refuse("nuisance", f"Give fewer than the size, {self.size}.")
+        if np.shape(self.initial) not in ((), (self.size,)):
+            self.refuse("initial", f"Give one value, or {self.size}.")
+        F_0, self._G = self._positive_matrix("covariance"), self._positive_matrix("scaling")
+        if self.bound < (least := np.linalg.norm(F_0)):
+            self.refuse("bound", f"Give at least the norm of the covariance, {least:.6g}.")
+        self._F_0_inverse = np.linalg.inv(F_0)
+        self._triangle, self._unpack = packing(self.size)
 
+    def _positive_matrix(self, name: str) -> Signal:
+        given = getattr(self, name)
+        if np.shape(given) not in ((), (self.size,), (self.size, self.size)):
+            self.refuse(name, f"Give a number, a diagonal or a matrix of size {self.size}.")
+        matrix = given if np.ndim(given) == 2 else given * np.eye(self.size)
+        if np.linalg.eigvalsh(matrix + matrix.T)[0] <= 0:
+            self.refuse(name, "Give a positive definite value.")
+        return matrix
 
-def _newest(fit: Fit, last: Signal, proof: Signal) -> Signal:
-    return np.where(fit.converged & (fit.exact | (proof < PROOF_STEPS)), fit.Theta, last)
+    def output_types(self, inputs: Ports) -> Ports:
+        check_regression(self.size, inputs)
+        return self.outputs
 
-
-def check_regression(size: int, inputs: Ports) -> None:
-    """Refuse a `y` and a `Psi` that do not fit y = Ψᵀ Θ, for a Θ of this size."""
-    y, Psi = inputs["y"].shape, inputs["Psi"].shape
-    if y is not None and Psi is not None:
-        fits = Psi == (size, *y) or (size == 1 and Psi == y)
-        if len(y) > 1 or not fits:
-            reason = f"Psi needs {size} rows, and a column for each entry of a vector y"
-            raise PortError(reason, "y", "Psi")
-
-
-def packing(size: int) -> tuple[Signal, Signal]:
-    """Return the indices that take one triangle of a symmetric matrix, and that restore it."""
-    triangle = np.triu_indices(size)
-    unpack = np.zeros((size, size), dtype=int)
-    unpack[triangle] = unpack.T[triangle] = range(len(triangle[0]))
-    return triangle, unpack
+    def _fastest_rate(self) -> float:
+        return self.forgetting
