@@ -7,6 +7,7 @@ from interturn.blocks.core.parameters import checked, number
 from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
+from .sources import as_source
 from .tuning import current_controller, speed_controller
 
 
@@ -21,11 +22,29 @@ def drive(
     speed_bandwidth: float = 150.0,
     current_limit: float = math.inf,
 ) -> Diagram:
-    """Return a drive that starts at rest and follows an electrical `speed` against a `load`.
+    """Build an ideal drive, which starts at rest and follows a speed against a load.
 
-    Speed and load are numbers or source blocks, and the bandwidths are in rad/s. The outputs are
-    what a drive measures (i_dq, v_dq, omega, theta) and, to score detectors by, what it cannot
-    (i_flux, i_f, fault_current).
+    Its speed and current loops are continuous, and its inverter and sensors are perfect.
+
+    Args:
+        motor: The machine. It needs an `inertia`.
+        fault: The short, or None for a healthy machine.
+        speed: The electrical speed to follow in rad/s, as a number or a source block.
+        load: The torque against it in N·m, as a number or a source block.
+        current_bandwidth: The bandwidth of the current loops, in rad/s.
+        speed_bandwidth: The crossover frequency of the speed loop, in rad/s.
+        current_limit: The limit on the reference for i_q, in A.
+
+    Returns:
+        A diagram whose outputs are what a drive measures (`i_dq`, `v_dq`, `omega`, `theta`) and,
+        to score detectors by, what it cannot (`i_flux`, `i_f`, `fault_current`).
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, _ = it.preset("paper")
+        >>> result = it.simulate(it.drive(motor, speed=300, load=10), t_end=0.3, dt=1e-4)
+        >>> print(result["omega"][-1].round())
+        300.0
     """
     machine = PMSM(motor, fault)
     limit = checked(
@@ -34,7 +53,7 @@ def drive(
     current_pi = current_controller(motor, current_bandwidth)
     return Diagram(
         blocks={
-            "speed_ref": _source("speed", speed, "rad/s", "electrical"),
+            "speed_ref": as_source("drive", "speed", speed, "rad/s", "electrical"),
             "speed_error": Sum("+-"),
             "speed_pi": speed_controller(motor, current_pi, speed_bandwidth, limit),
             "i_d_ref": Constant(0.0, unit="A"),
@@ -42,7 +61,7 @@ def drive(
             "current_error": Sum("+-"),
             "current_pi": current_pi,
             "motor": machine,
-            "load": _source("load", load, "N*m"),
+            "load": as_source("drive", "load", load, "N*m"),
             "mechanics": Mechanics(motor),
         },
         wires=[
@@ -68,10 +87,3 @@ def drive(
             "fault_current": "motor.fault_current",
         },
     )
-
-
-def _source(name: str, given: float | Block, unit: str, frame: str | None = None) -> Block:
-    if isinstance(given, Block):
-        return given
-    check = number("a finite number or a source block such as Step", math.isfinite)
-    return Constant(checked("drive", name, given, check), unit=unit, frame=frame)

@@ -18,9 +18,17 @@ DETECTORS = ("open-loop", "gpebo", "gpebo-printed")
 
 @public
 def experiment(scenario: str = "default") -> Diagram:
-    """Return the paper's faulty drive, watched by `open-loop`, `gpebo` and `gpebo-printed`.
+    """Build the paper's faulty drive, watched by "open-loop", "gpebo" and "gpebo-printed".
 
-    The "default" scenario has tuned loops. "printed" has the paper's gains and mechanics.
+    The drive follows 300 rad/s against 10 N·m. At 0.1 s, 40 % of phase a is shorted through 5 Ω.
+
+    Args:
+        scenario: "default" has tuned loops, and "printed" has the paper's gains and mechanics.
+
+    Examples:
+        >>> import interturn as it
+        >>> list(it.experiment())
+        ['drive', 'open-loop', 'gpebo', 'gpebo-printed']
     """
     checked("experiment", "scenario", scenario, one_of(*SCENARIOS))
     plant = drive(MOTOR, FAULT, speed=300.0, load=10.0, current_limit=30.0)

@@ -30,7 +30,13 @@ ASSUMED_SPEED = 600.0
 
 
 class Rating(Frozen):
-    """Rated `current` (A, the peak of a phase), electrical `speed` (rad/s) and `dc_voltage`."""
+    """What a drive is built for.
+
+    Args:
+        current: The rated current, as the peak of a phase, in A.
+        speed: The rated electrical speed, in rad/s.
+        dc_voltage: The voltage of the DC link, in V.
+    """
 
     current: Positive
     speed: Positive
@@ -38,22 +44,31 @@ class Rating(Frozen):
 
     @property
     def voltage_limit(self) -> float:
-        """The longest voltage vector that the inverter can make at every angle."""
+        """The longest voltage vector that the inverter can make at every angle, in V."""
         return self.dc_voltage / math.sqrt(3)
 
     def torque(self, motor: Motor) -> float:
-        """The most torque that rated current gives."""
+        """Return the most torque that rated current gives in a motor, in N·m."""
         angles = np.linspace(0, np.pi, 721)
         return float(motor.torque(self.current * np.stack([np.cos(angles), np.sin(angles)])).max())
 
 
 class Imperfections(Frozen):
-    """How a drive's hardware errs. Currents are shares of rated current, for phases a, b and c.
+    """How a drive's hardware errs.
 
     The defaults are typical of an industrial drive with Hall sensors, a 12-bit converter that
     spans twice rated current each way, a 14-bit encoder and no dead-time compensation.
-    `encoder_offset` is in electrical radians, and `encoder_counts` is per mechanical turn, with
-    0 for an exact angle. `speed_lag` is the time constant of the filter on the derived speed.
+
+    Args:
+        dead_time: The inverter's dead time, in s.
+        soft_current: The current within which the dead time's error fades, as a share of rated.
+        current_noise: The standard deviation of each current sensor, as a share of rated.
+        current_gain_error: The sensors' gain error: one share, or one for each phase.
+        current_offset: Their offset, as one share of rated current or one for each phase.
+        current_resolution: The converter's step, as a share of rated current.
+        encoder_offset: The error of the angle, in electrical rad.
+        encoder_counts: The counts in a mechanical revolution, or 0 for an exact angle.
+        speed_lag: The time constant of the filter on the derived speed, in s.
     """
 
     dead_time: NonNegative = 1e-6
@@ -70,7 +85,7 @@ class Imperfections(Frozen):
         for name in ("current_gain_error", "current_offset"):
             given = getattr(self, name)
             if np.shape(given) not in ((), (3,)) or np.any(np.abs(given) >= 1):
-                raise self._refuse(name, "Give one share, or one for each phase: 0.01 is 1 %.")
+                self.refuse(name, "Give one share, or one for each phase: 0.01 is 1 %.")
             setattr(self, name, given * np.ones(3))
 
     @classmethod
@@ -101,7 +116,17 @@ PRESETS = tuple(_PRESETS)
 
 @public
 def preset(name: str) -> tuple[Motor, Rating]:
-    """Return the motor and the rating of "paper", or of "traction", a salient 31 kW machine."""
+    """Return a ready-made motor and its rating.
+
+    Args:
+        name: "paper" for the paper's motor, or "traction" for a salient 31 kW machine.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, rating = it.preset("paper")
+        >>> motor.R_s, rating.current
+        (1.5, 15.0)
+    """
     return _PRESETS[checked("preset", "name", name, one_of(*PRESETS))]
 
 

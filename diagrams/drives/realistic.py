@@ -7,7 +7,6 @@ from interturn.blocks import (
     PMSM,
     Block,
     Clarke,
-    Constant,
     Fault,
     InverseClarke,
     InversePark,
@@ -27,6 +26,7 @@ from interturn.blocks.machine.transforms import rotate
 
 from ..core.diagram import Diagram
 from .presets import Imperfections, Rating, assumed_rating
+from .sources import as_source
 from .steady_state import OVERLOAD, OWNER, SteadyState, peak, steady_state
 
 # A command waits one period and is then held for one, so it acts 1.5 periods late on average.
@@ -53,17 +53,38 @@ def realistic_drive(
     initial_angle: float = 0.0,
     seed: int = 0,
 ) -> Diagram:
-    """Return a drive whose controller runs every `period`. Simulate it at dt = period / 4.
+    """Build a drive with sampled control, an inverter with dead time, and imperfect sensors.
 
-    speed, load, d_current: numbers or source blocks: the electrical speed to follow, the torque
-        against it, and what is added to the i_d of most torque per ampere.
-    nominal: the motor that the controller is tuned for, if it is not the true one.
-    rating: it sets the limits and the sensors' scale. By default, a preset's or a plausible one.
-    current_bandwidth, speed_bandwidth: in rad/s; the first defaults to 0.2 / period.
-    running: start in the steady state of the first speed and load, and not at rest.
+    Simulate it at dt = period / 4.
 
-    The outputs are those of `drive`. i_dq, omega and theta are the controller's samples, and v_dq
-    is what it believes is applied over the coming period, so it lacks the dead time's error.
+    Args:
+        motor: The true machine. It needs an `inertia`.
+        fault: The short, or None for a healthy machine.
+        speed: The electrical speed to follow in rad/s, as a number or a source block.
+        load: The torque against it in N·m, as a number or a source block.
+        d_current: What is added to the i_d of most torque per ampere, in A, likewise.
+        nominal: The motor that the controller is tuned for, if it is not the true one.
+        rating: It sets the limits and the sensors' scale. By default it is a preset's, or a
+            plausible one.
+        imperfections: How the hardware errs. By default it is `Imperfections()`.
+        period: The controller's period, in s.
+        current_bandwidth: The bandwidth of the current loops in rad/s, by default 0.2 / period.
+        speed_bandwidth: The crossover frequency of the speed loop, in rad/s.
+        running: Whether to start in the steady state of the first speed and load, or at rest.
+        initial_angle: The electrical angle at t = 0, in rad.
+        seed: The seed of the sensors' noise.
+
+    Returns:
+        A diagram with the outputs of `drive`. `i_dq`, `omega` and `theta` are the controller's
+        samples. `v_dq` is what it believes is applied over the coming period, so it lacks the
+        dead time's error.
+
+    Examples:
+        >>> import interturn as it
+        >>> motor, _ = it.preset("paper")
+        >>> plant = it.realistic_drive(motor, speed=300, load=5)
+        >>> print(it.simulate(plant, t_end=0.05, dt=2.5e-5)["omega"].mean().round())
+        300.0
     """
     checked(OWNER, "motor", motor, instance(Motor))
     checked(OWNER, "running", running, instance(bool))
@@ -72,10 +93,14 @@ def realistic_drive(
     checked(OWNER, "imperfections", errors, instance(Imperfections))
     period = checked(OWNER, "period", period, positive)
     sources = {
-        "speed_ref": _source("speed", speed, "rad/s", "electrical"),
-        "d_current": _source("d_current", d_current, "A"),
-        "load": _source("load", load, "N*m"),
+        "speed_ref": as_source(OWNER, "speed", speed, "rad/s", "electrical"),
+        "d_current": as_source(OWNER, "d_current", d_current, "A"),
+        "load": as_source(OWNER, "load", load, "N*m"),
     }
+    for name, source in zip(("speed", "d_current", "load"), sources.values(), strict=True):
+        # The first state and the rating come from the sources, so each must stand alone.
+        if source.inputs or len(source.outputs) != 1:
+            raise refusal(OWNER, name, source, "Give a block with no input and one output.")
     if rating is None:
         torque_per_ampere = nominal.torque(MTPA(nominal).i_dq(1.0, 0.0))
         current = peak(sources["load"]) / torque_per_ampere
@@ -237,12 +262,3 @@ def _bandwidths(
     most = 1 / (1 / current + speed_lag)
     wanted = f"rad/s above 0 and below {most:g}, which current_bandwidth and speed_lag allow"
     return current, checked(OWNER, "speed_bandwidth", speed, number(wanted, lambda x: 0 < x < most))
-
-
-def _source(name: str, given: float | Block, unit: str, frame: str | None = None) -> Block:
-    if isinstance(given, Block):
-        if given.inputs or len(given.outputs) != 1:
-            raise refusal(OWNER, name, given, "Give a block with no input and one output.")
-        return given
-    check = number("a finite number or a source block such as Table", math.isfinite)
-    return Constant(checked(OWNER, name, given, check), unit=unit, frame=frame)
