@@ -48,7 +48,13 @@ from .detection.gpebo import (
     PrintedRegressor as PrintedRegressor,
     Severity as Severity,
 )
-from .detection.observers import OpenLoopObserver as OpenLoopObserver, Transition as Transition
+from .detection.guard import ParameterGuard as ParameterGuard
+from .detection.observers import (
+    OpenLoopObserver as OpenLoopObserver,
+    Transition as Transition,
+    WiredObserver as WiredObserver,
+    WiredTransition as WiredTransition,
+)
 from .detection.revolutions import TurnAverage as TurnAverage
 from .detection.rivals import (
     DisturbanceResponse as DisturbanceResponse,
@@ -57,11 +63,6 @@ from .detection.rivals import (
     KalmanLaw as KalmanLaw,
     ObserverBandwidth as ObserverBandwidth,
     SuperTwistingLaw as SuperTwistingLaw,
-)
-from .detection.wired_observers import (
-    ParameterGuard as ParameterGuard,
-    WiredObserver as WiredObserver,
-    WiredTransition as WiredTransition,
 )
 from .estimation.drem import DREM as DREM, ExtendedLS as ExtendedLS
 from .estimation.least_squares import FCTLS as FCTLS

@@ -19,7 +19,8 @@ _MOVES = {
     ("blocks", "blocks.machine"): "current_control inverter mechanics motor pmsm recording sensors "
     "transforms",
     ("blocks", "blocks.detection"): "conductance decision disturbances:rivals flywheel observers "
-    "parameter_regressions:adaptive phasors regressions:gpebo turns:revolutions wired_observers",
+    "parameter_regressions:adaptive phasors regressions:gpebo turns:revolutions",
+    ("blocks", ""): "wired_observers:blocks",  # its blocks now lie in two modules
     ("diagrams", "diagrams.core"): "diagram errors",
     ("diagrams", "diagrams.drives"): "paper presets realistic tuning",
     ("diagrams", "diagrams.detectors"): "decision:monitor",

@@ -15,21 +15,39 @@ from ..core.ports import ANY, SCALAR, Port, Ports, common_type
 from ..machine.motor import PHASES, Motor, MotorParameter
 from ..machine.ports import ANGLE, CURRENT_DQ, SPEED, VOLTAGE_DQ
 from ..machine.transforms import PHASE_AXES, rotate, to_rotor
-from .wired_observers import MOTOR_VALUES
+from .observers import MOTOR_VALUES
 
 MACHINE_SIGNALS = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "theta": ANGLE}
 # Neither noise nor a drift, which all axes share, makes one misfit this many times another.
 RULED_OUT = 100.0
+# Where g_a − g_c and g_b − g_c lie in `PhaseRegressor`'s Θ.
+DIFFERENCES = slice(2, 4)
+# In 1/H. It keeps L finite as the estimate of 1/L passes through 0.
+LEAST_INVERSE_L = 1e-9
 
 
 class AxisRegressor(Block):
-    """The voltage equation along n = (s, c) = (sin θ_k, cos θ_k), across the faulty `phase`:
+    r"""The voltage equation along n = (s, c) = (sin θ_k, cos θ_k), across the faulty phase k.
 
-        F[n·v] = R_s F[n·i] + pF[L_d s i_d + L_q c i_q + φ s − (L_d − L_q) s c (g v_k + h n·v)]
+    $$ F[n \cdot v] = R_s F[n \cdot i] + pF[L_d s i_d + L_q c i_q + \varphi s
+       - (L_d - L_q) s c (g v_k + h \, n \cdot v)] $$
 
     Θ holds R_s, both inductances and φ as multiples of `motor`'s. A salient rotor adds what L_d
     has beyond that multiple (before φ), and last the fault's conductance g and its lag h.
-    `basis` turns Θ into (R_s, L_d, L_q, φ).
+
+    Args:
+        motor: The nominal machine.
+        phase: The faulty phase: "a", "b" or "c".
+
+    Inputs:
+        i_dq: The measured current, in A.
+        v_dq: The voltage, in V.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        voltage: n·v in V, for y = F[voltage].
+        direct: The first part of Ψ = F[direct] + pF[linkage].
+        linkage: Its second part.
     """
 
     motor: MotorParameter
@@ -78,13 +96,26 @@ class AxisRegressor(Block):
 
 
 class PhaseRegressor(Block):
-    """The voltage equation in the stationary frame, with a conductance across each phase:
+    r"""The voltage equation in the stationary frame, with a conductance across each phase.
 
-        pF[Q i] = Z[Σ g_k c_k v_k + h J v] + (F[v] − pF[φ]) − R_s F[i]
+    $$ pF[Q i] = Z \Big[ \sum_k g_k c_k v_k + h J v \Big] + (F[v] - pF[\varphi]) - R_s F[i] $$
 
-    Z[x] = R_s F[x] + pF[Q x], and J turns a vector by 90°. Θ holds g_c, h, g_a − g_c and
+    Z[x] = R_s F[x] + pF[Q x], and J rotates a vector by 90°. Θ holds g_c, h, g_a − g_c and
     g_b − g_c, and then a factor for each of the last two terms. Wrong parameters act alike on
     all phases, so in steady state they pass for g_c and h and leave the differences alone.
+
+    Args:
+        motor: The nominal machine.
+
+    Inputs:
+        i_dq: The measured current, in A.
+        v_dq: The voltage, in V.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        current: Q i in Wb, for y = pF[current].
+        direct: The first part of Ψ = F[direct] + pF[linkage].
+        linkage: Its second part.
     """
 
     motor: MotorParameter
@@ -117,10 +148,20 @@ def _leaks(v_dq: Signal, theta: Signal) -> list[Signal]:
 
 
 class PhaseChoice(Block):
-    """y = a, b or c: the input of the phase that conducts most, by `PhaseRegressor`'s Θ.
+    """Pass on the input of the phase that conducts most.
 
-    That Θ is sound in steady state, where every axis fits. In a transient only the fault-free
-    axis does, so a phase is ruled out while its `misfits` entry is far above the least.
+    `PhaseRegressor`'s Θ is sound in steady state, where every axis fits. In a transient only the
+    fault-free axis does, so a phase is ruled out while its misfit is 100 times the least.
+
+    Inputs:
+        Theta: The estimate of `PhaseRegressor`'s Θ.
+        misfits: The misfit of each phase's `AxisRegressor`.
+        a: Any signal, for a fault in phase a.
+        b: The same for phase b.
+        c: The same for phase c.
+
+    Outputs:
+        y: One of `a`, `b` and `c`.
     """
 
     inputs = {"Theta": Port(6), "misfits": Port(3), "a": ANY, "b": ANY, "c": ANY}
@@ -131,18 +172,32 @@ class PhaseChoice(Block):
         return {"y": common_type({phase: inputs[phase] for phase in PHASES})}
 
     def y(self, Theta: Signal, misfits: Signal, a: Signal, b: Signal, c: Signal) -> Signal:
-        g = np.hstack([Theta[2:4], 0.0])
+        g = np.hstack([Theta[DIFFERENCES], 0.0])
         g = np.where(misfits > RULED_OUT * np.min(misfits), np.min(g) - 1, g)
-        return np.where(g[0] >= np.max(g), a, np.where(g[1] >= g[2], b, c))
+        g_a, g_b, g_c = g
+        return np.where(g_a >= np.max(g), a, np.where(g_b >= g_c, b, c))
 
 
 class NonlinearRegressor(Block):
-    """What Proposition 3 of the paper filters, for a round rotor:
+    r"""The signals that Proposition 3 of the paper filters, for 𝒴 = ξᵀ 𝒢(μ) on a round rotor.
 
-        𝒴 = pF[i_x]        ξ = (−F[i_x], −F[i_y], F[u_x], F[u_y], −pF[i_y])        𝒴 = ξᵀ 𝒢(μ)
+    $$ \mathcal{Y} = pF[i_x], \qquad \xi = (-F[i_x], -F[i_y], F[u_x], F[u_y], -pF[i_y]) $$
 
-    i and u = v_dq − (0, ω φ) are turned by θ − `REFERENCE`. So 𝒴 = pF[current] and
-    ξ = F[direct] + pF[linkage].
+    Here i = i_dq and u = v_dq − (0, ω φ), both rotated by θ − π/2.
+
+    Args:
+        motor: The machine that gives φ. It needs L_d = L_q.
+
+    Inputs:
+        i_dq: The measured current, in A.
+        v_dq: The voltage, in V.
+        theta: The electrical angle, in rad.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        current: i_x in A, for 𝒴 = pF[current].
+        direct: The first part of ξ = F[direct] + pF[linkage].
+        linkage: Its second part.
     """
 
     motor: MotorParameter
@@ -158,23 +213,33 @@ class NonlinearRegressor(Block):
         _check_round(self, self.motor)
 
     def current(self, i_dq: Signal, theta: Signal) -> Signal:
-        return self._turned(i_dq, theta)[0]
+        return self._rotated(i_dq, theta)[0]
 
     def direct(self, i_dq: Signal, v_dq: Signal, omega: Signal, theta: Signal) -> Signal:
         u_dq = np.stack([v_dq[0], v_dq[1] - omega * self.motor.flux])
-        return np.hstack([-self._turned(i_dq, theta), self._turned(u_dq, theta), 0.0])
+        return np.hstack([-self._rotated(i_dq, theta), self._rotated(u_dq, theta), 0.0])
 
     def linkage(self, i_dq: Signal, theta: Signal) -> Signal:
-        return np.hstack([np.zeros(4), -self._turned(i_dq, theta)[1]])
+        return np.hstack([np.zeros(4), -self._rotated(i_dq, theta)[1]])
 
-    def _turned(self, vector: Signal, theta: Signal) -> Signal:
+    def _rotated(self, vector: Signal, theta: Signal) -> Signal:
         return rotate(vector, theta - self.REFERENCE)
 
 
 class RoundRotorMap(Block):
-    """𝒢(μ) = (μ₁, μ₁μ₃, μ₂, μ₂μ₃, μ₃), for μ = (R_s/L, 1/L, cot θ_0).
+    r"""The map 𝒢 of Proposition 3, and the motor that μ stands for.
 
-    `values` is the (R_s, L, L, φ) that μ stands for, with `motor`'s φ. Its L is 0 unless μ₂ > 0.
+    $$ \mathcal{G}(\mu) = (\mu_1, \mu_1 \mu_3, \mu_2, \mu_2 \mu_3, \mu_3) $$
+
+    Args:
+        motor: The machine that gives φ. It needs L_d = L_q.
+
+    Inputs:
+        mu: μ = (R_s/L, 1/L, cot θ_0), in 1/s, 1/H and 1.
+
+    Outputs:
+        G: 𝒢(μ).
+        values: (R_s, L, L, φ) in Ω, H, H and Wb. L is 0 unless μ₂ > 0.
     """
 
     motor: MotorParameter
@@ -187,14 +252,16 @@ class RoundRotorMap(Block):
         _check_round(self, self.motor)
 
     def G(self, mu: Signal) -> Signal:
-        return np.stack([mu[0], mu[0] * mu[2], mu[1], mu[1] * mu[2], mu[2]])
+        R_over_L, inverse_L, cot = mu
+        return np.stack([R_over_L, R_over_L * cot, inverse_L, inverse_L * cot, cot])
 
     def values(self, mu: Signal) -> Signal:
-        L = np.where(mu[1] > 0, 1 / np.maximum(mu[1], 1e-9), 0.0)
-        return np.hstack([mu[0] * L, L, L, self.motor.flux])
+        R_over_L, inverse_L, _ = mu
+        L = np.where(inverse_L > 0, 1 / np.maximum(inverse_L, LEAST_INVERSE_L), 0.0)
+        return np.hstack([R_over_L * L, L, L, self.motor.flux])
 
 
 def _check_round(block: Block, motor: Motor) -> None:
     if motor.L_d != motor.L_q:
         remedy = "It needs L_d = L_q. For a salient rotor, use axis_estimator or AxisRegressor."
-        raise block._refuse("motor", remedy)
+        block.refuse("motor", remedy)

@@ -15,10 +15,28 @@ from .observers import TRANSITION
 SETTLING = 3.0
 # A time constant below this, in seconds, is what noise makes of a healthy motor.
 NEGLIGIBLE_LAG = 1e-6
+# The warning suggests a start of this many time constants, since the estimate of one is rough.
+AMPLE_SETTLING = 15.0
+
+# Where the observer's first error and the conductances lie in the parameters (Θ, g_a, g_b, g_c, h).
+FIRST_ERROR = slice(0, 2)
+CONDUCTANCES = slice(2, 5)
 
 
 class FaultRegressor(Block):
-    """Row k of Ψ is −c_k v_k: what a fault conductance of 1 S in phase k adds to i_flux − i_dq."""
+    r"""What a fault conductance of 1 S in each phase adds to i_flux − i_dq.
+
+    $$ \Psi_k = -c_k v_k, \qquad v_k = c_k \cdot v_{dq} $$
+
+    c_k is the axis of phase k in the dq frame.
+
+    Inputs:
+        v_dq: The voltage, in V.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        Psi: A row for each phase and a column for each of d and q, in V.
+    """
 
     inputs = {"v_dq": VOLTAGE_DQ, "theta": ANGLE}
     outputs = {"Psi": Port((3, 2), "V")}
@@ -30,9 +48,19 @@ class FaultRegressor(Block):
 
 
 class GPEBORegressor(Block):
-    """Ψ for î − i_dq = Φ Θ − Σ g_k c_k v_k + h J v_dq, with the parameters (Θ, g_a, g_b, g_c, h).
+    r"""The regressor of the GPEBO, for the parameters (Θ, g_a, g_b, g_c, h).
 
-    J turns a vector by 90°. That term takes up the lag of the fault loop.
+    $$ \hat\imath - i_{dq} = \Phi \Theta - \sum_k g_k c_k v_k + h J v_{dq} $$
+
+    J rotates a vector by 90°. That term takes up the lag of the fault loop.
+
+    Inputs:
+        Phi: The transition matrix Φ.
+        faults: The output of `FaultRegressor`, in V.
+        v_dq: The voltage, in V.
+
+    Outputs:
+        Psi: A row for each of the six parameters, and a column for each of d and q.
     """
 
     inputs = {"Phi": TRANSITION, "faults": Port((3, 2), "V"), "v_dq": VOLTAGE_DQ}
@@ -44,14 +72,27 @@ class GPEBORegressor(Block):
 
 
 class LearningWindow(Block):
-    """weight = 1 while Θ is being learned, and 0 before and after.
+    """The weight that lets the GPEBO learn Θ for a short while.
 
-    It opens at `start`, once a fault loop that begins at rest has settled. It closes when the
-    excitation is `enough` or ‖Φ‖ has `faded`, so that a later fault cannot drag Θ along.
-    `known` is 1 once Φ Θ is known: the estimator has `converged`, or ‖Φ‖ has faded.
+    The window opens once a fault loop that begins at rest has settled. It closes when Θ has been
+    learned or Φ has faded, so that a later fault cannot drag Θ along.
 
-    A fault loop of conductance g has the time constant g L_0 / 2. Given `L_0`, and the estimate
-    `Theta` of (Θ, g_a, g_b, g_c, h), it warns if that loop had not settled by `start`.
+    Args:
+        start: The time at which it opens, in s.
+        enough: The excitation at which it closes.
+        faded: The ‖Φ‖ at which it closes.
+        L_0: The zero-sequence inductance, in H. A fault loop of conductance g has the time
+            constant g L_0 / 2, and the run ends with a warning if it had not settled by `start`.
+
+    Inputs:
+        Phi: The transition matrix Φ.
+        excitation: The estimator's excitation.
+        converged: Whether the estimator has converged. It may be left open.
+        Theta: The estimate of (Θ, g_a, g_b, g_c, h), for the warning. It may be left open.
+
+    Outputs:
+        weight: 1 while the window is open, and 0 before and after.
+        known: 1 once Φ Θ is known, because the estimator has converged or Φ has faded.
     """
 
     start: NonNegative = 4e-4
@@ -71,16 +112,17 @@ class LearningWindow(Block):
     def update(self, Theta: Signal = None) -> Signal:
         if Theta is None:
             return 0.0
+        g = Theta[CONDUCTANCES]
         # What the phases have in common comes from wrong parameters, not from a short.
-        return (np.max(Theta[2:5]) - np.min(Theta[2:5])) * self.L_0 / 2
+        return (np.max(g) - np.min(g)) * self.L_0 / 2
 
     def remark(self, lag: Signal) -> str | None:
         if lag <= max(self.start / SETTLING, NEGLIGIBLE_LAG):
             return None
         return (
             f"opened at {self.start:g} s, before a fault loop with a time constant of about "
-            f"{lag:.1g} s had settled, so Theta may be wrong. Try start = {15 * lag:.1g}, and "
-            "check the motor's parameters."
+            f"{lag:.1g} s had settled, so Theta may be wrong. Try start = "
+            f"{AMPLE_SETTLING * lag:.1g}, and check the motor's parameters."
         )
 
     def weight(self, Phi: Signal, excitation: Signal, clock: Clock) -> Signal:
@@ -92,7 +134,19 @@ class LearningWindow(Block):
 
 
 class Correction(Block):
-    """i_flux = î − Φ Θ, where Θ is the first two entries of `Theta`."""
+    r"""The observer's estimate, less its error.
+
+    $$ i_{flux} = \hat\imath - \Phi \Theta $$
+
+    Inputs:
+        i_hat: The observer's estimate î, in A.
+        Phi: The transition matrix Φ.
+        Theta: A vector whose first two entries are Θ, in A.
+
+    Outputs:
+        i_flux: The corrected estimate, in A.
+        Theta: Θ alone, in A.
+    """
 
     inputs = {"i_hat": CURRENT_DQ, "Phi": TRANSITION, "Theta": ANY}
     outputs = {"i_flux": CURRENT_DQ, "Theta": Port(2, "A", "dq")}
@@ -108,16 +162,27 @@ class Correction(Block):
         return i_hat - Phi @ self.Theta(Theta)
 
     def Theta(self, Theta: Signal) -> Signal:
-        return Theta[:2]
+        return Theta[FIRST_ERROR]
 
 
 class PrintedRegressor(Block):
-    """What Proposition 2 of the paper filters, for y and Ψ side by side:
+    r"""The signals that Proposition 2 of the paper filters, for y and Ψ side by side.
 
-        direct  = (R_s î_d − v_d − L_q ω î_q,  R_s Φ₁ − L_q ω Φ₂)
-        linkage = (L_d î_d,  L_d Φ₁)
+    $$ y = F[R_s \hat\imath_d - v_d - L_q \omega \hat\imath_q] + pF[L_d \hat\imath_d], \qquad
+       \Psi = F[R_s \Phi_1 - L_q \omega \Phi_2] + pF[L_d \Phi_1] $$
 
-    Then (y, Ψ) = F(p) direct + pF(p) linkage.
+    Args:
+        motor: The machine that gives R_s, L_d and L_q.
+
+    Inputs:
+        i_hat: The observer's estimate î, in A.
+        Phi: The transition matrix, with the rows Φ₁ and Φ₂.
+        v_dq: The voltage, in V.
+        omega: The electrical speed, in rad/s.
+
+    Outputs:
+        direct: What F(p) filters: one entry for y, and two for Ψ.
+        linkage: What pF(p) filters, in the same order.
     """
 
     motor: MotorParameter
@@ -135,9 +200,19 @@ class PrintedRegressor(Block):
 
 
 class Severity(Block):
-    """η from the largest conductance g and a known fault `resistance`: the root in [0, 1] of
+    r"""The shorted share η of a phase, from the largest conductance and a known fault resistance.
 
-    g = (2η²/3) / (R_f + η R_s (1 − 2η/3)).
+    $$ g = \frac{2 \eta^2 / 3}{R_f + \eta R_s (1 - 2 \eta / 3)} $$
+
+    Args:
+        motor: The machine that gives R_s.
+        resistance: The fault's resistance R_f, in Ω.
+
+    Inputs:
+        conductance: The fault conductance of each phase, in S.
+
+    Outputs:
+        eta: The root η, from 0 to 1.
     """
 
     motor: MotorParameter

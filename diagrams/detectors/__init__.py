@@ -32,11 +32,40 @@ BUILDERS: dict[str, Callable[..., Diagram]] = {
 
 @public
 def detector(name: str, motor: Motor, **options: Any) -> Diagram:
-    """Return a subsystem from i_dq, v_dq, omega and theta to `fault_current`, which is (2η/3)|i_f|.
+    """Build a detector by name.
 
-    The names are "open-loop", "gpebo", "gpebo-printed", "adaptive-open-loop", "adaptive-gpebo",
-    "conductance", "eso", "sliding-mode" and "kalman". The options are those of each one's builder,
-    such as `initial`, an observer's first estimate of i_flux.
+    | Name | Method | Options |
+    |---|---|---|
+    | "open-loop" | The observer of Proposition 1 | `initial` |
+    | "gpebo" | The GPEBO, on the measured current | `initial`, `resistance` |
+    | "gpebo-printed" | The GPEBO as the paper prints it | `initial` |
+    | "adaptive-open-loop", "adaptive-gpebo" | The same on estimated parameters | `initial` |
+    | "conductance" | The unbalance of the phases' conductances | `turns`, `smooth_angle` |
+    | "eso", "kalman" | Observers of the disturbance | `initial`, `bandwidth`, `per_speed` |
+    | "sliding-mode" | A super-twisting observer of it | Those three, and `amplitude` |
+
+    Args:
+        name: One of the names above.
+        motor: The machine that the detector believes in.
+        **options: `initial` is the observer's first estimate of the dq current, in A.
+            `resistance` is the fault's R_f in Ω, which adds the output `eta`. A disturbance
+            observer's bandwidth is `bandwidth` + `per_speed` |ω|, in rad/s. `amplitude` is the
+            largest fault current on which the sliding mode holds, in A. `turns` is the window in
+            electrical revolutions, and `smooth_angle=True` suits a coarse encoder.
+
+    Returns:
+        A subsystem from `i_dq`, `v_dq`, `omega` and `theta` to `fault_current`, its estimate of
+        (2η/3)|i_f| in A, and to further outputs of its own.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Fault
+        >>> motor, _ = it.preset("paper")
+        >>> plant = it.drive(motor, Fault(0.4, 5, time=0.1), speed=300, load=10)
+        >>> bench = it.attach(plant, {"watch": it.detector("open-loop", motor)})
+        >>> result = it.simulate(bench, t_end=0.2, dt=1e-5)
+        >>> print(result["watch.fault_current"][-3000:].max().round(1))
+        1.4
     """
     build = BUILDERS[checked("detector", "name", name, one_of(*BUILDERS))]
     known = list(inspect.signature(build).parameters)[1:]

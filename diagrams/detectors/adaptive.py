@@ -2,12 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from interturn.blocks import Motor, Product
-from interturn.blocks.detection.wired_observers import (
-    ParameterGuard,
-    WiredObserver,
-    WiredTransition,
-)
+from interturn.blocks import Motor, ParameterGuard, Product, WiredObserver, WiredTransition
 from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram

@@ -1,49 +1,74 @@
-"""Estimators of the motor's parameters. They share their ports, so one replaces another.
-
-Each is a subsystem from i_dq, v_dq, omega and theta to `values`, which is (R_s, L_d, L_q, φ),
-and `excited`, which is 0 while the data do not determine them.
-"""
+"""Estimators of the motor's parameters. They share their ports, so one replaces another."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from interturn.blocks import Block, Filter, FilteredDerivative, Gain, Motor, Mux, Sum
-from interturn.blocks.core.parameters import checked, instance, one_of, positive
-from interturn.blocks.core.signatures import public
-from interturn.blocks.detection.adaptive import (
+from interturn.blocks import (
+    DREM,
     AxisRegressor,
+    ExtendedLS,
+    Filter,
+    FilteredDerivative,
+    Gain,
+    Motor,
+    Mux,
     NonlinearRegressor,
     PhaseChoice,
     PhaseRegressor,
     RoundRotorMap,
+    Sum,
+    TrackingLS,
 )
-from interturn.blocks.detection.wired_observers import PLAUSIBLE_FACTOR
-from interturn.blocks.estimation.drem import DREM, ExtendedLS
-from interturn.blocks.estimation.tracking import TrackingLS
+from interturn.blocks.core.parameters import checked, instance, one_of, positive
+from interturn.blocks.core.signatures import public
+from interturn.blocks.detection.guard import PLAUSIBLE_FACTOR
 from interturn.blocks.machine.motor import PHASES
-from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
 
-# For each entry of Θ: its tolerance, its nominal value, and its lower and upper limits.
-WINDING = (0.2, 1.0, 1 / PLAUSIBLE_FACTOR, PLAUSIBLE_FACTOR)
-EXTRA_L_D = (0.1, 0.0, -0.5, 1.0)
-MAGNET = (0.02, 1.0, 0.5, 1.5)
-NUISANCE = (math.inf, 0.0, -math.inf, math.inf)
+
+class Unknown(NamedTuple):
+    """One entry of Θ, for `TrackingLS`. A motor's value is a multiple of the nominal one."""
+
+    tolerance: float
+    initial: float = 0.0
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+# R_s or L. Heat and saturation move them far, so a rough estimate beats the nominal value.
+WINDING = Unknown(tolerance=0.2, initial=1.0, lower=1 / PLAUSIBLE_FACTOR, upper=PLAUSIBLE_FACTOR)
+# What L_d has beyond L_q's multiple. The axes saturate much alike, so it takes better data.
+EXTRA_L_D = Unknown(tolerance=0.1, lower=-0.5, upper=1.0)
+# The back-EMF is most of the voltage, so a rough φ would do more harm than the nominal one.
+MAGNET = Unknown(tolerance=0.02, initial=1.0, lower=0.5, upper=1.5)
 # Any difference between the phases' conductances is worth having, however rough.
-DIFFERENCE = (1e3, 0.0, -math.inf, math.inf)
+DIFFERENCE = Unknown(tolerance=1e3)
+NUISANCE = Unknown(tolerance=math.inf)
+# One operating point gives two equations. With fewer, an entry would answer for the others.
+EQUATIONS = 2
+# More evidence means more lag, but a fault's onset breaks the salient model, as g jumps.
+ROUND_EVIDENCE, SALIENT_EVIDENCE = 0.5, 3.0
 
 
 @public
 def axis_estimator(
     motor: Motor, phase: str | None = None, *, memory: float = 0.01, bandwidth: float = 500.0
 ) -> Diagram:
-    """Fit the voltage equation on the axis that a fault in `phase` leaves alone.
+    """Estimate the motor's parameters on the axis that a fault leaves alone.
 
-    Without a phase, all three axes are fitted, and a fourth fit tells which to believe. `memory`
-    is in seconds, and the filters' `bandwidth` in rad/s.
+    Args:
+        motor: The nominal machine, round or salient.
+        phase: The faulty phase. Without one, all three axes are fitted, and a fourth fit tells
+            which to believe.
+        memory: How long the fits remember, in s.
+        bandwidth: The filters' pole λ, in rad/s.
+
+    Returns:
+        A subsystem from `i_dq`, `v_dq`, `omega` and `theta` to `values`, which is
+        (R_s, L_d, L_q, φ), and `excited`, which is 0 while the data do not determine them.
     """
     checked("axis_estimator", "motor", motor, instance(Motor))
     checked("axis_estimator", "memory", memory, positive)
@@ -51,91 +76,162 @@ def axis_estimator(
     if phase is not None:
         checked("axis_estimator", "phase", phase, one_of(*PHASES))
         return _one_axis(motor, phase, memory, bandwidth)
-
-    finder = _tracking([NUISANCE, NUISANCE, DIFFERENCE, DIFFERENCE, WINDING, WINDING], memory)
-    fits = {each: _one_axis(motor, each, memory, bandwidth) for each in PHASES}
-    fits["phase"] = _regression(PhaseRegressor(motor), finder, bandwidth).rewire(
-        outputs={"Theta": "fit.Theta"}
-    )
-    choices = ("values", "excited")
     return Diagram(
-        blocks={**fits, "misfits": Mux(3), **dict.fromkeys(choices, PhaseChoice())},
+        blocks={
+            "a": _one_axis(motor, "a", memory, bandwidth),
+            "b": _one_axis(motor, "b", memory, bandwidth),
+            "c": _one_axis(motor, "c", memory, bandwidth),
+            "phase": _phase_finder(motor, memory, bandwidth),
+            "misfits": Mux(3),
+            "values": PhaseChoice(),
+            "excited": PhaseChoice(),
+        },
         wires=[
-            *(f"{each}.{port} -> {port}.{each}" for port in choices for each in PHASES),
-            *(f"{each}.misfit -> misfits.in{k + 1}" for k, each in enumerate(PHASES)),
-            *(f"phase -> {port}.Theta" for port in choices),
-            *(f"misfits -> {port}.misfits" for port in choices),
+            "a.values -> values.a",
+            "b.values -> values.b",
+            "c.values -> values.c",
+            "a.excited -> excited.a",
+            "b.excited -> excited.b",
+            "c.excited -> excited.c",
+            "a.misfit -> misfits.in1",
+            "b.misfit -> misfits.in2",
+            "c.misfit -> misfits.in3",
+            "phase -> values.Theta",
+            "phase -> excited.Theta",
+            "misfits -> values.misfits",
+            "misfits -> excited.misfits",
         ],
-        inputs={port: [f"{fit}.{port}" for fit in fits] for port in MEASURED},
-        outputs={port: port for port in choices},
-    )
-
-
-@public
-def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
-    """The LS+DREM estimator of Proposition 3, for a round rotor with a fault in any phase."""
-    checked("drem_estimator", "motor", motor, instance(Motor))
-    checked("drem_estimator", "bandwidth", bandwidth, positive)
-    regressor, parameters = NonlinearRegressor(motor), RoundRotorMap(motor)
-    nominal = np.array([motor.R_s / motor.L_d, 1 / motor.L_d, 0.0])
-    least_squares = ExtendedLS(
-        size=5,
-        gain=1e3,
-        forgetting=4.0,
-        covariance=1e3,
-        initial=parameters.G(nominal),
-        threshold=1e-8,
-        noisy_threshold=0.5,
-        noise_margin=3.0,
-    )
-    return (
-        _regression(regressor, least_squares, bandwidth)
-        .add(
-            {"drem": DREM(nominal, gain=200.0, selection=np.eye(5)[[0, 2, 4]]), "map": parameters},
-            ["fit.Phi -> drem.Phi", "fit.Y -> drem.Y", "drem.mu -> map", "map.G -> drem.G"],
-        )
-        .rewire(outputs={"values": "map.values", "excited": "drem.excited"})
+        inputs={
+            "i_dq": ["a.i_dq", "b.i_dq", "c.i_dq", "phase.i_dq"],
+            "v_dq": ["a.v_dq", "b.v_dq", "c.v_dq", "phase.v_dq"],
+            "omega": ["a.omega", "b.omega", "c.omega", "phase.omega"],
+            "theta": ["a.theta", "b.theta", "c.theta", "phase.theta"],
+        },
+        outputs={"values": "values", "excited": "excited"},
     )
 
 
 def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diagram:
+    """Fit F[voltage] = (F[direct] + pF[linkage])ᵀ Θ across one phase."""
     regressor = AxisRegressor(motor, phase)
-    entries = [WINDING, WINDING, MAGNET]
     if regressor.salient:
-        entries = [WINDING, WINDING, EXTRA_L_D, MAGNET, NUISANCE, NUISANCE]
-    # More evidence means more lag, but a fault's onset breaks the salient model, as g jumps.
-    fit = _tracking(entries, memory).with_parameters(evidence=3.0 if regressor.salient else 0.5)
-    return (
-        _regression(regressor, fit, bandwidth)
-        .add({"basis": Gain(regressor.basis)}, "fit.Theta -> basis")
-        .rewire(outputs={"values": "basis", "excited": "fit.excited", "misfit": "fit.misfit"})
-    )
-
-
-def _tracking(entries: Sequence[tuple[float, ...]], memory: float) -> TrackingLS:
-    # One operating point gives two equations. With fewer, an entry would answer for the others.
-    tolerance, initial, lower, upper = np.transpose(entries)
-    return TrackingLS(len(entries), memory, tolerance, initial, lower, upper, needed=2)
-
-
-def _regression(regressor: Block, fit: Block, bandwidth: float) -> Diagram:
-    """Fit y = Ψᵀ Θ, with y = F[voltage] or pF[current], and Ψ = F[direct] + pF[linkage]."""
-    F, pF = Filter(bandwidth), FilteredDerivative(bandwidth, initial=None)
-    left, left_filter = ("voltage", F) if "voltage" in regressor.outputs else ("current", pF)
+        unknowns = [WINDING, WINDING, EXTRA_L_D, MAGNET, NUISANCE, NUISANCE]  # R_s L L_d φ g h
+        fit = _tracking(unknowns, memory, SALIENT_EVIDENCE)
+    else:
+        fit = _tracking([WINDING, WINDING, MAGNET], memory, ROUND_EVIDENCE)  # R_s L φ
     return Diagram(
         blocks={
             "regressor": regressor,
-            "y": left_filter,
-            "F": F,
-            "pF": pF,
+            "y": Filter(bandwidth),
+            "F": Filter(bandwidth),
+            "pF": FilteredDerivative(bandwidth, initial=None),
             "Psi": Sum("++"),
             "fit": fit,
+            "basis": Gain(regressor.basis),
         },
         wires=[
-            f"regressor.{left} -> y -> fit.y",
+            "regressor.voltage -> y -> fit.y",
+            "regressor.direct -> F -> Psi.in1",
+            "regressor.linkage -> pF -> Psi.in2",
+            "Psi -> fit.Psi",
+            "fit.Theta -> basis",
+        ],
+        inputs={
+            "i_dq": "regressor.i_dq",
+            "v_dq": "regressor.v_dq",
+            "omega": [],
+            "theta": "regressor.theta",
+        },
+        outputs={"values": "basis", "excited": "fit.excited", "misfit": "fit.misfit"},
+    )
+
+
+def _phase_finder(motor: Motor, memory: float, bandwidth: float) -> Diagram:
+    """Fit pF[current] = (F[direct] + pF[linkage])ᵀ Θ, for the phases' conductances."""
+    unknowns = [NUISANCE, NUISANCE, DIFFERENCE, DIFFERENCE, WINDING, WINDING]
+    return Diagram(
+        blocks={
+            "regressor": PhaseRegressor(motor),
+            "y": FilteredDerivative(bandwidth, initial=None),
+            "F": Filter(bandwidth),
+            "pF": FilteredDerivative(bandwidth, initial=None),
+            "Psi": Sum("++"),
+            "fit": _tracking(unknowns, memory, evidence=0.0),
+        },
+        wires=[
+            "regressor.current -> y -> fit.y",
             "regressor.direct -> F -> Psi.in1",
             "regressor.linkage -> pF -> Psi.in2",
             "Psi -> fit.Psi",
         ],
-        inputs={port: [f"regressor.{port}"] * (port in regressor.inputs) for port in MEASURED},
+        inputs={
+            "i_dq": "regressor.i_dq",
+            "v_dq": "regressor.v_dq",
+            "omega": [],
+            "theta": "regressor.theta",
+        },
+        outputs={"Theta": "fit.Theta"},
+    )
+
+
+def _tracking(unknowns: list[Unknown], memory: float, evidence: float) -> TrackingLS:
+    tolerance, initial, lower, upper = np.transpose(unknowns)
+    return TrackingLS(len(unknowns), memory, tolerance, initial, lower, upper, EQUATIONS, evidence)
+
+
+@public
+def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
+    """Estimate R_s and L by the LS+DREM of Proposition 3, under a fault in any phase.
+
+    Args:
+        motor: The nominal machine. It needs L_d = L_q.
+        bandwidth: The filters' pole λ, in rad/s.
+
+    Returns:
+        A subsystem with the ports of `axis_estimator`.
+    """
+    checked("drem_estimator", "motor", motor, instance(Motor))
+    checked("drem_estimator", "bandwidth", bandwidth, positive)
+    regressor, parameter_map = NonlinearRegressor(motor), RoundRotorMap(motor)
+    mu_0 = np.array([motor.R_s / motor.L_d, 1 / motor.L_d, 0.0])
+    P = np.eye(5)[[0, 2, 4]]  # the entries of 𝒢(μ) that are μ itself
+    return Diagram(
+        blocks={
+            "regressor": regressor,
+            "y": FilteredDerivative(bandwidth, initial=None),
+            "F": Filter(bandwidth),
+            "pF": FilteredDerivative(bandwidth, initial=None),
+            "Psi": Sum("++"),
+            "fit": ExtendedLS(
+                size=5,
+                gain=1e3,  # γ_𝒢
+                forgetting=4.0,  # χ₀
+                covariance=1e3,  # 1 / f₀
+                initial=parameter_map.G(mu_0),
+                # Only a fault and a transient give ξ its full rank, and then barely. So clean
+                # data need little excitation, and noisy data must stand well above the noise.
+                threshold=1e-8,
+                noisy_threshold=0.5,
+                noise_margin=3.0,
+            ),
+            "drem": DREM(mu_0, gain=200.0, selection=P),
+            "map": parameter_map,
+        },
+        wires=[
+            "regressor.current -> y -> fit.y",
+            "regressor.direct -> F -> Psi.in1",
+            "regressor.linkage -> pF -> Psi.in2",
+            "Psi -> fit.Psi",
+            "fit.Phi -> drem.Phi",
+            "fit.Y -> drem.Y",
+            "drem.mu -> map",
+            "map.G -> drem.G",
+        ],
+        inputs={
+            "i_dq": "regressor.i_dq",
+            "v_dq": "regressor.v_dq",
+            "omega": "regressor.omega",
+            "theta": "regressor.theta",
+        },
+        outputs={"values": "map.values", "excited": "drem.excited"},
     )

@@ -19,6 +19,12 @@ from interturn.blocks import (
 
 from ..core.diagram import Diagram
 
+# Θ is wanted, and the three conductances and the lag are nuisances. Clean data give Θ from very
+# little excitation, and noisy data need more. A fault that sets in must not spoil an exact Θ.
+ESTIMATOR = FCTLS(6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3, keep_exact=True)
+# It remembers about 3 ms, and waits until the rotor has moved enough to tell the phases apart.
+FAULT_FIT = FCTLS(3, forgetting=300.0, threshold=1e-3)
+
 
 def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = None) -> Diagram:
     """Learn the observer's first error Θ in finite time, and take Φ Θ off its estimate.
@@ -34,13 +40,11 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "regressor": GPEBORegressor(),
             "error": Sum("+-"),
             "window": LearningWindow(L_0=motor.zero_sequence_inductance),
-            "estimator": FCTLS(
-                6, nuisance=4, threshold=1e-8, noisy_threshold=1e-3, keep_exact=True
-            ),
+            "estimator": ESTIMATOR,
             "correction": Correction(),
             "residual": Sum("+-"),
             "magnitude": Norm(),
-            "fault_fit": FCTLS(3, forgetting=300.0, threshold=1e-3),
+            "fault_fit": FAULT_FIT,
             "conductance": Label(unit="S"),
         },
         wires=[

@@ -18,6 +18,7 @@ from interturn.blocks import (
 
 from ..core.diagram import Diagram
 
+# λ in rad/s, and the gains of Appendix C, as section VI gives them.
 BANDWIDTH = 100.0
 ESTIMATOR = FCTLS(
     size=2,

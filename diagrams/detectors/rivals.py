@@ -15,7 +15,7 @@ from interturn.blocks.detection.rivals import (
 
 from ..core.diagram import Diagram
 
-# A fault's current turns at 2ω in dq, so this keeps the observer four times as fast.
+# A fault's current rotates at 2ω in dq, so this keeps the observer four times as fast.
 PER_SPEED = 8.0
 # The fault up to which the sliding mode holds, as a share of the short-circuit current φ / L_d.
 SLIDING_SHARE = 0.02

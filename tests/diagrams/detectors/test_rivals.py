@@ -4,23 +4,21 @@ import pytest
 from support.block_runs import ROUND, SLOW_SALIENT, assert_close, run_block
 from support.steady_rig import CURRENT, FAULTY_MOTORS, amplitude_error, steady_log, steady_machine
 
-from interturn import Diagram, ParameterError, detector, drive, replay, simulate
+from interturn import Diagram, ParameterError, attach, detector, drive, replay, simulate
 from interturn.blocks import Constant, ExtendedStateLaw, Fault, KalmanLaw, Sine
 
 RIVALS = ("eso", "sliding-mode", "kalman")
-MEASURED = ("i_dq", "v_dq", "omega", "theta")
 each_rival = pytest.mark.parametrize("name", RIVALS)
 
 
-def watched(plant, motor, sources):
-    wires = [
-        f"{s} -> {n}.{port}" for n in RIVALS for s, port in zip(sources, MEASURED, strict=True)
-    ]
-    return plant.add({name: detector(name, motor) for name in RIVALS}, wires)
+def rivals(motor):
+    return {name: detector(name, motor) for name in RIVALS}
 
 
 def watched_machine(motor, fault, omega):
-    return watched(steady_machine(motor, fault, omega), motor, ("motor.i_dq", *MEASURED[1:]))
+    sources = {"i_dq": "motor.i_dq", "v_dq": "v_dq", "omega": "omega", "theta": "theta"}
+    wires = [f"{end} -> {name}.{port}" for name in RIVALS for port, end in sources.items()]
+    return steady_machine(motor, fault, omega).add(rivals(motor), wires)
 
 
 def duration(omega):
@@ -52,8 +50,8 @@ def test_amplitude_under_rk4(case, omega, period, tolerance):
 
 
 def test_each_follows_the_fault_in_the_closed_loop_and_ignores_the_start():
-    plant = Diagram({"drive": drive(ROUND, Fault(0.4, 5, time=0.1), speed=300, load=10)})
-    run = simulate(watched(plant, ROUND, [f"drive.{port}" for port in MEASURED]), 0.2, 1e-5)
+    plant = drive(ROUND, Fault(0.4, 5, time=0.1), speed=300, load=10)
+    run = simulate(attach(plant, rivals(ROUND)), 0.2, 1e-5)
     truth = run["drive.fault_current"]
     for name in RIVALS:
         estimate = run[f"{name}.fault_current"]
