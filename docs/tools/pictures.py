@@ -50,8 +50,17 @@ def first_steps() -> None:
 
     page = run_page("first-detector.md", 2)
     page["plant"].draw(IMAGES / "ideal_drive.svg")
-    shown = {"true": "drive.fault_current", "estimate": "gpebo.fault_current"}
-    page["bench"].rewire(outputs=shown).draw(IMAGES / "drive.svg")
+    # The README's picture has the drive opened, and the detector closed.
+    plant = page["plant"]
+    wires = [
+        "motor.i_dq -> gpebo.i_dq",
+        "current_pi -> gpebo.v_dq",
+        "mechanics.omega -> gpebo.omega",
+        "mechanics.theta -> gpebo.theta",
+    ]
+    shown = {"true": "motor.fault_current", "estimate": "gpebo.fault_current"}
+    blocks = {**plant.blocks, "gpebo": page["bench"]["gpebo"]}
+    it.Diagram(blocks, [*plant.wires, *wires], outputs=shown).draw(IMAGES / "drive.svg")
     keep(estimates(page["result"], "gpebo"), "first_detector.png")
     result = run_page("first-detector.md", 3)["result"]
     keep(estimates(result, "gpebo", "conductance"), "wrong_model.png")

@@ -15,7 +15,7 @@ MOTORS = {"paper": ("the paper's motor", BLUE), "traction": ("the traction motor
 SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 # By picture: its column, its label, and its axis's limits and ticks. A limit of 0 makes it linear.
 SCORES = {
-    "missed": ("missed_percent", "Faults missed (%)", (0, 100), (0, 50)),
+    "missed": ("missed_percent", "Faults missed (%)", (0, 110), (0, 50, 100)),
     "smallest": (
         "smallest_percent",
         "Smallest fault (% of rated current)",
@@ -23,7 +23,7 @@ SCORES = {
         (0.1, 1, 10),
     ),
     "delay": ("delay_ms", "Delay for large faults (ms)", (0.6, 150), (1, 10, 100)),
-    "error": ("error_percent", "Amplitude error for large faults (%)", (0.02, 3e3), (0.1, 100)),
+    "error": ("error_percent", "Amplitude error for large faults (%)", (0.02, 3e3), (0.1, 10, 1000)),
 }
 
 
@@ -55,8 +55,8 @@ def _bars(axes, rows: pandas.DataFrame, column: str) -> None:
         places = np.arange(len(values)) + shift
         axes.barh(places, values, 0.36, color=colour, label=label)
         lacking = places[values.isna()]
-        left = np.full(len(lacking), 0.08)
-        axes.plot(left, lacking, "x", color=colour, ms=4, transform=axes.get_yaxis_transform())
+        worst = np.full(len(lacking), 0.9)
+        axes.plot(worst, lacking, "x", color=colour, ms=4, transform=axes.get_yaxis_transform())
         for place in places[values == 0]:
             axes.annotate(" 0", (0, place), va="center", color=colour, size=7)
     axes.set_yticks(range(len(values)), values.index)
@@ -159,6 +159,7 @@ def _real_machine() -> Figure:
     for place in runs.index[runs["Amplitude"].isna()]:
         axes.annotate("missed", (place, 0.055), ha="center", va="bottom", rotation=90, size=9)
     axes.set(yscale="log", ylim=(0.03, 2), xlim=(-0.7, len(runs) - 0.3), ylabel="fault current (A)")
+    axes.set_yticks([0.05, 0.1, 0.2, 0.5, 1], ["0.05", "0.1", "0.2", "0.5", "1"])
     axes.set_xticks(runs.index, names, rotation=90, size=9)
     axes.legend(frameon=False, loc="upper left")
     _tidy(axes, "y")
