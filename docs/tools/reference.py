@@ -15,14 +15,18 @@ PORTS = re.compile(r"^(Input|Output)s:((?:\n {4}.+)+)", re.MULTILINE)
 
 
 @functools.cache
+def _source() -> griffe.Module:
+    return griffe.load("interturn")
+
+
+@functools.cache
 def public_names() -> dict[str, str]:
     """Return where each public name is defined."""
     import interturn
 
-    package = griffe.load("interturn")
     names = [f"blocks.{name}" for name in interturn.blocks.__all__]
     names += [name for name in interturn.__all__ if name not in interturn.blocks.__all__]
-    return {f"interturn.{name}": package[name].canonical_path for name in names}
+    return {f"interturn.{name}": _source()[name].canonical_path for name in names}
 
 
 class _Expander(Preprocessor):
@@ -38,18 +42,25 @@ class _Expander(Preprocessor):
             for name, home in public_names().items()
             if f"{home}.".startswith(f"interturn.{place}.")
         )
-        return [new for name in names for new in (f"::: {name}", "")]
+        index = ["| Name | Summary |", "|---|---|", *map(_index_row, names), ""]
+        return index + [new for name in names for new in (f"::: {name}", "")]
+
+
+def _index_row(name: str) -> str:
+    docstring = _source()[name.removeprefix("interturn.")].docstring
+    summary = " ".join(docstring.value.partition("\n\n")[0].split()) if docstring else ""
+    return f"| [`{name.rpartition('.')[2]}`](#{name}) | {summary.replace('|', '&#124;')} |"
 
 
 class PublicNames(Extension):
-    """`<!-- public names of blocks.general -->` becomes the entry of each name defined there."""
+    """`<!-- public names of blocks.general -->` becomes the entries of the names defined there."""
 
     def extendMarkdown(self, md: Markdown) -> None:
         md.preprocessors.register(_Expander(md), "public_names", 40)
 
 
 class AsHelpShowsIt(griffe.Extension):
-    """Take signatures from the running code, and set a block's ports as tables."""
+    """Take signatures from the running code, and set a block's ports as lists."""
 
     def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
         for name, home in public_names().items():
@@ -61,7 +72,7 @@ class AsHelpShowsIt(griffe.Extension):
                 entry.set_member("__init__", griffe.Function("__init__"))
                 _sign(entry["__init__"], real.__init__)
             if entry.docstring:
-                entry.docstring.value = PORTS.sub(_table, entry.docstring.value)
+                entry.docstring.value = PORTS.sub(_list, entry.docstring.value)
 
 
 def _sign(entry: griffe.Function, real: Any) -> None:
@@ -82,10 +93,9 @@ def _text(value: Any, spell: Callable[[Any], str]) -> str | None:
     return None if value is inspect.Parameter.empty else spell(value)
 
 
-def _table(section: re.Match[str]) -> str:
-    ports = re.split(r"^ {4}(?=\S)", section[2], flags=re.MULTILINE)[1:]
-    if not all(": " in port for port in ports):
-        return f"**{section[1]}s:** {' '.join(section[2].split())}"
-    rows = (" ".join(port.replace("|", r"\|").split()).partition(": ") for port in ports)
-    cells = "\n".join(f"| `{name.strip('`')}` | {meaning} |" for name, _, meaning in rows)
-    return f"| {section[1]} | Description |\n|---|---|\n{cells}"
+def _list(section: re.Match[str]) -> str:
+    items = []
+    for port in re.split(r"^ {4}(?=\S)", section[2], flags=re.MULTILINE)[1:]:
+        name, colon, meaning = " ".join(port.split()).partition(": ")
+        items.append(f"- **`{name}`** – {meaning}" if colon else f"- {name}")
+    return "\n".join([f"**{section[1]}s:**", "", *items])
