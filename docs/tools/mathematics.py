@@ -10,6 +10,9 @@ from markdown.postprocessors import Postprocessor
 
 # What pymdownx.arithmatex makes of $...$ and $$...$$.
 MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# A browser would space a slash or a bar as it does a plus, and run "cos" into its argument.
+SLASH_OR_BAR = re.compile(r"<mo(?![^>]*form=)[^>]*>(&#x0002F;|&#x0007C;|&#x02016;)</mo>")
+FUNCTION = re.compile(r"(<mi>(?:sin|cos|tan|cot|tanh|exp|log)</mi>)(?=<m[is])")
 
 
 def _set(match: re.Match[str]) -> str:
@@ -19,6 +22,9 @@ def _set(match: re.Match[str]) -> str:
     mathml = convert(latex, display="block" if tag == "div" else "inline")
     if unknown := re.findall(r"\\[A-Za-z]+", mathml):
         print(f"Cannot set {', '.join(unknown)} in ${latex}$.", file=sys.stderr)
+    mathml = SLASH_OR_BAR.sub(r'<mo lspace="0" rspace="0" stretchy="false">\1</mo>', mathml)
+    mathml = FUNCTION.sub(r'<mrow>\1<mspace width="0.17em"/></mrow>', mathml)
+    mathml = mathml.replace("<mover>", '<mover accent="true">')  # or a dot is too small to see
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
 

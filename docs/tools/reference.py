@@ -73,6 +73,9 @@ class AsHelpShowsIt(griffe.Extension):
                 _sign(entry["__init__"], real.__init__)
             if entry.docstring:
                 entry.docstring.value = PORTS.sub(_list, entry.docstring.value)
+        # What all blocks inherit from a private base class is shown once.
+        block = pkg["blocks.Block"].final_target
+        block.members.update(block.inherited_members)
 
 
 def _sign(entry: griffe.Function, real: Any) -> None:

@@ -23,7 +23,12 @@ SCORES = {
         (0.1, 1, 10),
     ),
     "delay": ("delay_ms", "Delay for large faults (ms)", (0.6, 150), (1, 10, 100)),
-    "error": ("error_percent", "Amplitude error for large faults (%)", (0.02, 3e3), (0.1, 10, 1000)),
+    "error": (
+        "error_percent",
+        "Amplitude error for large faults (%)",
+        (0.02, 3e3),
+        (0.1, 10, 1000),
+    ),
 }
 
 
