@@ -1,6 +1,6 @@
 """One run of a diagram: prepared, executed, and turned into a result or an error."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,7 @@ class Run:
         ]
         return method
 
-    def _bind(self, record: Iterable[str] | None) -> Binding:
+    def _bind(self, record: tuple[str, ...] | None) -> Binding:
         grid, diagram = self.grid, self._print
         # A delay's ring is never longer than the run, so there the run's length is structure.
         length = any(each.has_lags for each in diagram.prints.values()) and grid.steps

@@ -27,7 +27,7 @@ class Settings:
     t_end: float
     dt: float
     method: str | None = None
-    record: Iterable[str] | None = None
+    record: Any = None  # any names, which become a tuple
     decimate: int = 1
     engine: str = "native"
 

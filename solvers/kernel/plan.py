@@ -3,8 +3,10 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..grid import Grid
 from ..results.buffer import Selection
@@ -12,6 +14,7 @@ from ..schedule import Schedule
 from ..stepping.methods import Method
 from ..tracing.fingerprint import Fingerprint
 from ..tracing.formula import Formula
+from ..tracing.survey import Survey
 from ..tracing.tick import Tick
 from .program import Program
 
@@ -27,6 +30,10 @@ class Binding(NamedTuple):
     schedule: Schedule
     constants: list[float]
     tables: list[Any]
+
+    def contents(self) -> tuple[Any, ...]:
+        """Return all that the run computes from, apart from its callbacks, until it starts."""
+        return self.plan.digest, np.array(self.constants), self.schedule.memory, self.tables
 
 
 class Plan:
@@ -51,6 +58,13 @@ class Plan:
         self._formula = Formula(graph, parameters, self.program.constants + (first_state or []))
         # Only users' code needs the graph again, so otherwise it is let go.
         self._repeats = partial(tracer.repeats, graph.looked_at) if tracer.users_code else None
+
+    @cached_property
+    def digest(self) -> str:
+        """The program and the names of what it records, the same in any process."""
+        selection = self.selection
+        names = selection.slots, selection.units, sorted(selection.aliases.items())
+        return Survey(repr((self.program.segments, self.program.spans, names))).digest
 
     def bind(self, diagram: Fingerprint, grid: Grid, fresh: bool = False) -> Binding | None:
         """Return None if the plan does not hold for a diagram. It holds for the `fresh` one."""

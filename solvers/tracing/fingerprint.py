@@ -12,9 +12,12 @@ from interturn.blocks.general.custom import ODE, Function
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.terminals import join
 
+from .survey import KEPT_AS, Survey, attributes
+
 # A larger array is data, which the kernel reads as a table.
 MOST_PARAMETERS = 400
-_KEPT_AS = "_fingerprint"
+# How much of what users' code can see is compared before each run. Tracing it again does the rest.
+SURVEY_LIMIT = 1000
 
 
 def is_ours(value: object) -> bool:
@@ -53,8 +56,7 @@ def map_parameters(
 
 
 def _attributes(frozen: Frozen) -> Iterator[tuple[str, Any]]:
-    skipped = (_KEPT_AS, *frozen._read_only_when_made)
-    return ((name, value) for name, value in vars(frozen).items() if name not in skipped)
+    return (each for each in attributes(frozen) if each[0] not in frozen._read_only_when_made)
 
 
 class _Same:
@@ -77,7 +79,7 @@ class BlockPrint:
         self.numbers: list[float] = []
         self.tables: list[Any] = []
         # A user's code may read anything, so it has to be looked at again before each run.
-        self.has_users_code = False
+        self.users: list[Any] = []
         self.stiff, self.fastest_rate = block.stiff, block._fastest_rate()
         timing = (block.sample_period, block._shortest_time(), dict(block._lags()))
         self.has_lags = bool(timing[2])
@@ -86,18 +88,23 @@ class BlockPrint:
             ports = (dict(block.inputs), dict(block.outputs), list(block.optional_inputs))
             self.structure = (self.structure, self._fixed(ports))
 
+    @property
+    def has_users_code(self) -> bool:
+        """Whether it holds a class, a function or another object that is not the library's."""
+        return bool(self.users)
+
     @classmethod
     def of(cls, block: Block) -> "BlockPrint":
         """Return a block's print. A library block never changes, so it keeps its own."""
-        if (kept := vars(block).get(_KEPT_AS)) is None:
+        if (kept := vars(block).get(KEPT_AS)) is None:
             kept = cls(block)
             if not kept.has_users_code or type(block) in (Function, ODE):
-                vars(block)[_KEPT_AS] = kept
+                vars(block)[KEPT_AS] = kept
         return kept
 
     def _split(self, value: Any, is_data: bool = False) -> Hashable:
         if isinstance(value, Frozen):
-            self.has_users_code |= not is_ours(value)
+            self.users += [] if is_ours(value) else [type(value)]
             return type(value), *(
                 (name, self._split(each, _is_data(value, name, each)))
                 for name, each in _attributes(value)
@@ -116,7 +123,7 @@ class BlockPrint:
 
     def _fixed(self, value: Any) -> Any:
         if value is None or isinstance(value, str | int | float | np.generic):
-            return type(value), value
+            return type(value), repr(value)  # 0.0 equals -0.0, and NaN equals nothing
         if isinstance(value, np.ndarray) and value.dtype != object:
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, Frozen) and is_ours(value):
@@ -124,7 +131,7 @@ class BlockPrint:
         if isinstance(value, tuple | list | dict):
             items = value.items() if isinstance(value, dict) else value
             return type(value), *map(self._fixed, items)
-        self.has_users_code = True
+        self.users.append(value)
         return _Same(value)
 
 
@@ -134,7 +141,9 @@ class Fingerprint:
     def __init__(self, diagram: Diagram) -> None:
         self.blocks: dict[str, Block] = {}
         self.prints: dict[str, BlockPrint] = {}
-        self.structure = self._level("", diagram)
+        levels = self._level("", diagram)
+        users = [value for each in self.prints.values() for value in each.users]
+        self.structure = levels, Survey(users, SURVEY_LIMIT).digest if users else None
 
     def _level(self, path: str, level: Diagram) -> Hashable:
         inside = []

@@ -3,8 +3,9 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from interturn.solvers import Result, SimulationError
 from interturn.solvers.pacing import run_paced
 from interturn.solvers.run import Run
 from interturn.solvers.settings import Settings
+from interturn.solvers.tracing.survey import Survey
 
 from .cases import Case
 from .outcomes import Outcome
@@ -32,25 +34,58 @@ class Job:
     settings: Settings
     measure: Callable[[Result], Any] | None
     keep: bool
+    saved: bool
 
     def prepare(self, case: Case) -> Run:
         """Return the run of one case, compiled and not yet started."""
         given = self.diagram
-        diagram = given.with_parameters(case) if isinstance(given, Diagram) else given(**case)
-        return Run(diagram, self.settings)
+        if isinstance(given, Diagram):
+            return Run(given.with_parameters(case), self.settings)
+        with self._building:  # the function may set a variable that its blocks then read
+            return Run(given(**case), self.settings)
+
+    @cached_property
+    def _building(self) -> threading.Lock:
+        return threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, tuple(getattr(self, each.name) for each in fields(self))
 
 
-def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Outcome]:
-    """Return each case's outcome by its number. A case that fails loses no other."""
+class Ended(NamedTuple):
+    """A case's outcome, with the digest of what it computed if that is sure and is wanted."""
+
+    outcome: Outcome
+    computed: str | None = None
+
+
+def survey_run(run: Run) -> Survey:
+    """Survey what a run that has not started computes: its plan, and what stays in Python."""
+    binding, prints = run.binding, run._print.prints
+    in_python = {
+        path: block
+        for path, block in run._print.blocks.items()
+        if binding is None
+        or path in binding.plan.fallbacks
+        or (prints[path].has_users_code and block.equation("remark"))
+    }
+    return Survey((binding.contents() if binding else run._diagram, in_python))
+
+
+def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Ended]:
+    """Return how each case ended, by its number. A case that fails loses no other."""
     outcomes: dict[int, Outcome] = {}
+    digests: dict[int, str] = {}
     groups: dict[object, dict[int, Run]] = defaultdict(dict)
     for number, case in cases.items():
         try:
             run = job.prepare(case)
         except Exception as error:
             outcomes[number] = _error(case, error)
-        else:
-            groups[run.binding and run.binding.plan][number] = run
+            continue
+        groups[run.binding and run.binding.plan][number] = run
+        if job.saved and not (survey := survey_run(run)).doubts:
+            digests[number] = survey.digest
     cancelled = CANCELLED.get(job.name)
     for group in groups.values():
         runs = list(group.values())
@@ -59,7 +94,7 @@ def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Out
         outcomes |= {
             number: _finish(job, cases[number], run, cancelled) for number, run in group.items()
         }
-    return outcomes
+    return {number: Ended(each, digests.get(number)) for number, each in outcomes.items()}
 
 
 def fits_lanes(run: Run) -> bool:

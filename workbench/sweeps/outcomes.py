@@ -16,7 +16,15 @@ Status = Literal["ok", "diverged", "error"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """One run. `message` says why it diverged or could not run, or what it warned of."""
+    """One run of a sweep.
+
+    Attributes:
+        parameters: Its case.
+        status: "ok", "diverged", or "error" if it could not be started or measured.
+        values: What `measure` gave, or the final value of each recorded signal.
+        message: Why it failed, or what it warned of.
+        result: Its `Result`, with `keep=True`.
+    """
 
     parameters: dict[str, Any]
     status: Status
@@ -28,7 +36,12 @@ class Outcome:
 @public
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """`runs` holds an outcome for each case, in order. Ctrl-C leaves `complete` False."""
+    """The outcome of each case of a sweep.
+
+    Attributes:
+        runs: For each case, in order, its `parameters`, `status`, `values`, `message` and `result`.
+        complete: False if the sweep was interrupted. `runs` then holds the cases that had ended.
+    """
 
     runs: list[Outcome]
     complete: bool = True
@@ -49,7 +62,11 @@ class Sweep:
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Sweep":
-        """Read the runs that a sweep has saved in a folder, whether it finished or not."""
+        """Read the runs that a sweep has saved in a folder, whether it finished or not.
+
+        Args:
+            folder: What `sweep` was given as `save`.
+        """
         from .journal import load
 
         return load(folder)

@@ -6,7 +6,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 import joblib
@@ -21,10 +21,11 @@ from interturn.solvers.pacing import progress_bar
 from interturn.solvers.run import Run
 from interturn.solvers.settings import Settings
 
-from .batches import CANCELLED, Job, fits_lanes, run_batch
+from .batches import CANCELLED, Ended, Job, fits_lanes
 from .cases import Case, Cases, expand
 from .journal import Journal
-from .outcomes import Outcome, Sweep
+from .outcomes import Sweep
+from .routes import share_out
 
 # Rough costs, in seconds. They choose how a sweep is run, and never change a number in it.
 INSTRUCTION_RUN, INSTRUCTION_COMPILE, PROCESS_START = 1e-10, 1e-4, 3.0
@@ -52,16 +53,41 @@ def sweep(
 ) -> Sweep:
     """Simulate a diagram for many sets of parameters, on all cores.
 
-    diagram: a diagram whose parameters the cases set by path, or a function that takes a case
-        as keyword arguments and returns a diagram.
-    cases: a list of dicts, or a dict that gives each name a list or a SciPy distribution. Lists
-        are crossed, and each combination gets `samples` draws, which depend on `seed` alone.
-    measure: turns a run's Result into a number or a dict. By default the final values are kept.
-    keep: also keep every run's Result.
-    workers: how many cores to use. Within `joblib.parallel_config`, its backend does the work.
-    save: a folder to which each run is added as it ends. The same call resumes from it.
+    Each case gives the numbers that `simulate` would give in this process, whichever workers run
+    it. A run that diverges is reported as such, and loses no other.
 
-    The other arguments are those of `simulate`. A run that diverges is reported as such.
+    Args:
+        diagram: A diagram whose parameters the cases set by path, or a function that takes a case
+            as keyword arguments and returns a diagram.
+        cases: A list of dicts, or a dict that gives each name a list or a SciPy distribution.
+            Lists are crossed.
+        t_end: The end of each run, in s.
+        dt: The step, in s.
+        samples: How many draws from the distributions each combination gets.
+        seed: The seed of those draws.
+        measure: A function that turns a run's `Result` into a number, or into a dict of numbers,
+            arrays or text. By default the final value of each recorded signal is kept.
+        keep: Whether to keep every run's `Result` too.
+        method: As in `simulate`.
+        record: As in `simulate`.
+        decimate: As in `simulate`.
+        workers: How many cores to use. Within `joblib.parallel_config`, its backend does the work.
+        save: A folder to which each run is added as it ends. The same call resumes from it.
+        progress: Whether to show a bar. By default, in a terminal or notebook after one second.
+
+    Returns:
+        The outcome of each case. After Ctrl-C, those that had ended.
+
+    Raises:
+        ParameterError: The first case cannot be run or measured, or `save` holds another sweep.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Filter, Step
+        >>> lag = it.Diagram({"u": Step(), "y": Filter(1)}, ["u -> y"])
+        >>> study = it.sweep(lag, {"y.bandwidth": [1, 2]}, t_end=1, dt=0.01)
+        >>> [round(run.values["y"], 3) for run in study.runs]
+        [0.632, 0.865]
     """
     if not isinstance(diagram, Diagram) and not callable(diagram):
         raise refusal("sweep", "diagram", diagram, "Give a Diagram, or a function that makes one.")
@@ -72,7 +98,7 @@ def sweep(
     settings = Settings(t_end, dt, method, record, decimate)
     if measure is None and not keep:
         settings = replace(settings, decimate=max(settings.grid.steps, 1))
-    job = Job(uuid.uuid4().hex, diagram, settings, measure, keep)
+    job = Job(uuid.uuid4().hex, diagram, settings, measure, keep, save is not None)
 
     # The first case compiles the plan, and a mistake in the call shows here at once.
     first = job.prepare(listed[0])
@@ -83,20 +109,19 @@ def sweep(
         require_memory(
             size, f"Keeping {len(listed):,} results", "Use measure=, record= or decimate=."
         )
-    setting = (diagram, astuple(settings), measure, keep)
-    journal = None if save is None else Journal(save, setting, listed)
+    journal = None if save is None else Journal(save, job, listed, first)
     done = dict(journal.saved) if journal else {}
     pending = {number: case for number, case in enumerate(listed) if number not in done}
 
     CANCELLED[job.name] = threading.Event()
     try:
         with progress_bar("Sweeping", len(listed), progress) as show:
-            for outcomes in _batches(job, first, pending, workers):
-                done |= outcomes
+            for ended in _batches(job, (listed[0], first), pending, workers):
+                done |= {number: each.outcome for number, each in ended.items()}
                 if journal:
-                    journal.add(outcomes)
-                if 0 in outcomes and outcomes[0].status == "error":
-                    raise ParameterError(f"sweep: the first case failed with {outcomes[0].message}")
+                    journal.add(ended)
+                if 0 in ended and done[0].status == "error":
+                    raise ParameterError(f"sweep: the first case failed with {done[0].message}")
                 show(len(done))
     except KeyboardInterrupt:
         message = f"Interrupted after {len(done)} of {len(listed)} runs."
@@ -112,10 +137,11 @@ def sweep(
 
 
 def _batches(
-    job: Job, first: Run, pending: dict[int, Case], workers: int
-) -> Iterator[dict[int, Outcome]]:
+    job: Job, example: tuple[Case, Run], pending: dict[int, Case], workers: int
+) -> Iterator[dict[int, Ended]]:
     if not pending:
         return
+    first = example[1]
     count, ticks = len(pending), job.settings.grid.steps + 1
     instructions = sum(map(len, first.binding.plan.program.segments)) if first.binding else 0
     size, native = 1, fits_lanes(first)
@@ -133,11 +159,7 @@ def _batches(
     held_up = not native or (count * in_python > PROCESS_START and 4 * in_python > in_kernel)
 
     numbers = list(pending)
-    yield from joblib.Parallel(
-        workers, prefer="processes" if held_up else "threads", return_as="generator_unordered"
-    )(
-        joblib.delayed(run_batch)(
-            job, {k: pending[k] for k in numbers[start : start + size]}, in_lanes
-        )
-        for start in range(0, count, size)
-    )
+    batches = [
+        {k: pending[k] for k in numbers[start : start + size]} for start in range(0, count, size)
+    ]
+    yield from share_out(job, example, batches, in_lanes, workers, prefer_threads=not held_up)

@@ -1,5 +1,6 @@
 """A kept plan gives exactly what a new one would, or is not used."""
 
+import functools
 import types
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from support.random_diagrams import DT, random_diagram
 
-from interturn import Diagram, DiagramError, SimulationError, drive, simulate
+from interturn import Diagram, DiagramError, SimulationError, SimulationWarning, drive, simulate
 from interturn.blocks import (
     ODE,
     Block,
@@ -196,3 +197,58 @@ def test_a_later_run_leaves_an_earlier_result_alone():
     for amplitude in (2, 3):
         simulate(diagram.with_parameters({"u.amplitude": amplitude}), 1, 1e-4)
     assert_array_equal(view, before)
+
+
+def test_a_change_that_no_trace_shows_gets_a_new_plan():
+    settings = types.SimpleNamespace(unit="A", start=np.zeros(2))
+
+    class Mine(Block):
+        outputs = {"x": Port()}
+
+        def output_types(self, inputs):
+            return {"x": Port(unit=settings.unit)}
+
+        def initial_state(self):
+            return {"x": settings.start}
+
+        def derivative(self, x):
+            return {"x": 1.0}
+
+    diagram = Diagram({"mine": Mine()})
+    assert simulate(diagram, 1, 1).unit("mine") == "A"
+    settings.unit = "V"
+    assert simulate(diagram, 1, 1).unit("mine") == "V"
+    settings.start = 0.0
+    assert simulate(diagram, 1, 1)["mine"].shape == (2,)
+    Mine.remark = lambda self, x: "ended"
+    with pytest.warns(SimulationWarning, match="ended"):
+        simulate(diagram, 1, 1)
+
+
+def test_a_cached_property_is_no_parameter():
+    class Mine(Block):
+        k: float
+        outputs = {"y": Port()}
+
+        @functools.cached_property
+        def doubled(self):
+            return 2 * self.k
+
+        def y(self):
+            return self.doubled
+
+    for engine in ("native", "interpreter"):
+        for k in (1, 3):
+            assert simulate(Diagram({"mine": Mine(k)}), 1, 1, engine=engine)["mine"][0] == 2 * k
+
+
+def test_the_sign_of_a_zero_in_a_tuple_counts():
+    class Mine(Block):
+        point: tuple
+        outputs = {"y": Port()}
+
+        def y(self):
+            return np.arctan2(*self.point)
+
+    for zero, angle in ((0.0, np.pi), (-0.0, -np.pi)):
+        assert simulate(Diagram({"mine": Mine((zero, -1.0))}), 1, 1)["mine"][0] == angle

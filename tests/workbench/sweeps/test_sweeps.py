@@ -1,9 +1,5 @@
 """Sweeps give what single runs give, however they are shared out."""
 
-import json
-import shutil
-from pathlib import Path
-
 import joblib
 import numpy as np
 import pytest
@@ -166,18 +162,6 @@ def test_another_sweeps_folder_is_refused_and_left_alone(tmp_path):
         with pytest.raises(ParameterError, match="another diagram, measure or setting"):
             study(**change)
     assert study() == saved == Sweep.load(tmp_path)
-
-
-def test_a_sweep_stored_in_format_1_opens(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("sweep-format-1"), tmp_path / "old")
-    stored = Sweep.load(folder)
-    assert [(run.parameters, run.values["u"]) for run in stored.runs] == [
-        ({"u.after": k}, k) for k in (1, 2)
-    ]
-    assert_array_equal(stored.runs[1].result["u"], [2, 2, 2])
-    (folder / "sweep.json").write_text(json.dumps({"format": 9}))
-    with pytest.raises(ParameterError, match=r"format 9\. Upgrade"):
-        Sweep.load(folder)
 
 
 @pytest.mark.parametrize(

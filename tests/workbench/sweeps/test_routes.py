@@ -1,0 +1,115 @@
+"""By every route, a sweep gives what `simulate` gives now, in this process."""
+
+import importlib
+import os
+import threading
+import time
+import types
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+
+from interturn import Diagram, simulate, sweep
+from interturn.blocks import Block, Constant, Function, Gain, Port
+from interturn.solvers.kernel import plan
+from interturn.sweeps import scheduling
+
+CASES = {"u.value": [1.0, 2.0, 3.0]}
+BACKENDS = ["threading", "loky", "multiprocessing"]
+
+
+def through(block):
+    return Diagram({"u": Constant(1), "g": block}, ["u -> g"])
+
+
+def swept(backend, diagram, cases=CASES, measure=lambda result: result["g"][-1]):
+    """Return the values, and whether other processes computed them all."""
+    with joblib.parallel_config(backend=backend):
+        runs = sweep(
+            diagram, cases, 1, 1, measure=lambda r: {"y": measure(r), "in": os.getpid()}, workers=2
+        ).runs
+    return [run.values["y"] for run in runs], all(run.values["in"] != os.getpid() for run in runs)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_workers_see_a_module_as_it_is_in_memory(backend, helpers):
+    class Mine(Block):
+        inputs, outputs = {"u": Port()}, {"y": Port()}
+
+        def y(self, u):
+            return helpers.k * u
+
+    elsewhere = backend != "threading"
+    helpers.k = 5.0
+    for engine in ("native", "interpreter"):
+        assert simulate(through(Mine()), 1, 1, engine=engine)["g"][-1] == 5
+    assert swept(backend, through(Mine())) == ([5, 10, 15], elsewhere)
+    assert swept(backend, through(Function(helpers.f)), measure=helpers.last)[0] == [25, 50, 75]
+
+    file = Path(helpers.__file__)
+    file.write_text(file.read_text().replace("1.0", "7.00"))
+    importlib.reload(helpers)
+    cases = [{"g": Function(helpers.f)}, {"g": Gain(2)}]
+    assert swept(backend, through(Gain(1)), cases) == ([7, 2], elsewhere)
+
+
+def test_a_large_sweep_chooses_processes_and_keeps_the_value_in_memory(helpers, monkeypatch):
+    monkeypatch.setattr(scheduling, "PROCESS_START", 0)
+    helpers.k = 5.0
+    runs = sweep(
+        lambda u: Diagram({"g": Constant(helpers.f(u))}),
+        {"u": range(20)},
+        1,
+        1,
+        measure=lambda result: [result["g"][-1], os.getpid()],
+        workers=2,
+    ).runs
+    assert [run.values["value"][0] for run in runs] == list(range(0, 100, 5))
+    assert os.getpid() not in [run.values["value"][1] for run in runs]
+
+
+def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_path):
+    def imports(u):
+        import helpers
+
+        return helpers.k * u
+
+    def stays(reason, diagram, *more):
+        with pytest.warns(UserWarning, match=f"cases run in this process.*{reason}"):
+            values, elsewhere = swept("loky", diagram, *more)
+        assert not elsewhere
+        return values
+
+    swept("loky", through(Gain(1)))  # so that the workers start before anything changes
+    helpers.k = 5.0
+    assert stays("other code or variables", through(Function(imports))) == [5, 10, 15]
+
+    monkeypatch.setenv("GAIN", "4")
+    assert stays("environ", through(Function(lambda u: float(os.environ["GAIN"]) * u)))[1] == 8
+
+    locked = types.SimpleNamespace(lock=threading.Lock(), k=3)
+    cases = [{"g": Function(lambda u: locked.k * u)}]
+    assert stays("cannot be compared", through(Gain(1)), cases) == [3]
+
+    monkeypatch.chdir(tmp_path)
+    Path("k.txt").write_text("6")
+    assert stays("another folder", through(Function(lambda u: np.loadtxt("k.txt") * u)))[0] == 6
+
+    random = np.random.default_rng(0)
+    drawn = stays("random", lambda n: through(Gain(random.normal())), {"n": range(20)})
+    assert len(set(drawn)) == 20
+
+    monkeypatch.setattr(plan, "_kept", type(plan._kept)())
+    monkeypatch.setattr(Gain, "y", lambda self, u: 9 * u)
+    assert stays("another diagram", through(Gain(1)))[0] == 9
+
+
+def test_threads_take_turns_at_a_function_that_sets_a_variable(helpers):
+    def build(k):
+        helpers.k = k
+        time.sleep(0.001)
+        return through(Function(helpers.f))
+
+    assert swept("threading", build, {"k": range(12)})[0] == list(range(12))
