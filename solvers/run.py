@@ -51,6 +51,7 @@ class Run:
                     f"{self._name(path)} falls back to the interpreter, which is slow, "
                     f"because {reason}."
                 )
+        self.cautions += map(SimulationWarning, self.schedule.model.cautions)
         self.engine = self._choose_engine(settings.engine)
 
     def _name(self, path: str) -> str:

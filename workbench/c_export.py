@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from interturn.blocks import Block, Motor
+from interturn.blocks import Block, Motor, Port
 from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal
 from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.ports import MEASURED
@@ -86,9 +86,12 @@ def export_c(
     elif prefix(checked("export_c", "name", name, instance(str))) != name:
         remedy = f"Give a C identifier that C itself does not use, such as '{prefix(name)}'."
         raise refusal("export_c", "name", name, remedy)
-    boundary = Boundary(
-        _as_diagram(diagram, motor), period, outputs, held, angles, shapes, MEASURED
-    )
+    diagram = _as_diagram(diagram, motor)
+    # Among other names, "theta" or "omega" need not be a drive's, but "i_dq" still has two axes.
+    by_name = {port: Port(kind.shape) for port, kind in MEASURED.items() if kind.shape}
+    if diagram.inputs.keys() <= MEASURED.keys():
+        by_name = MEASURED
+    boundary = Boundary(diagram, period, outputs, held, angles, shapes, by_name)
     files = generate(boundary, name, period, method, single=precision == "single")
     for caution in files.cautions:
         warnings.warn(caution, SimulationWarning, stacklevel=3)

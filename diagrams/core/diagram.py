@@ -39,11 +39,18 @@ class Diagram(Block):
         wires: Iterable[str] = (),
         inputs: Mapping[str, Ends] | None = None,
         outputs: Mapping[str, str] | None = None,
+        *,
+        input_types: Mapping[str, Any] | None = None,
     ) -> None:
         self._blocks = _named(blocks, "blocks", "a block", _valid_block)
         self._wires = tuple(wire for text in _texts(wires) for wire in split_chain(text))
         self._input_ends = _named(inputs or {}, "inputs", "an input", _valid_ends)
         self._output_ends = _named(outputs or {}, "outputs", "an output", _valid_end)
+        self._input_types = _named(input_types or {}, "input_types", "an input", _valid_type)
+        for name in self._input_types:
+            if name not in self._input_ends:
+                nearest = suggest(name, self._input_ends)
+                raise DiagramError(f"`input_types` names '{name}', which is no input. {nearest}")
 
     @property
     def blocks(self) -> Mapping[str, Block]:
@@ -57,7 +64,7 @@ class Diagram(Block):
 
     @property
     def inputs(self) -> Ports:
-        return dict.fromkeys(self._input_ends, ANY)
+        return dict.fromkeys(self._input_ends, ANY) | self._input_types
 
     @property
     def outputs(self) -> Ports:
@@ -71,6 +78,7 @@ class Diagram(Block):
             "wires": self._wires,
             "inputs": dict(self._input_ends),
             "outputs": dict(self._output_ends),
+            **({"input_types": dict(self._input_types)} if self._input_types else {}),
         }
 
     @cached_property
@@ -186,6 +194,7 @@ class Diagram(Block):
         *wires: str,
         inputs: Mapping[str, Ends] | None = None,
         outputs: Mapping[str, str] | None = None,
+        input_types: Mapping[str, Any] | None = None,
         at: str = "",
     ) -> "Diagram":
         """Return a diagram with more wires, each in place of what drove its target before.
@@ -193,7 +202,8 @@ class Diagram(Block):
         `inputs` adds ends to the ports of the subsystem `at`, and `outputs` redirects its ports.
         """
         new = Diagram({}, wires, inputs, outputs)
-        return self._edit(at, lambda level: level._rewired(new))
+        types = _named(input_types or {}, "input_types", "an input", _valid_type)
+        return self._edit(at, lambda level: level._rewired(new, types))
 
     def disconnect(self, *targets: str, at: str = "") -> "Diagram":
         """Return a diagram without the wires into some inputs, in the subsystem `at`."""
@@ -240,6 +250,7 @@ class Diagram(Block):
             [wire for wire in self._wires if stays(*wire.split("->"))],
             {port: filter(stays, ends) for port, ends in self._input_ends.items()},
             {port: end for port, end in self._output_ends.items() if stays(end)},
+            input_types=self._input_types,
         )
 
     def _undriven(self, targets: Iterable[str]) -> "Diagram":
@@ -250,21 +261,26 @@ class Diagram(Block):
             except DiagramError:
                 return Pin(end, "")  # a wire to a port that is gone is known by its text
 
-        freed = [pin(text) for text in targets]
+        freed = {pin(text) for text in targets}
+        ports = {each[:2] for each in freed}
 
         def stays(text: str) -> bool:
-            return not any(_overlap(pin(text), each) for each in freed)
+            end = pin(text)
+            if not end.element:
+                return end[:2] not in ports
+            return end not in freed and end._replace(element=()) not in freed
 
         inputs = {port: filter(stays, ends) for port, ends in self._input_ends.items()}
         return self._with(wires=filter(stays, self._wires), inputs=inputs)
 
-    def _rewired(self, new: "Diagram") -> "Diagram":
+    def _rewired(self, new: "Diagram", types: Ports) -> "Diagram":
         kept = self._undriven(chain(new._wires, *new._input_ends.values()))
         inputs = dict(kept._input_ends)
         for port, ends in new._input_ends.items():
             inputs[port] = inputs.get(port, ()) + ends
         outputs = self._output_ends | new._output_ends
-        return Diagram(self._blocks, kept._wires + new._wires, inputs, outputs)
+        wires, types = kept._wires + new._wires, {**self._input_types, **types}
+        return Diagram(self._blocks, wires, inputs, outputs, input_types=types)
 
     def _public_values(self) -> dict[str, Any]:
         return self.parameters
@@ -272,11 +288,6 @@ class Diagram(Block):
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items() if value)
         return f"Diagram({shown})"
-
-
-def _overlap(one: Pin, other: Pin) -> bool:
-    whole = not one.element or not other.element
-    return one[:2] == other[:2] and (whole or one.element == other.element)
 
 
 def _changed(owner: Any, changes: Mapping[str, Any], prefix: str) -> Any:
@@ -334,6 +345,16 @@ def _valid_block(name: str, block: Any) -> Block:
     else:
         remedy = "Wrap it: Function(f)." if callable(block) else "Use Constant(value) for a value."
     raise DiagramError(f"'{name}' is a {type(block).__name__}, not a block. {remedy}")
+
+
+def _valid_type(name: str, given: Any) -> Port:
+    if isinstance(given, Port):
+        return given
+    try:
+        return Port(given)
+    except ParameterError as error:
+        problem = str(error).removeprefix("Port: ")
+        raise DiagramError(f"Input '{name}': {problem} Port(2, 'A') gives a unit too.") from None
 
 
 def _valid_ends(name: str, ends: Ends) -> tuple[str, ...]:

@@ -46,6 +46,10 @@ class Equation:
                 self._others[argument.name] = optional
         self._ports = tuple(ports)
 
+    def asks_for(self, name: str) -> bool:
+        """Whether the method takes a state, `t`, `clock` or `shapes`."""
+        return name in self._others
+
     def arguments(
         self, values: Mapping[Terminal, Signal], states: States, moment: Moment, shapes: Shapes
     ) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Mapping
 
+from interturn.blocks.core.block import Labelled
 from interturn.blocks.core.ports import ANY, SCALAR, Port, PortError, Shape, describe_shape
 
 from .netlist import Netlist, Part
@@ -10,16 +11,24 @@ from .terminals import Feed, Terminal, index_text
 
 _REMEDIES = {
     "shape": "Pick elements with [0], or join them with a Mux.",
-    "unit": "Convert it with Gain(k, unit=...), or use a Label if only the label is wrong.",
+    "unit": (
+        "Convert it with Gain(k, unit=...), where `unit` is the output's, or use a Label if only "
+        "the label is wrong."
+    ),
     "frame": "Transform it with Clarke and Park, or scale it by the pole pairs with a Gain.",
 }
 
 
 class Inference:
-    """The type at every terminal. Shapes seen in an evaluation take precedence over rules."""
+    """The type at every terminal. Shapes seen in an evaluation take precedence over rules.
 
-    def __init__(self, netlist: Netlist, seen: Mapping[Terminal, Shape]) -> None:
-        self._netlist, self._seen = netlist, seen
+    The rules of the `opaque` kinds of block are left out.
+    """
+
+    def __init__(
+        self, netlist: Netlist, seen: Mapping[Terminal, Shape], opaque: tuple[type, ...] = ()
+    ) -> None:
+        self._netlist, self._seen, self._opaque = netlist, seen, opaque
         self.types = dict.fromkeys(netlist.graph, ANY)
         self.problems: list[str] = []
         self.misfits: set[str] = set()
@@ -27,7 +36,7 @@ class Inference:
         for terminal, feeds in netlist.feeds.items():
             self._check_wires(terminal, feeds)
         for part in netlist.parts.values():
-            if part.path not in self.misfits:
+            if part.path not in self.misfits and not isinstance(part.block, opaque):
                 self._check_inputs(part)
 
     def _propagate(self) -> None:
@@ -51,7 +60,7 @@ class Inference:
             delivered = self._delivered(feeds)
             return delivered.over(self._netlist.declared(terminal) or ANY)
         part = self._netlist.parts.get(terminal.path)
-        if part is None or terminal.side != "output":
+        if part is None or terminal.side != "output" or isinstance(part.block, self._opaque):
             return self._netlist.declared(terminal) or ANY
         try:
             return part.block.output_types(self._input_types(part))[terminal.port]
@@ -89,7 +98,7 @@ class Inference:
                 self.problems.append(
                     f"{self._describe(feed, aspect)} cannot drive "
                     f"'{terminal}{index_text(feed.place)}' ({expected}): the {aspect}s differ. "
-                    f"{_REMEDIES[aspect]}"
+                    f"{self._remedy(aspect, [feed], expected)}"
                 )
         if feeds[0].place and Port(len(feeds)).clash(wanted):
             self.problems.append(f"'{terminal}' ({wanted}) has {len(feeds)} of its elements wired.")
@@ -102,9 +111,25 @@ class Inference:
         except PortError as error:
             ends = [Terminal(part.path, port, "input") for port in error.ports]
             given = " and ".join(f"{self._source_of(end, error.aspect)} at '{end}'" for end in ends)
-            remedy = f" {_REMEDIES[error.aspect]}" if error.aspect != "shape" else ""
+            feeds = [feed for end in ends for feed in self._netlist.feeds.get(end, ())]
+            remedy = f" {self._remedy(error.aspect, feeds)}" if error.aspect != "shape" else ""
             self.problems.append(f"{part} cannot take {given}: {error}.{remedy}")
             self.misfits.add(part.path)
+
+    def _remedy(self, aspect: str, feeds: list[Feed], expected: Port = ANY) -> str:
+        """A block's `unit` is easily taken for that of its parameter, or of its input."""
+        for feed in feeds if aspect != "shape" else ():
+            part = self._netlist.parts.get(self._origin(feed.source, aspect).path)
+            if part and part.inputs and isinstance(part.block, Labelled):
+                if not getattr(part.block, aspect):
+                    continue
+                others = [self._picked(each) for each in feeds if each != feed]
+                wanted = getattr(others[0] if others else expected, aspect)
+                return (
+                    f"The `{aspect}` of {part} is that of its output, not of a parameter or of its "
+                    f"input. If the output is in {wanted}, write {aspect}={wanted!r}."
+                )
+        return _REMEDIES[aspect]
 
     def _source_of(self, terminal: Terminal, aspect: str) -> str:
         feeds = self._netlist.feeds.get(terminal, [])

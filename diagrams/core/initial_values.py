@@ -1,9 +1,11 @@
 """The diagram evaluated at t = 0, which gives every shape and every initial state.
 
-Blocks are called with their true first inputs and never with stand-ins. A scalar state grows
-to the shape of its own rate, so the evaluation repeats until no shape changes.
+Blocks are called with their true first inputs. Only the diagram's own inputs, which have none, may
+get stand-ins. A scalar state grows to the shape of its own rate, so the evaluation repeats until no
+shape changes.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -17,13 +19,34 @@ from .netlist import Netlist, Part
 from .terminals import Terminal, gather
 
 MOST_PASSES = 200
+MOST_WIDTH_TRIED = 64
+# What a block sees as clock.dt when a diagram is checked apart from a run.
+NOMINAL_STEP = 1e-6
+# How NumPy and Python speak of a wrong shape.
+_ABOUT_SHAPE = re.compile("shape|dimension|index|indices|unpack|subscript|iterable|size|ambiguous")
+
+
+def stand_in(shape: Shape) -> Signal:
+    """Return ones, with twos on a matrix's diagonal so that it has an inverse."""
+    return np.ones(shape)[()] + (np.eye(*shape) if len(shape) == 2 else 0)
 
 
 class InitialValues:
     """Values, states and failures at t = 0. What depends on a failure is left out."""
 
-    def __init__(self, netlist: Netlist, hints: Mapping[Terminal, Port], dt: float) -> None:
+    def __init__(
+        self,
+        netlist: Netlist,
+        hints: Mapping[Terminal, Port],
+        dt: float,
+        stand_ins: Mapping[Terminal, Shape] | None = None,
+    ) -> None:
         self._netlist = netlist
+        self._stand_ins = {at: stand_in(shape) for at, shape in (stand_ins or {}).items()}
+        self._made_up = netlist.downstream(self._stand_ins)
+        # A state behind an input with no value would pass for a scalar.
+        unfed = netlist.downstream([at for at in netlist.own_inputs if at not in self._stand_ins])
+        self._shapeless = {at for at in unfed if hints[at].shape is None}
         self._moment = Moment(np.float64(0), np.float64(0), np.float64(dt))
         self._grown: dict[tuple[str, str], Shape] = {}
         self.shapes = {terminal: port.shape or () for terminal, port in hints.items()}
@@ -49,11 +72,15 @@ class InitialValues:
         self.seen: dict[Terminal, Shape] = {}
         self.states: dict[str, States] = {}
         self.moved_by: dict[tuple[str, str], str] = {}
+        # The states that get one number for all their entries: by which method, and their shape.
+        self.repeated: dict[tuple[str, str], tuple[str, Shape]] = {}
         self.failures: dict[str, str] = {}
         self.cause: Exception | None = None
         for terminal in self._netlist.order:
             if terminal in self._netlist.feeds:
                 self._deliver(terminal)
+            elif terminal in self._stand_ins:
+                self._keep(terminal, self._stand_ins[terminal])
             elif (part := self._netlist.parts.get(terminal.path)) is None:
                 continue
             elif terminal.side == "state":
@@ -70,7 +97,8 @@ class InitialValues:
                 self._call(part, "remark", lambda remark: None)
 
     def _keep(self, terminal: Terminal, value: Signal) -> None:
-        self.values[terminal], self.seen[terminal] = value, np.shape(value)
+        if terminal not in self._shapeless:
+            self.values[terminal], self.seen[terminal] = value, np.shape(value)
 
     def _as_declared(self, terminal: Terminal, value: Signal) -> Signal:
         declared = self._netlist.declared(terminal)
@@ -94,18 +122,45 @@ class InitialValues:
             named = equation.arguments(self.values, states, self._moment, self.input_shapes(part))
             use(equation.method(**named))
         except EquationError as error:
-            self.failures.setdefault(part.path, f"{part}: {name}() {error}")
+            message = f"{part}: {name}() {error}"
+            self.failures.setdefault(part.path, message + self._about_initial(part, name))
         except Exception as error:
-            given = [
-                f"{port} is {describe_shape(self.seen[at])}" for port, at in equation.inputs.items()
-            ]
+            if part.state in self._made_up and not _ABOUT_SHAPE.search(str(error)):
+                return False  # the block may only mind a stand-in's value
+            shapes = {key: np.shape(states[key]) for key in states if equation.asks_for(key)}
+            shapes |= {port: self.seen[at] for port, at in equation.inputs.items()}
+            given = [f"{key} is {describe_shape(shape)}" for key, shape in shapes.items()]
             where = f", where {', '.join(given)}" if given else ""
             message = f"{part}: {name}() raised {type(error).__name__} at t = 0{where}: {error}"
+            if about := self._about_initial(part, name):
+                message = f"{message.removesuffix('.')}.{about}"
             self.failures.setdefault(part.path, message)
             self.cause = self.cause or error
         else:
             return True
         return False
+
+    def _about_initial(self, part: Part, name: str) -> str:
+        """Name the `initial` that is at fault, if a method works on a state of another shape."""
+        states, equation = self.states.get(part.path, {}), part.equations[name]
+        if len(states) != 1 or name not in ("derivative", "update"):
+            return ""
+        [(state, value)] = states.items()
+        origin = "`initial`" if "initial" in vars(part.block) else "initial_state()"
+        for shape in [(), *((size,) for size in range(2, MOST_WIDTH_TRIED + 1))]:
+            try:
+                tried, shapes = {state: stand_in(shape)}, self.input_shapes(part)
+                named = equation.arguments(self.values, tried, self._moment, shapes)
+                change = as_numbers(by_state(equation.method(**named), tried)[state])
+            except Exception:
+                continue
+            if np.shape(change) == shape != np.shape(value):
+                wanted = f"{shape[0]} values" if shape else "one number"
+                return (
+                    f" The state '{state}' has the shape of {origin}, and the equation needs "
+                    f"{describe_shape(shape)}. Give {origin} {wanted}."
+                )
+        return ""
 
     def _initialise(self, part: Part) -> None:
         def keep(returned: Any) -> None:
@@ -154,6 +209,8 @@ class InitialValues:
                     self._grown[key] = np.shape(change)
                 else:
                     fitted(change, np.shape(states[state]), repeat=True)
+                    if not np.ndim(change):
+                        self.repeated[key] = name, np.shape(states[state])
 
         ran = [
             self._call(part, name, lambda returned, name=name: note(name, returned))  # type: ignore[misc]

@@ -8,23 +8,33 @@ from interturn.blocks.core.parameters import ParameterError, checked, non_negati
 from .diagram import Diagram
 from .errors import DiagramError
 from .inference import Inference
-from .initial_values import InitialValues
+from .initial_values import NOMINAL_STEP, InitialValues
 from .netlist import Netlist
+from .own_inputs import OwnInputs
+from .rates import rate_cautions
+from .spreading import Spreading
+from .terminals import Terminal
 
-# What a block sees as clock.dt when a diagram is checked apart from a run.
-NOMINAL_STEP = 1e-6
+MOST_SUSPECTS = 10
 
 
 class Model:
-    """The flattened diagram with its types and initial states, or one error for all mistakes."""
+    """The flattened diagram with its types and initial states, or one error for all mistakes.
+
+    `cautions` holds a warning for whatever runs but is probably not what its author meant.
+    """
 
     def __init__(self, diagram: Diagram, dt: float = NOMINAL_STEP, allow_inputs: bool = False):
         netlist = Netlist(diagram)
-        start = InitialValues(netlist, Inference(netlist, {}).types, dt)
-        inference = Inference(netlist, start.seen)
+        own = OwnInputs(netlist)
+        start = InitialValues(netlist, Inference(netlist, own.shapes).types, dt, own.stated)
+        inference = Inference(netlist, own.shapes | start.seen)
 
         problems = netlist.problems + inference.problems
         problems += [text for path, text in start.failures.items() if path not in inference.misfits]
+        problems += _scalar_starts(netlist, start, inference.misfits)
+        spreading = Spreading(netlist, start)
+        problems += spreading.problems
         for part in netlist.parts.values():
             try:
                 if (period := part.block.sample_period) is not None:
@@ -39,6 +49,9 @@ class Model:
         if problems:
             raise DiagramError(*problems) from start.cause
 
+        self.cautions = spreading.cautions
+        if not netlist.own_inputs:
+            self.cautions += rate_cautions(netlist, start, dt)
         self.graph, self.parts, self.feeds = netlist.graph, netlist.parts, netlist.feeds
         self.order = [terminal for terminal in netlist.order if terminal.side != "state"]
         self.outputs = netlist.outputs
@@ -49,3 +62,29 @@ class Model:
         self.input_shapes: dict[str, Shapes] = {
             path: start.input_shapes(part) for path, part in self.parts.items()
         }
+
+
+def _scalar_starts(netlist: Netlist, start: InitialValues, misfits: set[str]) -> list[str]:
+    """Name each `initial` that makes a signal scalar, in a loop that then fails on a shape."""
+    failed = [
+        at
+        for path in misfits | start.failures.keys()
+        if (part := netlist.parts.get(path))
+        for port in part.inputs
+        if start.seen.get(at := Terminal(path, port, "input")) == ()
+    ]
+    stuck = netlist.downstream([netlist.parts[at.path].state for at in failed])
+    suspects = [
+        part
+        for path, part in netlist.parts.items()
+        if part.state in stuck
+        and type(vars(part.block).get("initial")) is float
+        and path not in start.failures
+        and any(Terminal(path, port, "input") not in start.seen for port in part.inputs)
+    ]
+    return [
+        f"{part} is scalar because its `initial` is. If it is to hold a vector, give `initial` a "
+        "value for each entry."
+        for part in suspects[:MOST_SUSPECTS]
+        if not netlist.downstream([part.state]).isdisjoint(failed)
+    ]

@@ -1,7 +1,7 @@
 """A diagram flattened to a graph of ports, with the mistakes that its structure shows."""
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Collection, Container
 
 import networkx as nx
 
@@ -52,6 +52,8 @@ class Netlist:
         self.outputs: dict[str, list[Terminal]] = {}
         self.open_inputs: list[Terminal] = []
         self.problems: list[str] = []
+        self.own_inputs = [Terminal("", port, "input") for port in diagram.inputs]
+        self._level_inputs: dict[Terminal, Port] = {}
         self._add_level("", diagram)
         self.parts = dict(sorted(self.parts.items()))
         self.loops = self._find_loops()
@@ -63,16 +65,30 @@ class Netlist:
         self.order: list[Terminal] = list(nx.lexicographical_topological_sort(acyclic))
 
     def declared(self, terminal: Terminal) -> Port | None:
-        """Return the type that a block states for a port. A subsystem states none."""
+        """Return the type that a block states for a port, or a subsystem for an input."""
         part = self.parts.get(terminal.path)
         if part is None or terminal.side == "state":
-            return None
+            return self._level_inputs.get(terminal)
         return (part.outputs if terminal.side == "output" else part.inputs)[terminal.port]
+
+    def downstream(self, starts: Collection[Terminal]) -> set[Terminal]:
+        """Return some terminals with all that they affect, at once or through a state."""
+        reached, waiting = set(starts), list(starts)
+        while waiting:
+            at = waiting.pop()
+            later = set(self.graph[at])
+            if at.side == "input" and (part := self.parts.get(at.path)):
+                later |= {part.state, *(Terminal(at.path, port, "late") for port in part.lags)}
+            waiting += later - reached
+            reached |= later
+        return reached
 
     def _add_level(self, path: str, level: Diagram) -> None:
         prefix = f"In '{path}': " if path else ""
         self.problems += [prefix + problem for problem in level._wiring.problems]
-        self.graph.add_nodes_from(Terminal(path, port, "input") for port in level.inputs)
+        inputs = {Terminal(path, name, "input"): port for name, port in level.inputs.items()}
+        self._level_inputs |= inputs
+        self.graph.add_nodes_from(inputs)
         self.outputs[path] = [Terminal(path, port, "output") for port in level.outputs]
 
         drivers: dict[Terminal, list[Feed | None]] = defaultdict(list)

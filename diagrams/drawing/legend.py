@@ -78,6 +78,9 @@ def _compare(new: Diagram, old: Diagram, path: str) -> Iterator[tuple[str, str]]
         for port in one.inputs:
             if port not in other.inputs:
                 yield kind, f"input {join(path, port)}"
+    for port, declared in new.inputs.items():
+        if declared != old.inputs.get(port, declared):
+            yield "Changed", f"input {join(path, port)} (its type)"
     for name, block in new.blocks.items():
         before = old.blocks.get(name, block)
         if isinstance(block, Diagram) and isinstance(before, Diagram):

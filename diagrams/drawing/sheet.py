@@ -10,14 +10,13 @@ import networkx as nx
 from interturn.blocks.core.block import Block
 from interturn.blocks.core.look import Look
 from interturn.blocks.core.ports import ANY, Port
-from interturn.blocks.general.arithmetic import Sum
 
 from ..core.diagram import Diagram
 from ..core.inference import Inference
-from ..core.initial_values import InitialValues
-from ..core.model import NOMINAL_STEP
+from ..core.initial_values import NOMINAL_STEP, InitialValues
 from ..core.netlist import Netlist
-from ..core.terminals import Feed, Terminal, index_text, join
+from ..core.own_inputs import OwnInputs
+from ..core.terminals import Terminal, index_text, join
 from ..core.wires import Link, Pin
 from .looks import look_of
 from .scene import INK, PAPER
@@ -99,10 +98,10 @@ class Survey:
     def __init__(self, diagram: Diagram, show_types: bool) -> None:
         self.netlist = netlist = Netlist(diagram)
         self._show_types = show_types
-        wanted = _wanted_inputs(netlist, list(diagram.inputs))
-        shapes = {at: port.shape for at, port in wanted.items() if port.shape is not None}
-        seen = InitialValues(netlist, Inference(netlist, shapes).types, NOMINAL_STEP).seen
-        self._types = Inference(netlist, shapes | seen).types | wanted
+        own = OwnInputs(netlist)
+        hints = Inference(netlist, own.shapes).types
+        seen = InitialValues(netlist, hints, NOMINAL_STEP, own.shapes).seen
+        self._types = Inference(netlist, own.shapes | seen).types | own.types
         groups = nx.strongly_connected_components(netlist.graph)
         self._group = {terminal: k for k, group in enumerate(groups) for terminal in group}
 
@@ -181,23 +180,6 @@ class Survey:
     def _in_loop(self, path: str, source: Pin, target: Pin) -> bool:
         ends = _terminal(path, source, "output"), _terminal(path, target, "input")
         return self._group.get(ends[0], -1) == self._group.get(ends[1], -2)
-
-
-def _wanted_inputs(netlist: Netlist, names: list[str]) -> dict[Terminal, Port]:
-    """Nothing drives the diagram's own inputs, so take each one's type from what it feeds."""
-    types = Inference(netlist, {}).types if names else {}
-    wanted = {}
-    for name in names:
-        terminal, found = Terminal("", name, "input"), ANY
-        reached = [terminal]
-        for at in reached:
-            found = found.over(types[at])
-            if (part := netlist.parts.get(at.path)) and isinstance(part.block, Sum):
-                for port in part.inputs:
-                    found = found.over(types[Terminal(at.path, port, "input")])
-            reached += [to for to in netlist.graph[at] if netlist.feeds.get(to) == [Feed(at)]]
-        wanted[terminal] = found
-    return wanted
 
 
 def _terminal(path: str, pin: Pin, side: str) -> Terminal:

@@ -13,8 +13,7 @@ from interturn.blocks.machine.inverter import Inverter
 from interturn.blocks.machine.transforms import rotate
 
 from ..core.diagram import Diagram
-from ..core.initial_values import InitialValues
-from ..core.model import NOMINAL_STEP
+from ..core.initial_values import NOMINAL_STEP, InitialValues
 from ..core.netlist import Netlist
 from ..core.terminals import Terminal
 from .presets import Imperfections, Rating, steady_voltage

@@ -43,6 +43,10 @@ class _Writer:
         parts = diagram.parameters
         inputs = {k: ends[0] if len(ends) == 1 else [*ends] for k, ends in parts["inputs"].items()}
         joints = {"wires": list(diagram.wires), "inputs": inputs, "outputs": parts["outputs"]}
+        joints["input_types"] = {
+            name: self.parameters(port, place.at(name))
+            for name, port in diagram._input_types.items()
+        }
         blocks = {name: self.value(each, place.at(name)) for name, each in diagram.blocks.items()}
         return {key: each for key, each in joints.items() if each} | {"blocks": blocks}
 

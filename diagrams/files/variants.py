@@ -2,11 +2,17 @@
 
 from typing import Any
 
+from interturn.blocks.core.ports import Port
+
 from ..core.diagram import Diagram
+from .constructing import construct
 from .places import Place
 from .values import Values, by_path, with_values
 
-EDITS = ("remove", "disconnect", "inside", "replace", "blocks", "wires", "inputs", "outputs", "set")
+EDITS = (
+    *("remove", "disconnect", "inside", "replace", "blocks"),
+    *("wires", "inputs", "outputs", "input_types", "set"),
+)
 
 
 def edited(diagram: Diagram, table: dict[str, Any], place: Place, values: Values) -> Diagram:
@@ -39,8 +45,18 @@ def edited(diagram: Diagram, table: dict[str, Any], place: Place, values: Values
             outputs={port: place.at("outputs", port).text(end) for port, end in outputs.items()},
         )
 
+    here = place.at("input_types")
+    types = here.table(table.get("input_types", {}))
+    with here.blamed():
+        diagram = diagram.rewire(input_types={k: _type(types[k], here.at(k)) for k in types})
+
     changes = values.each(_once(table, "set", place), place.at("set"))
     return with_values(diagram, changes, place.at("set"))
+
+
+def _type(given: Any, place: Place) -> Port:
+    """Read a table of `shape`, `unit` and `frame`, or a bare shape."""
+    return construct(Port, given if isinstance(given, dict) else {"shape": given}, place)
 
 
 def _edited_inside(

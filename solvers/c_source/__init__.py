@@ -39,7 +39,7 @@ def generate(
     with np.errstate(all="ignore"):
         layout = Layout(SampledTick(schedule, boundary), name, run.method, single)
         source = Implementation(layout)
-    cautions = [boundary.as_shown(str(caution)) for caution in run.cautions]
+    cautions = boundary.cautions + [boundary.as_shown(str(each)) for each in run.cautions]
     cautions += single_precision_cautions(layout) if single else []
     members = source.constants.members, source.equations.held.values()
     return Files(header(layout, *members, cautions), source.text(), cautions)

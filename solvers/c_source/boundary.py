@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from interturn.blocks.core.block import Block, Method
 from interturn.blocks.core.parameters import ParameterError, refusal
-from interturn.blocks.core.ports import ANY, SCALAR, Port, Ports
+from interturn.blocks.core.ports import Port, Ports, Shape
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.initial_values import stand_in
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.netlist import Netlist
+from interturn.diagrams.core.own_inputs import OwnInputs
 from interturn.diagrams.core.terminals import Terminal, join
 
 from ..results.buffer import Selection
@@ -41,7 +41,7 @@ class Samples(Block):
 
     def equation(self, name: str) -> Method | None:
         port = self.outputs.get(name)
-        return None if port is None else lambda: np.ones(port.shape or ())
+        return None if port is None else lambda: stand_in(port.shape or ())
 
 
 class Boundary:
@@ -61,8 +61,8 @@ class Boundary:
         ports = list(diagram.inputs)
         held = _inputs_named("held", held, ports, usual="v_dq")
         angles = _inputs_named("angles", angles, ports, usual="theta")
-        _inputs_named("shapes", shapes, ports)
-        types = _input_types(diagram, shapes, by_name)
+        own = OwnInputs(Netlist(diagram), _given_shapes(diagram, shapes), by_name)
+        types, self.cautions = own.settled()
         self.inputs = {port: Input(types[port], port in held, port in angles) for port in ports}
         self.sources = {
             Terminal(SAMPLES, f"sample{k}", "output"): port for k, port in enumerate(ports)
@@ -77,10 +77,8 @@ class Boundary:
         except DiagramError as error:
             if not ports:
                 raise
-            taken = "; ".join(f"{port}: {kind}" for port, kind in types.items())
-            hint = f" The inputs are taken as ({taken}). Give their shapes if that is wrong."
             *others, last = map(self.as_shown, error.problems)
-            raise DiagramError(*others, last + hint) from error
+            raise DiagramError(*others, last + own.hint()) from error
         self.outputs = self._outputs(diagram, signal_names(outputs))
 
     def shown(self, path: str) -> str:
@@ -124,26 +122,17 @@ def _inputs_named(option: str, given: Any, ports: list[str], usual: str = "") ->
     return names
 
 
-def _input_types(diagram: Diagram, shapes: Mapping[str, Any], by_name: Ports) -> dict[str, Port]:
-    """Take each type from the user, else from the ports that it drives, else by its name."""
-    netlist = Netlist(diagram)
-
-    def wanted(source: Terminal) -> Port:
-        found = netlist.declared(source) or ANY
-        for target in netlist.graph.successors(source):
-            if any(not (feed.pick or feed.place) for feed in netlist.feeds.get(target, ())):
-                found = found.over(wanted(target))
-        return found
-
-    named = by_name if diagram.inputs.keys() <= by_name.keys() else {}
-    types = {}
-    for port in diagram.inputs:
+def _given_shapes(diagram: Diagram, shapes: Mapping[str, Any]) -> dict[str, Shape]:
+    found = {}
+    for port in _inputs_named("shapes", shapes, list(diagram.inputs)):
+        argument, declared = f"shapes[{port!r}]", diagram.inputs[port]
         try:
-            stated = Port(shapes.get(port))
-        except ParameterError:
-            remedy = "Give () for a scalar, a width such as 3, or a shape such as (2, 2)."
-            raise refusal("export_c", f"shapes[{port!r}]", shapes[port], remedy) from None
-        known = stated.over(wanted(Terminal("", port, "input")))
-        usual = named.get(port, SCALAR)
-        types[port] = known.over(SCALAR if known.clash(usual) else usual)
-    return types
+            given = Port(shapes[port])
+        except ParameterError as error:
+            remedy = str(error).partition("is not allowed. ")[2]
+            raise refusal("export_c", argument, shapes[port], remedy) from None
+        if given.clash(declared):
+            raise refusal("export_c", argument, shapes[port], f"It is declared as {declared}.")
+        if given.shape is not None:
+            found[port] = given.shape
+    return found

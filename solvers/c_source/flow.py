@@ -78,11 +78,11 @@ class Widths:
         return op not in _BOUNDED and self.works_wide(node)
 
 
-def counts_turns(tick: SampledTick, live: list[Node], port: str) -> bool:
+def counts_revolutions(tick: SampledTick, live: list[Node], port: str) -> bool:
     """Whether adding 2π to an input could change anything: it is not only used in sin and cos."""
     graph, angles = tick.graph, set(tick.inputs[port])
 
-    def keeps_turns(node: Node) -> bool:
+    def keeps_revolutions(node: Node) -> bool:
         op, args = graph.ops[node], graph.args[node]
         if op == "mul":
             return any(graph.kinds[k] == Kind.LITERAL and graph.values[k] % 1 == 0 for k in args)
@@ -91,9 +91,9 @@ def counts_turns(tick: SampledTick, live: list[Node], port: str) -> bool:
     def reads(node: Node) -> bool:
         return not angles.isdisjoint(graph.args[node])
 
-    _spread(tick, live, angles, lambda node: reads(node) and keeps_turns(node))
+    _spread(tick, live, angles, lambda node: reads(node) and keeps_revolutions(node))
     leaving = [tick.rates, tick.start[: len(tick.rates)], *tick.outputs.values()]
     return any(not angles.isdisjoint(nodes) for nodes in (*leaving, *tick.delayed.values())) or any(
-        reads(node) and not keeps_turns(node) and graph.ops[node] not in ("sin", "cos", "tan")
+        reads(node) and not keeps_revolutions(node) and graph.ops[node] not in ("sin", "cos", "tan")
         for node in live
     )

@@ -193,7 +193,7 @@ class Implementation:
         given = "in"
         if layout.unwrapped:
             body, given = [*body, "inputs unwrapped = *in;"], "&unwrapped"
-        nearest = layout.dialect.call("nearest_turn", ["{0}@", "{1}@"], REAL).text
+        nearest = layout.dialect.call("nearest_revolution", ["{0}@", "{1}@"], REAL).text
         for port, each in tick.boundary.inputs.items():
             if port in layout.unwrapped:
                 line = "unwrapped.@ = " + nearest.format("in->", "state->last.")

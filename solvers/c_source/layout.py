@@ -11,7 +11,7 @@ import numpy as np
 from interturn.blocks.core.ports import Port, Shape
 
 from ..tracing.graph import Kind, Node
-from .flow import Widths, counts_turns, needed
+from .flow import Widths, counts_revolutions, needed
 from .labels import Owner
 from .parameters import Parameter
 from .sampled import SampledTick
@@ -75,7 +75,7 @@ class Layout:
         self.unwrapped = [
             port
             for port, given in boundary.inputs.items()
-            if given.angle and counts_turns(tick, self.live, port)
+            if given.angle and counts_revolutions(tick, self.live, port)
         ]
 
         names = Namespace()

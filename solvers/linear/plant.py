@@ -1,22 +1,25 @@
 """A continuous diagram with values on its own inputs, and the names of its signals and states."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from interturn.blocks.core.block import spread
 from interturn.blocks.core.parameters import array, checked, instance, refusal
-from interturn.blocks.core.ports import Shape, describe_shape
+from interturn.blocks.core.ports import Port, Shape, describe_shape
 from interturn.blocks.core.spelling import suggest
-from interturn.blocks.general.arithmetic import Gain, Sum
 from interturn.blocks.general.sources import Constant
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.netlist import Netlist
+from interturn.diagrams.core.own_inputs import OwnInputs
 from interturn.diagrams.core.terminals import Terminal, index_text, join
 from interturn.diagrams.core.wires import split_element
 
+from ..errors import SimulationWarning
 from ..grid import Grid
 from ..schedule import Schedule
 
@@ -40,9 +43,26 @@ class Plant:
         checked(user, "diagram", diagram, instance(Diagram))
         self.user = user
         values = {name: checked(user, name, value, finite) for name, value in values.items()}
-        self.inputs = {port: values.get(port, zero) for port, zero in _zero_inputs(diagram).items()}
+        given = {
+            port: np.shape(values[port])
+            for port, declared in diagram.inputs.items()
+            if port in values and declared.shape is None
+        }
+        own = OwnInputs(Netlist(diagram), given)
+        types, cautions = own.settled()
+        self.inputs = {
+            port: _input_value(user, port, values.get(port, 0.0), kind)
+            for port, kind in types.items()
+        }
         sources = {port: _unused(port, diagram) for port in diagram.inputs}
-        self.model = model = Model(_driven(diagram, sources, self.inputs), INSTANT)
+        try:
+            self.model = model = Model(_driven(diagram, sources, self.inputs), INSTANT)
+        except DiagramError as error:
+            diagram.check()
+            *others, last = error.problems
+            raise DiagramError(*others, last + own.hint()) from error.__cause__
+        for caution in cautions + model.cautions:
+            warnings.warn(caution, SimulationWarning, stacklevel=4)
         _require_continuous(model)
         self.schedule = Schedule(model, Grid(0.0, INSTANT))
         self.slots = {join(slot.path, slot.name): slot for slot in self.schedule.all_state_slots()}
@@ -108,8 +128,12 @@ def _unused(name: str, diagram: Diagram) -> str:
 
 def _driven(diagram: Diagram, sources: Mapping[str, str], values: Mapping[str, Any]) -> Diagram:
     given = diagram.parameters
+    constants = {
+        sources[port]: Constant(values[port], unit=declared.unit, frame=declared.frame)
+        for port, declared in diagram.inputs.items()
+    }
     return Diagram(
-        given["blocks"] | {sources[port]: Constant(value) for port, value in values.items()},
+        given["blocks"] | constants,
         [
             *diagram.wires,
             *(
@@ -122,29 +146,11 @@ def _driven(diagram: Diagram, sources: Mapping[str, str], values: Mapping[str, A
     )
 
 
-def _zero_inputs(diagram: Diagram) -> dict[str, Any]:
-    """Return zeros for the diagram's own inputs, in the shapes that their readers ask for."""
-    if not diagram.inputs:
-        return {}
-    netlist, types = Netlist(diagram), Model(diagram, INSTANT, allow_inputs=True).types
-
-    def wanted(terminal: Terminal) -> Shape:
-        if part := netlist.parts.get(terminal.path):
-            block = part.block
-            if isinstance(block, Gain) and np.ndim(block.k) == 2:
-                return block.k.shape[1:]
-            if isinstance(block, Sum):
-                return max(types[terminal._replace(port=port)].shape or () for port in part.inputs)
-            return part.inputs[terminal.port].shape or ()
-        shapes = [
-            tuple(max(k + 1, -k) for k in feed.pick) if feed.pick else wanted(reader)
-            for reader in netlist.graph.successors(terminal)
-            for feed in netlist.feeds[reader]
-            if feed.source == terminal and (feed.pick or not feed.place)
-        ]
-        return max(shapes, default=())
-
-    return {port: np.zeros(wanted(Terminal("", port, "input")))[()] for port in diagram.inputs}
+def _input_value(user: str, port: str, value: Any, kind: Port) -> Any:
+    shape = kind.shape or ()
+    if np.shape(value) != shape and np.size(value) > 1:
+        raise refusal(user, port, value, f"The input is {describe_shape(shape)}.")
+    return spread(np.ravel(value)[0], shape)[()] if np.shape(value) != shape else value
 
 
 def _require_continuous(model: Model) -> None:

@@ -159,4 +159,5 @@ class Fingerprint:
             level._wires,
             tuple(level._input_ends.items()),
             tuple(level._output_ends.items()),
+            tuple(level._input_types.items()),
         )

@@ -5,8 +5,10 @@ from typing import Any
 
 from interturn.blocks import Block, Motor, ParameterError
 from interturn.blocks.core.parameters import checked, one_of, refusal
-from interturn.blocks.machine.ports import MEASURED
+from interturn.blocks.core.ports import ANY, SCALAR, Port
+from interturn.blocks.machine.ports import CURRENT, MEASURED
 from interturn.diagrams import Diagram, DiagramError, detector
+from interturn.diagrams.core.model import Model
 from interturn.diagrams.detectors import BUILDERS
 from interturn.diagrams.detectors.monitor import monitor
 
@@ -14,6 +16,16 @@ from .scenario import label
 
 Entrant = str | Block | Callable[[Motor], Block]
 Detectors = Iterable[str] | Mapping[str, Entrant]
+
+INSIDE = "compared"
+# The outputs that the decision stage reads, where a detector has them.
+OUTPUTS = {
+    "fault_current": CURRENT,
+    "amplitude": CURRENT,
+    "allowance": CURRENT,
+    "unbalance": Port(2, "A"),
+    "phase": SCALAR,
+}
 
 
 def entrants(detectors: Detectors | None, motor: Motor) -> dict[str, Diagram | str]:
@@ -53,12 +65,39 @@ def _built(name: str, given: Any, motor: Motor) -> Diagram | str:
         raise refusal("compare", f"detectors[{name!r}]", given, remedy)
     diagram = block if isinstance(block, Diagram) else _alone(block)
     try:
-        monitor(diagram, motor, threshold=0.0).check()
+        watched = monitor(diagram, motor, threshold=0.0)
+        _check_outputs(_measured(diagram))
+        _measured(watched).check()
     except ParameterError as error:
         raise ParameterError(f"'{name}' cannot be compared. {error}") from None
     except DiagramError as error:
         raise DiagramError(*(f"In '{name}': {each}" for each in error.problems)) from None
     return diagram
+
+
+def _measured(diagram: Diagram) -> Diagram:
+    """Return a diagram as it is with a drive's signals on its inputs."""
+    ports = [port for port in diagram.inputs if port in MEASURED]
+    return Diagram(
+        {INSIDE: diagram},
+        inputs={port: f"{INSIDE}.{port}" for port in ports},
+        outputs={port: f"{INSIDE}.{port}" for port in diagram.outputs},
+        input_types={port: MEASURED[port] for port in ports},
+    )
+
+
+def _check_outputs(driven: Diagram) -> None:
+    try:
+        model = Model(driven, allow_inputs=True)
+    except DiagramError as error:
+        raise DiagramError(*(each.replace(f"'{INSIDE}.", "'") for each in error.problems)) from None
+    for terminal in model.outputs[""]:
+        given, wanted = model.types[terminal], OUTPUTS.get(terminal.port, ANY)
+        if given.clash(wanted):
+            remedy = " A Norm gives a vector's length." * bool(given.shape and not wanted.shape)
+            raise DiagramError(
+                f"The output '{terminal.port}' is ({given}), and must be ({wanted}).{remedy}"
+            )
 
 
 def _alone(block: Block) -> Diagram:

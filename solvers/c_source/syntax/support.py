@@ -22,12 +22,12 @@ static T smallerF(T a, T b)
     return (b < a || isnan(b)) ? b : a;
 }
 """,
-    "nearest_turn": """\
-/* An angle, moved by whole turns to within half a turn of another. */
-static T nearest_turnF(T angle, T other)
+    "nearest_revolution": """\
+/* An angle, moved by whole revolutions to within half of one from another. */
+static T nearest_revolutionF(T angle, T other)
 {
-    const T turn = 6.283185307179586F;
-    return angle - turn * rintF((angle - other) / turn);
+    const T revolution = 6.283185307179586F;
+    return angle - revolution * rintF((angle - other) / revolution);
 }
 """,
     "position": """\
