@@ -41,6 +41,9 @@ def test_released_imports_and_pickles_still_work():
     from interturn.diagrams.presets import preset
 
     assert (load_motor, preset) == (interturn.load_motor, interturn.preset)
+    split = import_module("interturn.blocks.wired_observers")
+    for name in ("ParameterGuard", "WiredObserver", "WiredTransition"):
+        assert getattr(split, name).__name__ == name
     assert pickle.loads(b"cinterturn.blocks.arithmetic\nGain\n.") is interturn.blocks.Gain
 
 

@@ -102,6 +102,10 @@ class Transition(MachineCopy):
         return running * self._machine(values).system_matrix(omega) @ Phi
 
 
+# These two only give ports to the optional arguments above. A stored sweep knows its diagram by
+# the names of its classes, so they cannot become aliases.
+
+
 class WiredObserver(OpenLoopObserver):
     """`OpenLoopObserver` with a port for the motor's values.
 
