@@ -23,4 +23,6 @@ def row(table: Any, index: Any) -> Any:
     """Return `table[index]` for an index that is a signal."""
     if hasattr(index, "traced_row"):
         return index.traced_row(table)
+    if index < 0:  # compiled code does not count from the end
+        raise IndexError(f"a table has no row {index:.0f}")
     return table[int(index)]

@@ -103,8 +103,10 @@ class Sum(Block):
         return {"y": common_type(inputs)}
 
     def y(self, **terms: Signal) -> Signal:
-        total = 0.0
-        for sign, term in zip(self.signs, terms.values(), strict=True):
+        # Starting from 0.0 would lose the sign of a zero on numbers, and keep it when compiled.
+        first, *others = terms.values()
+        total = first if self.signs[0] == "+" else -first
+        for sign, term in zip(self.signs[1:], others, strict=True):
             total = total + term if sign == "+" else total - term
         return total
 

@@ -81,7 +81,7 @@ class SampledTick(Tick):
         self._moment = Moment(self._t, sample_time, self._dt)
         slower = {path: ticks for path, ticks in self.schedule.periods.items() if ticks > 1}
         leaves = {ticks: graph.leaf("due", 1.0, ticks) for ticks in sorted(set(slower.values()))}
-        self._due = {path: Symbol(graph, leaves[ticks], True) for path, ticks in slower.items()}
+        self._due = {path: Symbol(graph, leaves[ticks], bool) for path, ticks in slower.items()}
 
     def _trace(self, equation: Equation, sampled: bool) -> list[Signal]:
         self.graph.begin(Owner(equation.path, equation.name))

@@ -1,5 +1,6 @@
 """The part of a graph that depends on parameters alone, to compute again for other values."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ class Formula:
         ]
         self._roots = [place[node] for node in roots]
         self._truths = [(place[node], bool(graph.values[node])) for node in graph.truths_used]
+        self._not_finite = _not_finite([graph.values[node] for node in order])
         self._exact = [(place[node], graph.values[node].hex()) for node in graph.values_used]
 
     def __call__(self, numbers: list[float], tables: Sequence[Any]) -> list[float] | None:
@@ -42,8 +44,15 @@ class Formula:
                 values[position] = evaluate(*map(read, args))
             else:
                 values[position] = evaluate(tables[table], *map(read, args))
+        # There Python may raise an error, and the graph may have taken no care of a NaN.
+        if _not_finite(values) != self._not_finite:
+            return None
         if any(bool(values[position]) != truth for position, truth in self._truths):
             return None
         if any(values[position].hex() != exact for position, exact in self._exact):
             return None
         return list(map(read, self._roots))
+
+
+def _not_finite(values: list[float]) -> list[tuple[int, bool]]:
+    return [(k, math.isnan(each)) for k, each in enumerate(values) if not math.isfinite(each)]

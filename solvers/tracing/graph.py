@@ -43,6 +43,9 @@ class Graph:
         self.values_used: set[Node] = set()
         # While true, signals also get their values at t = 0, to check a trace against.
         self.evaluating = True
+        # While true, 0 · x and 0 + x are kept, for the sake of NaN and of the sign of a zero.
+        self.exact = False
+        self._exact_nodes: set[Node] = set()
         self._nodes: dict[Hashable, Node] = {}
         self._table_numbers: dict[Hashable, int] = {}
         self._originals: list[Any] = []
@@ -100,44 +103,48 @@ class Graph:
         self.table_sizes.append(self.parameter(array.size))
         return len(self.tables) - 1
 
-    def node(self, op: str, *args: Node, detail: Any = None) -> Node:
+    def node(self, op: str, *args: Node, detail: Any = None, exact: bool = False) -> Node:
         """Return the node of an operation, or a simpler one with the same value."""
-        if (simpler := self._simplified(op, args)) is not None:
+        exact = exact or self.exact
+        simpler = self._simplified(op, args)
+        if simpler is None and not exact and ZERO in args:
+            simpler = self._without_zero(op, args)
+        if simpler is not None:
             return simpler
         if op in ("add", "mul") and args[0] > args[1]:
             args = args[::-1]
         key = (op, args, detail)
-        if (known := self._nodes.get(key)) is not None:
-            return known
+        if (node := self._nodes.get(key)) is None:
+            node = self._nodes[key] = self._new_node(op, args, detail)
+        if exact:
+            self._exact_nodes.add(node)
+        return node
+
+    def _new_node(self, op: str, args: tuple[Node, ...], detail: Any) -> Node:
         kind = Kind.SIGNAL if op == "call" else max([self.kinds[arg] for arg in args])
         value = math.nan
         if op in EVALUATE and (self.evaluating or kind < Kind.SIGNAL):
             table = () if detail is None else (self.tables[detail],)
             value = EVALUATE[op](*table, *[self.values[arg] for arg in args])
-        new = (
-            self.literal(value)
-            if kind == Kind.LITERAL
-            else self._append(op, args, detail, kind, value)
-        )
-        self._nodes[key] = new
-        return new
+        if kind == Kind.LITERAL:
+            return self.literal(value)
+        return self._append(op, args, detail, kind, value)
+
+    def _without_zero(self, op: str, args: tuple[Node, ...]) -> Node | None:
+        if op in ("mul", "neg"):
+            return ZERO
+        if op == "add":
+            return args[1] if args[0] == ZERO else args[0]
+        return self.node("neg", args[1]) if op == "sub" else None
 
     def _simplified(self, op: str, args: tuple[Node, ...]) -> Node | None:
         first, last = args[0], args[-1]
         if op == "mul":
-            if first == ZERO or last == ZERO:
-                return ZERO
             return last if first == ONE else first if last == ONE else None
-        if op == "add":
-            return last if first == ZERO else first if last == ZERO else None
-        if op == "sub":
-            return first if last == ZERO else self.node("neg", last) if first == ZERO else None
-        if op == "div" and last == ONE:
+        if (op == "sub" and last == ZERO) or (op == "div" and last == ONE):
             return first
         if op == "neg":
-            return (
-                ZERO if first == ZERO else self.args[first][0] if self.ops[first] == "neg" else None
-            )
+            return self.args[first][0] if self.ops[first] == "neg" else None
         if op == "select":
             if self.kinds[first] == Kind.LITERAL:
                 return args[1] if self.values[first] else last
@@ -171,5 +178,6 @@ class Graph:
                 new[node] = changes[node]
             elif any(arg in new for arg in uses(node)):
                 args = [new.get(arg, arg) for arg in self.args[node]]
-                new[node] = self.node(self.ops[node], *args, detail=self.details[node])
+                detail, exact = self.details[node], node in self._exact_nodes
+                new[node] = self.node(self.ops[node], *args, detail=detail, exact=exact)
         return [new.get(root, root) for root in roots]

@@ -32,6 +32,11 @@ def _total(quick: Callable[..., Any], exact: Callable[..., Any]) -> Callable[...
     return evaluate
 
 
+def _rounding(to_int: Callable[[float], int]) -> Callable[[float], float]:
+    """Python's roundings give an int, which has no negative zero."""
+    return lambda value: math.copysign(to_int(value), value) if math.isfinite(value) else value
+
+
 def _load(table: Any, index: float, size: float) -> float:
     return table.item(int(index) if 0 <= index < size else 0)
 
@@ -43,6 +48,7 @@ def _search(table: Any, value: float, size: float) -> float:
 
 EVALUATE: dict[str, Callable[..., float]] = {
     **{op: _total(getattr(math, op, round), getattr(np, name)) for op, name in LIBM.items()},
+    **{op: _rounding(getattr(math, op, round)) for op in ("floor", "ceil", "trunc", "rint")},
     **{op: _total(getattr(operator, op), getattr(operator, op)) for op in COMPARISONS},
     "add": operator.add,
     "sub": operator.sub,

@@ -1,6 +1,6 @@
 """Tracing one method of a block, and leaving it to Python where that cannot be trusted."""
 
-import functools
+import contextlib
 import itertools
 import math
 from collections.abc import Callable
@@ -16,9 +16,11 @@ from interturn.diagrams.core.terminals import index_text
 
 from ..errors import BlockFailure
 from ..schedule import Schedule
+from .checks.agreement import require_agreement
+from .checks.observing import Path, calls_screened, path_through, require_same_path
+from .checks.surroundings import ITERATES, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
-from .graph import ONE, ZERO, Graph, Node
-from .sealed import watches
+from .graph import ONE, ZERO, Graph, Kind, Node
 from .symbols import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
 
@@ -76,43 +78,107 @@ class Tracer:
 
     def nodes(self, equation: Equation, arguments: dict[str, Any]) -> list[Node]:
         """Return the nodes of a method's results, or raise a TraceError that says why not."""
-        block = self._schedule.model.parts[equation.path].block
-        own = BlockPrint.of(block)
-        twin = self._twin(equation.path, block)
-        # Code that fails on symbolic parameters may still work on plain ones.
-        for source in (twin, block):
-            retrace = functools.partial(self._trace_once, equation, source, arguments)
-            try:
-                nodes = retrace()
-                if own.has_users_code:
-                    self._verify(equation, arguments, nodes, again=retrace())
-                    self._watch(block, retrace, nodes)
-            except Exception as error:
-                reason = self._reason(error)
-                continue
-            if source is block:
-                self._graph.values_used.update(self.parameters[equation.path])
-                self.reads_data_directly |= bool(own.tables)
+        surroundings = self._surroundings(equation)
+        with np.errstate(all="ignore"):
+            if surroundings is None:
+                return self._first_that_works(
+                    equation, lambda plainly: self._trace_once(equation, arguments, plainly)
+                )
+            return self._checked_nodes(equation, arguments, surroundings)
+
+    def _block(self, equation: Equation) -> Block:
+        return self._schedule.model.parts[equation.path].block
+
+    def _surroundings(self, equation: Equation) -> Surroundings | None:
+        """Return what a method can see, or None if it is the library's, and so is trusted."""
+        block = self._block(equation)
+        if type(block) in (Function, ODE):
+            return None if equation.name == "initial_state" else Surroundings(block.function)  # type: ignore[attr-defined]
+        return Surroundings(block) if BlockPrint.of(block).has_users_code else None
+
+    def _first_that_works(
+        self, equation: Equation, trace: Callable[[bool], list[Node]], only_plainly: bool = False
+    ) -> list[Node]:
+        """Code that fails on symbolic parameters may still work on plain ones."""
+        self._twin(equation)
+        if not only_plainly:
+            with contextlib.suppress(TraceError):
+                return trace(False)
+        nodes = trace(True)
+        self._fix_parameters(equation)
+        return nodes
+
+    def _fix_parameters(self, equation: Equation) -> None:
+        """Note that the graph holds only for the numbers that a block has now."""
+        self._graph.values_used.update(self.parameters[equation.path])
+        self.reads_data_directly |= bool(BlockPrint.of(self._block(equation)).tables)
+
+    def _checked_nodes(
+        self, equation: Equation, arguments: dict[str, Any], surroundings: Surroundings
+    ) -> list[Node]:
+        """Trace a user's code, if it is pure and its trace does what it does on numbers."""
+        if surroundings.iterates:  # no call of it could be undone
+            raise TraceError(ITERATES)
+        graph = self._graph
+        given, numeric = self._packed(equation, arguments)
+        first = None
+        # Numbers go first, so that code which keeps what it is given never gets a symbol.
+        with (
+            surroundings.untouched(),
+            contextlib.suppress(BlockFailure),
+            path_through(surroundings.codes) as path,
+            calls_screened(surroundings.codes, surroundings.catches),
+        ):
+            first = numeric([graph.values[node] for node in given])
+
+        def trace(plainly: bool) -> list[Node]:
+            with surroundings.untouched():
+                self._rehearse(equation, arguments, plainly, path)
+                nodes = self._trace_once(equation, arguments, plainly, exact=True)
+
+            def retraces() -> bool:
+                with surroundings.untouched():
+                    return self._trace_once(equation, arguments, plainly, exact=True) == nodes
+
+            self.users_code.append(
+                lambda: surroundings.unchanged() and (surroundings.sealed or retraces())
+            )
             return nodes
-        raise TraceError(reason)
 
-    def _watch(self, block: Block, retrace: Callable[[], list[Node]], nodes: list[Node]) -> None:
-        """Note how to tell, before a later run, whether a user's code would give other nodes."""
-        simple = watches(block.function) if type(block) in (Function, ODE) else None  # type: ignore[attr-defined]
+        try:
+            # A Python float raises errors where a symbol does not, as in 1 / 0.0.
+            return self._first_that_works(equation, trace, only_plainly=surroundings.catches)
+        except TraceError:
+            if first is None or any(graph.kinds[node] == Kind.SIGNAL for node in given):
+                raise
+        # Pure code of constants gives a constant, whatever it does with them.
+        self._fix_parameters(equation)
+        graph.values_used.update(given)
+        self.users_code.append(lambda: surroundings.sealed and surroundings.unchanged())
+        return nodes_of(graph, first)
 
-        def holds() -> bool:
-            if simple is not None and all(read() is value for read, value in simple):
-                return True
-            return retrace() == nodes
+    def _rehearse(
+        self, equation: Equation, arguments: dict[str, Any], plainly: bool, path: Path
+    ) -> None:
+        """Trace a method into a graph of its own, where each input can vary, and check that."""
+        graph = Graph()
 
-        self.users_code.append(holds)
+        def stand_in(node: Node) -> Node:
+            kind, value = self._graph.kinds[node], self._graph.values[node]
+            if kind == Kind.SIGNAL:
+                return graph.leaf("memory", value)
+            return graph.parameter(value) if kind == Kind.PARAMETER else graph.literal(value)
 
-    def _reason(self, error: Exception) -> str:
-        if self._graph.refusals:  # NumPy may have turned the refusal into an error of its own
-            return self._graph.refusals[0]
-        if isinstance(error, TraceError):
-            return str(error)
-        return f"on symbols it raises {type(error).__name__}: {error}"
+        def moved(value: Any) -> Any:
+            return symbols_of(graph, [*map(stand_in, nodes_of(self._graph, value))], value.shape)
+
+        own, alone = _with_symbols(arguments, moved), Tracer(graph, self._schedule)
+        alone._twin(equation)
+        with path_through(set(path)) as on_symbols:
+            results = alone._trace_once(equation, own, plainly, exact=True)
+        require_same_path(path, on_symbols)
+        given, numeric = alone._packed(equation, own)
+        require_agreement(graph, given, results, numeric)
 
     def repeats(self, looked_at: int) -> bool:
         """Whether users' code, which may read variables of its own, still gives the same graph.
@@ -125,8 +191,9 @@ class Tracer:
             return False
         return same and looked_at == self._graph.looked_at
 
-    def _twin(self, path: str, block: Block) -> Block:
+    def _twin(self, equation: Equation) -> Block:
         """Return a copy whose floats are parameters, so that changing them compiles nothing."""
+        path, block = equation.path, self._block(equation)
         if path in self._twins:
             return self._twins[path]
         graph, tables = self._graph, itertools.count()
@@ -149,27 +216,28 @@ class Tracer:
 
         return self._twins.setdefault(path, map_parameters(block, symbolic, as_data))
 
-    def _trace_once(self, equation: Equation, block: Any, arguments: dict[str, Any]) -> list[Node]:
-        self._graph.refusals.clear()
-        method = block.equation(equation.name)
-        returned = method(**{name: own_copy(value) for name, value in arguments.items()})
-        results = self._schedule.results(equation, returned, lambda value: wrap(plain(value)))
-        nodes = [node for result in results for node in nodes_of(self._graph, result)]
-        if self._graph.refusals:  # the block caught it, and went on along another path
-            raise TraceError(self._graph.refusals[0])
+    def _trace_once(
+        self, equation: Equation, arguments: dict[str, Any], plainly: bool, exact: bool = False
+    ) -> list[Node]:
+        graph = self._graph
+        block = self._block(equation) if plainly else self._twin(equation)
+        graph.refusals.clear()
+        graph.exact = exact
+        try:
+            method: Any = block.equation(equation.name)
+            returned = method(**{name: own_copy(value) for name, value in arguments.items()})
+            results = self._schedule.results(equation, returned, lambda value: wrap(plain(value)))
+            nodes = [node for result in results for node in nodes_of(graph, result)]
+        except TraceError as error:
+            graph.refusals.append(str(error))
+        except Exception as error:
+            graph.refusals.append(f"on symbols it raises {type(error).__name__}: {error}")
+        finally:
+            graph.exact = False
+        # The first counts: NumPy may turn it into another error, and the block may catch it.
+        if graph.refusals:
+            raise TraceError(graph.refusals[0])
         return nodes
-
-    def _verify(
-        self, equation: Equation, arguments: dict[str, Any], nodes: list[Node], again: list[Node]
-    ) -> None:
-        if again != nodes:
-            raise TraceError("it gives another result each time: use Noise, or a state")
-        traced = np.array([self._graph.values[node] for node in nodes])
-        flat, callback = self._packed(equation, arguments)
-        given = np.array([self._graph.values[node] for node in flat])
-        rounding = 1e-12 * np.abs(given[np.isfinite(given)]).max(initial=0.0)
-        if not np.allclose(traced, callback(given), rtol=1e-7, atol=rounding, equal_nan=True):
-            raise TraceError("it gives another result on symbols than on numbers")
 
     def _packed(self, equation: Equation, arguments: dict[str, Any]) -> tuple[list[Node], Callback]:
         """Return the arguments' nodes, and the method as a function of their values."""
@@ -210,13 +278,26 @@ class Tracer:
         graph = self._graph
         flat, callback = self._packed(equation, arguments)
         count = sum(map(math.prod, self._schedule.result_shapes(equation)))
-        try:
-            first_values = callback([graph.values[node] for node in flat])
-        except BlockFailure:  # the run meets it again, and reports it with its time
-            first_values = np.full(count, np.nan)
+        first_values = np.full(count, np.nan)
+        surroundings = self._surroundings(equation) or Surroundings()
+        if not surroundings.iterates:
+            # The run meets a failure again, and reports it with its time.
+            with contextlib.suppress(BlockFailure, TraceError), surroundings.untouched():
+                first_values = callback([graph.values[node] for node in flat])
         call = graph.node("call", due, *flat, detail=Call(len(self.callbacks), count))
         self.callbacks.append(callback)
         nodes = [graph.node("result", call, detail=index) for index in range(count)]
         for node, value in zip(nodes, first_values.tolist(), strict=True):
             graph.values[node] = value
         return nodes
+
+
+def _with_symbols(arguments: dict[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return a method's arguments with each symbol, or array of them, changed."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, Clock):
+            return Clock(changed(value.time), changed(value.dt), value.block)
+        return change(value) if isinstance(value, Traced) else value
+
+    return {name: changed(value) for name, value in arguments.items()}

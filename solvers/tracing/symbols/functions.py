@@ -10,8 +10,11 @@ from .symbol import (
     Symbol,
     SymbolArray,
     Traced,
+    cast,
     elementwise,
     first_signal,
+    from_zero,
+    kind_of,
     known,
     plain,
     wrap,
@@ -20,11 +23,11 @@ from .ufuncs import select
 
 # These only move, add and multiply elements, which NumPy can do with any objects.
 _ON_OBJECTS = """
-    append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to copy cross cumprod
-    cumsum delete diag diagonal diff dot einsum expand_dims flip fliplr flipud inner kron moveaxis
-    ndim outer polyval ravel real repeat reshape roll shape size split squeeze swapaxes take
-    tensordot tile trace transpose tril triu vdot
+    append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to copy cross delete diag
+    diagonal expand_dims flip fliplr flipud kron moveaxis ndim outer polyval ravel real repeat
+    reshape roll shape size split squeeze swapaxes take tile transpose tril triu
 """
+_SUMMING: tuple[Any, ...] = (np.einsum, np.inner, np.tensordot, np.trace, np.vdot)
 _JOINING: tuple[Any, ...] = (
     np.concatenate,
     np.stack,
@@ -57,6 +60,31 @@ def _on_objects(function: Callable[..., Any]) -> Callable[..., Any]:
     )
 
 
+def _summing(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **options: from_zero(_on_objects(function)(*args, **options))
+
+
+def _counting(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda a, *args, **options: _on_objects(function)(
+        cast(a, int) if kind_of(a) is bool else a, *args, **options
+    )
+
+
+def _dot(a: Any, b: Any) -> Any:
+    if {np.ndim(a), np.ndim(b)} <= {1, 2}:
+        return np.matmul(_array(a), b)
+    return _on_objects(np.dot)(a, b)
+
+
+def _diff(a: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
+    if kind_of(a) is not bool or ends:
+        return _on_objects(np.diff)(a, n, axis, **ends)
+    a = np.moveaxis(_array(a), axis, 0)
+    for _ in range(n):
+        a = a[1:] != a[:-1]
+    return np.moveaxis(a, 0, axis)
+
+
 def _joining(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda arrays, *args, **options: wrap(
         function(list(map(plain, arrays)), *args, **options)
@@ -82,10 +110,11 @@ def _mean(a: Any, axis: int | None = None, keepdims: bool = False) -> Any:
     return total / (np.size(a) // np.size(total))
 
 
-def _filled_like(a: Any, fill_value: Any, dtype: Any = float) -> Any:
-    if np.dtype(dtype) != float:
+def _filled_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    if dtype is not None and np.dtype(dtype) != float:
         return np.full(np.shape(a), fill_value, dtype)
-    return np.broadcast_to(plain(fill_value), np.shape(a)).copy().view(SymbolArray)
+    filling = plain(cast(fill_value, kind_of(a) if dtype is None else float))
+    return np.broadcast_to(filling, np.shape(a)).copy().view(SymbolArray)
 
 
 def _where(condition: Any, x: Any, y: Any) -> Any:
@@ -99,17 +128,16 @@ def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for bound, ufunc in (
-        (a_min, np.maximum),
-        (min, np.maximum),
-        (a_max, np.minimum),
-        (max, np.minimum),
-    ):
-        a = a if bound is None else ufunc(_array(a), bound)
-    return a
+    low, high = min if a_min is None else a_min, max if a_max is None else a_max
+    if low is not None and high is not None and np.ndim(low) == np.ndim(high) == 0:
+        return np.minimum(high, np.maximum(low, _array(a)))  # then NumPy keeps the sign of a zero
+    a = a if low is None else np.maximum(_array(a), low)
+    return a if high is None else np.minimum(_array(a), high)
 
 
 def _round(a: Any, decimals: int = 0) -> Any:
+    if kind_of(a) is int:
+        return cast(_round(cast(a, float), decimals), int)
     return (
         np.rint(a * 10.0**decimals) / 10.0**decimals
         if decimals >= 0
@@ -118,7 +146,7 @@ def _round(a: Any, decimals: int = 0) -> Any:
 
 
 def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
-    x = _array(x)
+    x = _array(cast(x, float))
     of_vectors = x.ndim == 1 or isinstance(axis, int)
     if ord in (None, "fro") or (ord == 2 and of_vectors):
         return np.sqrt(np.sum(x * x, axis=axis, keepdims=keepdims))
@@ -131,7 +159,7 @@ def _eliminate(matrix: Any, right: Any) -> tuple[Any, Any]:
     """Return [U | c] by Gaussian elimination with partial pivoting, and the sign of the swaps."""
     if np.ndim(matrix) != 2:
         raise TypeError("only one matrix at a time can be traced")
-    table, sign = _array(np.column_stack([plain(matrix), plain(right)])), 1.0
+    table, sign = _array(cast(np.column_stack([plain(matrix), plain(right)]), float)), 1.0
     for k in range(len(table)):
         for i in range(k + 1, len(table)):
             swap = abs(table[i, k]) > abs(table[k, k])
@@ -150,28 +178,29 @@ def _solve(a: Any, b: Any) -> Any:
     for k in reversed(range(size)):
         for later in range(k + 1, size):
             solution[k] = solution[k] - table[k, later] * solution[later]
-        solution[k] = solution[k] / table[k, k]
+        pivot = table[k, k]
+        if type(pivot) is Symbol and pivot.graph.exact:  # where NumPy raises, no limit may hide it
+            pivot = select(pivot, pivot, np.nan)
+        solution[k] = solution[k] / pivot
     return solution.reshape(np.shape(b))
 
 
 def _det(a: Any) -> Any:
     table, sign = _eliminate(a, np.empty((len(a), 0)))
-    return sign * np.prod(np.diag(table))
+    return from_zero(sign * np.prod(np.diag(table)))
 
 
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     if first_signal(v) is None:
         return np.searchsorted(known(a), known(v), side)  # type: ignore[call-overload]
     if side == "left":  # the kernel counts entries that are not above a value, so mirror it
-        return len(a) - _searchsorted(
-            -np.asarray(known(a), dtype=float)[::-1], np.negative(v), "right"
-        )
+        v, mirror = cast(v, float), -np.asarray(known(a), dtype=float)[::-1]
+        return np.where(np.isnan(v), len(a), len(a) - _searchsorted(mirror, -_array(v), "right"))
 
     def search(value: Any) -> Any:
         number = value.table_of(a)[0]
-        return value.apply(
-            "search", Symbol(value.graph, value.graph.table_sizes[number]), detail=number
-        )
+        size = Symbol(value.graph, value.graph.table_sizes[number])
+        return value.apply("search", size, detail=number, kind=int)
 
     return elementwise(search, lambda value: np.searchsorted(known(a), value, "right"), v)
 
@@ -180,7 +209,8 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
     if first_signal(x) is None:
         return np.interp(known(x), known(xp), known(fp))
     points, values = (np.asarray(known(each), dtype=float) for each in (xp, fp))
-    slopes = np.append(np.diff(values) / np.diff(points), 0.0)
+    widths = np.diff(points)
+    slopes = np.append(np.diff(values) / np.where(widths == 0, np.inf, widths), 0.0)
 
     def between(at: Any) -> Any:
         index = np.maximum(_searchsorted(points, at, "right") - 1, 0)
@@ -195,12 +225,17 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
 FUNCTIONS |= {getattr(np, name): _on_objects(getattr(np, name)) for name in _ON_OBJECTS.split()}
 FUNCTIONS |= {function: _reducing(ufunc) for function, ufunc in _REDUCING.items()}
 FUNCTIONS |= {function: _joining(function) for function in _JOINING}
+FUNCTIONS |= {function: _summing(function) for function in _SUMMING}
 FUNCTIONS |= {
+    np.cumsum: _counting(np.cumsum),
+    np.cumprod: _counting(np.cumprod),
+    np.dot: _dot,
+    np.diff: _diff,
     np.block: lambda rows: wrap(np.block(_nested(rows))),
     np.mean: _mean,
-    np.zeros_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),
-    np.empty_like: lambda a, dtype=float: _filled_like(a, 0.0, dtype),
-    np.ones_like: lambda a, dtype=float: _filled_like(a, 1.0, dtype),
+    np.zeros_like: lambda a, dtype=None: _filled_like(a, 0.0, dtype),
+    np.empty_like: lambda a, dtype=None: _filled_like(a, 0.0, dtype),
+    np.ones_like: lambda a, dtype=None: _filled_like(a, 1.0, dtype),
     np.full_like: _filled_like,
     np.where: _where,
     np.select: _select,

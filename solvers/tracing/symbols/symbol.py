@@ -4,7 +4,8 @@ Whatever would need a signal's value (`if`, `float`, `math.sin`) raises a TraceE
 needs only parameters gets their values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from itertools import islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,6 +18,8 @@ FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 SIGNAL_TEXT = "<signal>"
 _NUMBERS = (float, int, np.floating, np.integer, np.bool_)
+# Products of matrices in users' code are summed in halves, down to this many terms.
+_FEW_TERMS = 4
 
 
 class TraceError(TypeError):
@@ -33,7 +36,7 @@ class Traced:
             return result
         if out.dtype != object and (signal := first_signal(result)) is not None:
             signal.refuse("it stores a signal in a float array")
-        np.asarray(out)[...] = plain(result)
+        np.asarray(out)[...] = plain(cast(result, kind_of(out)) if out.dtype == object else result)
         return out
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
@@ -45,13 +48,17 @@ class Traced:
 
 
 class Symbol(Traced):
-    """One scalar. `boolean` marks the result of a comparison."""
+    """One scalar. Its node is a float, whatever `kind` NumPy would have: bool, int or float."""
 
-    __slots__ = ("boolean", "graph", "node")
-    shape, ndim, size, dtype = (), 0, 1, np.dtype(float)
+    __slots__ = ("graph", "kind", "node")
+    shape, ndim, size = (), 0, 1
 
-    def __init__(self, graph: Graph, node: Node, boolean: bool = False) -> None:
-        self.graph, self.node, self.boolean = graph, node, boolean
+    def __init__(self, graph: Graph, node: Node, kind: type = float) -> None:
+        self.graph, self.node, self.kind = graph, node, kind
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self.kind)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -73,14 +80,12 @@ class Symbol(Traced):
             return value
         if type(value) is Symbol or not isinstance(value, _NUMBERS):
             self.refuse(f"it combines a signal with a {type(value).__name__}")
-        return Symbol(
-            self.graph, self.graph.literal(float(value)), isinstance(value, bool | np.bool_)
-        )
+        return Symbol(self.graph, self.graph.literal(float(value)), _scalar_kind(value))
 
-    def apply(self, op: str, *others: Any, detail: Any = None, boolean: bool = False) -> "Symbol":
+    def apply(self, op: str, *others: Any, detail: Any = None, kind: type = float) -> "Symbol":
         """Return an operation of the graph, with this symbol as its first argument."""
         args = [self.lift(other).node for other in others]
-        return Symbol(self.graph, self.graph.node(op, self.node, *args, detail=detail), boolean)
+        return Symbol(self.graph, self.graph.node(op, self.node, *args, detail=detail), kind)
 
     def _value(self, use: str, truth_only: bool = False) -> float:
         if self.is_signal:
@@ -100,7 +105,7 @@ class Symbol(Traced):
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits is None:
-            return UFUNCS["rint"](self)
+            return self.apply("rint").astype(int)
         return round(self._value("it rounds a signal to decimals"), digits)
 
     def __deepcopy__(self, memo: Any) -> "Symbol":
@@ -119,11 +124,15 @@ class Symbol(Traced):
     real = T = property(copy)
 
     def astype(self, dtype: Any) -> Any:
-        if np.dtype(dtype) == bool:
-            return self.apply("ne", 0, boolean=True)
-        if np.dtype(dtype) not in (float, int):
+        if np.dtype(dtype) not in (float, int, bool):
             self.refuse(f"it converts a signal to {np.dtype(dtype)}")
-        return self.apply("trunc") if np.dtype(dtype) == int else Symbol(self.graph, self.node)
+        if np.dtype(dtype) == bool:
+            return self if self.kind is bool else self.apply("ne", 0, kind=bool)
+        if np.dtype(dtype) == int and self.kind is float:
+            is_whole = self.graph.ops[self.node] in ("floor", "ceil", "trunc", "rint")
+            # Adding 0 turns −0 into 0, as an integer has no other zero.
+            return (self if is_whole else self.apply("trunc")).apply("add", 0, kind=int)
+        return Symbol(self.graph, self.node, int if np.dtype(dtype) == int else float)
 
     def __getattr__(self, name: str) -> Any:
         # np.sin of a plain object array calls each element's sin().
@@ -157,7 +166,10 @@ class SymbolArray(Traced, np.ndarray[Any, Any]):
     """An object array of symbols and numbers."""
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
-        return elementwise(lambda each: each.astype(dtype), dtype, self)
+        return elementwise(lambda each: each.astype(dtype), np.dtype(dtype).type, self)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        super().__setitem__(key, cast(value, kind_of(self)))
 
     def mean(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
         return np.mean(self, axis, **options)
@@ -213,13 +225,14 @@ def _add_operators() -> None:
     comparing = {"lt": "less", "le": "less_equal", "gt": "greater", "ge": "greater_equal"}
     comparing |= {"eq": "equal", "ne": "not_equal"}
     unary = {"neg": "negative", "pos": "positive", "abs": "absolute", "invert": "invert"}
-    unary |= {word: word for word in ("floor", "ceil", "trunc")}
     for word, name in (arithmetic | comparing).items():
         setattr(Symbol, f"__{word}__", _operator(name))
     for word, name in arithmetic.items():
         setattr(Symbol, f"__r{word}__", _operator(name, reflected=True))
     for word, name in unary.items():
         setattr(Symbol, f"__{word}__", lambda self, name=name: UFUNCS[name](self))
+    for word in ("floor", "ceil", "trunc"):
+        setattr(Symbol, f"__{word}__", lambda self, word=word: self.apply(word).astype(int))
     Symbol.__hash__ = None  # type: ignore[assignment, method-assign]
 
 
@@ -237,7 +250,35 @@ def wrap(value: Any) -> Any:
         return type(value)(map(wrap, value))
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
-    return value.view(SymbolArray) if value.ndim else value.item()
+    if not value.ndim:
+        return value.item()
+    kinds = set(map(_scalar_kind, value.flat))
+    return cast(value, widest(kinds)) if len(kinds) > 1 else value.view(SymbolArray)
+
+
+def _scalar_kind(value: Any) -> type:
+    if type(value) is Symbol:
+        return value.kind
+    if isinstance(value, bool | np.bool_):
+        return bool
+    return int if isinstance(value, int | np.integer) else float
+
+
+def widest(kinds: Collection[type]) -> type:
+    """Return the kind that NumPy gives to a mixture of bool, int and float."""
+    return float if float in kinds or not kinds else int if int in kinds else bool
+
+
+def kind_of(value: Any) -> type:
+    """Return bool, int or float: the dtype that a symbol or an array would have on numbers."""
+    return widest(set(map(_scalar_kind, plain(value).flat)))
+
+
+def cast(value: Any, kind: type) -> Any:
+    """Return a number, a symbol or an array of them as bool, int or float."""
+    if all(_scalar_kind(each) is kind for each in plain(value).flat):
+        return value
+    return elementwise(lambda each: each.astype(kind), np.dtype(kind).type, value)
 
 
 def first_signal(value: Any) -> Symbol | None:
@@ -254,7 +295,7 @@ def first_signal(value: Any) -> Symbol | None:
 def known(value: Any) -> Any:
     """Return a value with its parameters as numbers. A signal in it is refused."""
     if type(value) is Symbol:
-        return bool(value) if value.boolean else float(value)
+        return value.kind(value)
     if isinstance(value, list | tuple):
         return type(value)(map(known, value))
     if isinstance(value, np.ndarray) and value.dtype == object:
@@ -280,10 +321,14 @@ def elementwise(symbolic: Callable[..., Any], numeric: Callable[..., Any], *arra
 def _apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
+    logical, dtype = "logical" in ufunc.__name__, options.get("dtype")
     options = {name: value for name, value in options.items() if _matters(name, value)}
+    if dtype is not None and np.dtype(dtype) == (bool if logical else float):
+        del options["dtype"]
+        inputs = inputs if logical else tuple(cast(each, float) for each in inputs)
     arrays = list(map(plain, inputs))
     if ufunc is np.matmul and not options:
-        return wrap(np.matmul(*arrays))
+        return from_zero(_matmul(*arrays))
     ours = getattr(np, ufunc.__name__, None) is ufunc or ufunc.__name__ == "clip"
     if not ours or ufunc.__name__ not in UFUNCS or options.keys() - {"axis", "keepdims"}:
         if (signal := first_signal(arrays)) is not None:
@@ -292,18 +337,35 @@ def _apply_ufunc(
     function = _on_scalars(UFUNCS[ufunc.__name__], ufunc, ufunc.nin)
     if method in ("reduce", "accumulate"):
         # A sum of comparisons counts them, and `any` of one number is still a truth value.
-        arrays[0] = plain(
-            wrap(arrays[0]) != 0 if "logical" in ufunc.__name__ else wrap(arrays[0]) * 1.0
-        )
+        counts = ufunc in (np.add, np.multiply) and kind_of(arrays[0]) is bool
+        if logical or counts:
+            arrays[0] = plain(cast(arrays[0], bool if logical else int))
     if method == "reduce":
-        return _reduce(function, arrays[0], **options)
+        total = _reduce(function, arrays[0], **options)
+        return from_zero(total) if ufunc is np.add else total
     return wrap(getattr(function, method)(*arrays, **options))
+
+
+def from_zero(total: Any) -> Any:
+    """Return a sum as NumPy gives it. It starts from 0, so it is never −0."""
+    return elementwise(lambda each: each.apply("add", 0, kind=each.kind), lambda x: x + 0, total)
+
+
+def _matmul(a: Any, b: Any) -> Any:
+    """Users' code keeps each 0 · x. Summed in halves, a sparse matrix's rows share those terms."""
+    size = a.shape[-1] if a.ndim else 0
+    symbols = (each for array in (a, b) for each in array.flat if type(each) is Symbol)
+    if size <= _FEW_TERMS or not any(each.graph.exact for each in islice(symbols, 1)):
+        return np.matmul(a, b)
+    lefts = np.split(a, [size // 2], axis=-1)
+    rights = np.split(b, [size // 2], axis=max(b.ndim - 2, 0))
+    return _matmul(lefts[0], rights[0]) + _matmul(lefts[1], rights[1])
 
 
 def _matters(name: str, value: Any) -> bool:
     """Whether an option of a ufunc can change its result."""
     if name == "dtype":
-        return value is not None and np.dtype(value) not in (float, bool)
+        return value is not None
     return name not in ("casting", "subok") and not (name == "where" and value is True)
 
 

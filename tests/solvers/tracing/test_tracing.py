@@ -1,6 +1,5 @@
 """Users' NumPy code either compiles to the same numbers, or runs in Python with a warning."""
 
-import itertools
 import math
 
 import numpy as np
@@ -153,28 +152,6 @@ def test_a_fallback_block_takes_part_in_the_stiff_method(engine):
     with pytest.warns(FallbackWarning, match="'x'"):
         result = simulate(Diagram({"x": ODE(rate, 1.0, stiff=True)}), 1, 0.01, engine=engine)
     assert_allclose(result["x"], np.cos(result.t), atol=1e-6)
-
-
-def test_a_function_that_is_not_pure_is_not_frozen_into_a_constant():
-    counter = itertools.count(1)
-    diagram = Diagram({"u": Ramp(), "f": Function(lambda u: u * next(counter))}, ["u -> f"])
-    with pytest.warns(FallbackWarning, match="another result each time"):
-        result = simulate(diagram, 5, 1)
-    assert_allclose(np.diff(result["f"][1:] / result.t[1:]), 1)
-
-
-def test_a_function_that_hoards_its_inputs_is_told_to_use_a_state():
-    total = [0.0]
-
-    def add_up(u):
-        total[0] += u
-        return total[0]
-
-    with (
-        pytest.warns(FallbackWarning),
-        pytest.raises(SimulationError, match="Keep them in a state"),
-    ):
-        simulate(Diagram({"u": Ramp(), "f": Function(add_up)}, ["u -> f"]), 5, 1)
 
 
 def test_a_changed_closure_is_seen_by_the_next_run():

@@ -1,0 +1,1 @@
+"""What decides whether the trace of a user's code may stand in for that code."""

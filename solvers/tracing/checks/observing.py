@@ -1,0 +1,105 @@
+"""Watching one call of a user's code: what it calls, and which of its branches it takes."""
+
+import contextlib
+import io
+import random
+import sys
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from types import CodeType, FrameType
+from typing import Any
+
+import numpy as np
+
+from ..symbols.symbol import TraceError
+from .surroundings import DRAWS
+
+Path = dict[CodeType, set[int]]
+
+_SYSTEM = {"time", "posix", "nt", "io", "_io", "_socket", "select"}
+_OUTWARD = {"print", "input", "datetime.now", "datetime.utcnow", "datetime.today", "date.today"}
+# These raise for some numbers, or give Python's own numbers, whose arithmetic does.
+_RAISING = {"inv", "solve", "item", "tolist", "round", "floor", "ceil", "trunc"}
+
+
+class _Stop(BaseException):
+    """Ends a call before it has an effect. A block's `except Exception` lets it pass."""
+
+
+@contextlib.contextmanager
+def calls_screened(codes: Collection[CodeType], catches: bool) -> Iterator[None]:
+    """Stop some codes, run on numbers, with a TraceError, at a call that a graph could not repeat.
+
+    Code that `catches` errors may not call what raises them, since compiled code never raises.
+    """
+    reasons: list[str] = []
+    quiet = {"ignore"} if catches else {"ignore", "warn"}
+
+    def in_codes(frame: FrameType) -> bool:
+        return any(each and each.f_code in codes for each in (frame, frame.f_back))
+
+    def screen(frame: FrameType, event: str, called: Any) -> None:
+        name = called.__name__ if event == "c_call" else frame.f_code.co_name
+        from_library = event == "c_call" or frame.f_globals.get("__package__") == "numpy.linalg"
+        if event == "c_call" and (reason := _outward(called)):
+            reasons.append(reason)
+        elif catches and from_library and name in _RAISING:
+            reasons.append(f"it has an `except`, and calls {name}(), which can lead to an error")
+        elif event == "return" and in_codes(frame) and not quiet.issuperset(np.geterr().values()):
+            reasons.append("it has NumPy raise errors (errstate), which compiled code cannot do")
+        if reasons:
+            raise _Stop
+
+    previous: Any = sys.getprofile()
+    try:
+        sys.setprofile(screen)
+        yield
+    except _Stop:
+        pass
+    finally:
+        sys.setprofile(previous if callable(previous) else None)
+        if hasattr(previous, "enable"):  # cProfile, before Python 3.12
+            previous.enable()
+    if reasons:
+        raise TraceError(reasons[0])
+
+
+def _outward(function: Any) -> str | None:
+    owner, name = getattr(function, "__self__", None), function.__qualname__
+    if isinstance(owner, random.SystemRandom) or name in ("urandom", "getrandom"):
+        return DRAWS
+    if function.__module__ in _SYSTEM or name in _OUTWARD or isinstance(owner, io.IOBase):
+        return f"it calls {name}(), which reads or changes something outside the diagram"
+    return None
+
+
+@contextlib.contextmanager
+def path_through(codes: Collection[CodeType]) -> Iterator[Path]:
+    """Give the instructions of some codes that run within. Under a debugger it stays empty."""
+    path: Path = defaultdict(set)
+
+    def step(frame: FrameType, event: str, argument: Any) -> Any:
+        if event == "call" and frame.f_code not in codes:
+            return None
+        frame.f_trace_opcodes = True
+        if event == "opcode":
+            path[frame.f_code].add(frame.f_lasti)
+        return step
+
+    if sys.gettrace() is not None:
+        yield path
+        return
+    sys._getframe().f_trace_opcodes = True  # Python 3.12 reports none unless it is asked first
+    sys.settrace(step)
+    try:
+        yield path
+    finally:
+        sys.settrace(None)
+
+
+def require_same_path(first: Path, second: Path) -> None:
+    """Raise a TraceError if a function that ran both times took other branches."""
+    if any(first[code] != second[code] for code in first.keys() & second.keys()):
+        raise TraceError(
+            "it takes another branch on symbols than on numbers, as a test of type or dtype does"
+        )
