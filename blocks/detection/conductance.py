@@ -373,7 +373,7 @@ class Leakage(Block):
 
     def __post_init__(self) -> None:
         if self.parts < 4 * self.turns:
-            raise self._refuse("parts", "Give at least four for each revolution.")
+            self.refuse("parts", "Give at least four for each revolution.")
 
     def initial_state(self) -> States:
         return {"last": np.zeros(2), "moves": np.zeros(self.parts)}

@@ -208,7 +208,7 @@ class Baseline(Block):
 
     def __post_init__(self) -> None:
         if self.end <= max(self.start, 0.0):
-            raise self._refuse("end", f"Give a time after {max(self.start, 0.0):g} s.")
+            self.refuse("end", f"Give a time after {max(self.start, 0.0):g} s.")
 
     def initial_state(self) -> States:
         return Learned.from_vector(np.zeros(7) if self.known is None else self.known)._asdict()

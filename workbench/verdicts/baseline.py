@@ -82,8 +82,8 @@ def train(
             trials.append((cost, rank, name, learned))
     if not trials:
         raise ParameterError(
-            f"The baseline, {baseline[0]:.10g} to {baseline[1]:.10g} s, holds no whole electrical "
-            "revolution that can be judged. Give a longer stretch, in which the motor is turning."
+            f"The baseline, {baseline[0]:.10g} to {baseline[1]:.10g} s, holds too few electrical "
+            "revolutions that can be judged. Give a longer stretch, in which the motor is turning."
         )
     _, _, name, learned = min(trials)
     stage = monitor(variants[name], motor, threshold=threshold, baseline=stretch)

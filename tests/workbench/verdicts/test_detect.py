@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
+from support.dictated_logs import PERIOD, dictated_log, pulse, ramp
 from support.exact_logs import NAMES
 
 from interturn import ParameterError, detect, detector, read_log, realistic_drive, recording_from
@@ -13,6 +14,7 @@ from interturn.blocks import Fault, Recording, Table
 from interturn.cli import main
 from interturn.comparison import Scenario
 from interturn.diagrams.drives.motor_files import load_motor
+from interturn.diagrams.drives.paper import MOTOR as TRUE_MOTOR
 from interturn.diagrams.drives.presets import preset
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "logs"
@@ -86,6 +88,26 @@ def test_running_down_does_not_lower_the_settled_amplitude():
     verdict = detect(recording, motor)
     assert verdict.unjudged[-1] == (verdict.alarms[0].end, 0.5)
     assert verdict.fault_current == pytest.approx(steady.fault_current, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "short",
+    [pulse(0, 2, 0.3, 1.5 * PERIOD), ramp(0, 2, 0.6 - 1.5 * PERIOD), ramp(1, 2, 0.45)],
+    ids=["brief", "just begun", "grown"],
+)
+def test_the_amplitude_is_the_latest_without_the_windows_rise_and_fall(short):
+    assert detect(dictated_log(short=short), TRUE_MOTOR).fault_current == pytest.approx(2, rel=0.03)
+
+
+def test_white_noise_alone_does_not_buy_a_slower_window():
+    log = dictated_log(current=0.0, noise=0.5)
+    assert detect(log, TRUE_MOTOR, baseline=(0, 0.5)).detector == "conductance"
+
+
+def test_a_baseline_must_hold_a_whole_window():
+    slow = detector("conductance", TRUE_MOTOR, turns=3)
+    with pytest.raises(ParameterError, match="longer stretch"):
+        detect(dictated_log(), TRUE_MOTOR, detector=slow, baseline=(0.2, 0.2 + 2 * PERIOD))
 
 
 def test_a_baseline_picks_the_window_for_a_coarse_eccentric_encoder():
