@@ -86,6 +86,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/method/decision.md", " c\n"),
         ("docs/detecting.md", "True 0.31"),
         ("docs/guide.md", "Did you mean 'plant'"),
+        ("docs/own-blocks.md", "4.0"),
         ("docs/sweeps.md", "peak"),
         ("docs/method/observers.md", "1 0.2"),
     ],

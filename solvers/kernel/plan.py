@@ -12,7 +12,7 @@ from ..grid import Grid
 from ..results.buffer import Selection
 from ..schedule import Schedule
 from ..stepping.methods import Method
-from ..tracing.fingerprint import Fingerprint
+from ..tracing.fingerprint import BlockPrint, Fingerprint
 from ..tracing.formula import Formula
 from ..tracing.survey import Survey
 from ..tracing.tick import Tick
@@ -71,12 +71,14 @@ class Plan:
         if not fresh and self._repeats and not self._repeats():
             return None
         schedule = self._schedule if fresh and not self.reusable else self._schedule.restarted(grid)
-        tables = list(self._tables)
+        tables, prints = list(self._tables), diagram.prints
+        if fresh:  # a user's block may have stored something during its first call
+            prints = {path: BlockPrint.of(block) for path, block in diagram.blocks.items()}
         for number, late in self._rings.items():
             tables[number] = schedule.histories[late].ring.reshape(-1)
         for number, (path, index) in self._data.items():
-            tables[number] = diagram.prints[path].tables[index].reshape(-1)
-        numbers = [each for path in self._paths for each in diagram.prints[path].numbers]
+            tables[number] = prints[path].tables[index].reshape(-1)
+        numbers = [each for path in self._paths for each in prints[path].numbers]
         numbers += [float(tables[number].size) for number in self._data]
         values = self._formula(numbers, tables)
         if values is None:

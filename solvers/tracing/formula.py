@@ -19,6 +19,7 @@ class Formula:
                 waiting += graph.args[node]
         order = [*parameters, *sorted(needed.difference(parameters))]
         place = {node: position for position, node in enumerate(order)}
+        self._count = len(parameters)
         self._rest = [graph.values[node] for node in order[len(parameters) :]]
         self._steps = [
             (
@@ -37,6 +38,8 @@ class Formula:
 
     def __call__(self, numbers: list[float], tables: Sequence[Any]) -> list[float] | None:
         """Return None where a block's own code would have gone another way with these numbers."""
+        if len(numbers) != self._count:  # a block has stored a number since it was made
+            return None
         values = numbers + self._rest
         read = values.__getitem__
         for position, evaluate, args, table in self._steps:

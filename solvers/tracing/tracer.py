@@ -18,7 +18,7 @@ from ..errors import BlockFailure
 from ..schedule import Schedule
 from .checks.agreement import require_agreement
 from .checks.observing import Path, calls_screened, path_through, require_same_path
-from .checks.surroundings import ITERATES, Surroundings
+from .checks.surroundings import ITERATES, IrreversibleError, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
 from .graph import ONE, ZERO, Graph, Kind, Node
 from .symbols import functions  # noqa: F401  (it teaches symbols the NumPy functions)
@@ -69,7 +69,7 @@ class Tracer:
             nodes = self.nodes(equation, arguments)
         except TraceError as error:
             self.fallbacks.setdefault(equation.path, str(error))
-            nodes = self._call_back(equation, arguments, due)
+            nodes = self._call_back(equation, arguments, due, error)
         taken = iter(nodes)
         return [
             symbols_of(self._graph, [next(taken) for _ in range(math.prod(shape))], shape)
@@ -117,8 +117,8 @@ class Tracer:
         self, equation: Equation, arguments: dict[str, Any], surroundings: Surroundings
     ) -> list[Node]:
         """Trace a user's code, if it is pure and its trace does what it does on numbers."""
-        if surroundings.iterates:  # no call of it could be undone
-            raise TraceError(ITERATES)
+        if surroundings.iterates:
+            raise IrreversibleError(ITERATES)
         graph = self._graph
         given, numeric = self._packed(equation, arguments)
         first = None
@@ -127,7 +127,7 @@ class Tracer:
             surroundings.untouched(),
             contextlib.suppress(BlockFailure),
             path_through(surroundings.codes) as path,
-            calls_screened(surroundings.codes, surroundings.catches),
+            calls_screened(surroundings),
         ):
             first = numeric([graph.values[node] for node in given])
 
@@ -274,13 +274,15 @@ class Tracer:
 
         return nodes, callback
 
-    def _call_back(self, equation: Equation, arguments: dict[str, Any], due: Node) -> list[Node]:
+    def _call_back(
+        self, equation: Equation, arguments: dict[str, Any], due: Node, why: TraceError
+    ) -> list[Node]:
         graph = self._graph
         flat, callback = self._packed(equation, arguments)
         count = sum(map(math.prod, self._schedule.result_shapes(equation)))
         first_values = np.full(count, np.nan)
-        surroundings = self._surroundings(equation) or Surroundings()
-        if not surroundings.iterates:
+        if not isinstance(why, IrreversibleError):
+            surroundings = self._surroundings(equation) or Surroundings()
             # The run meets a failure again, and reports it with its time.
             with contextlib.suppress(BlockFailure, TraceError), surroundings.untouched():
                 first_values = callback([graph.values[node] for node in flat])

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..symbols.symbol import TraceError
-from .surroundings import DRAWS
+from .surroundings import DRAWS, IrreversibleError, Surroundings
 
 Path = dict[CodeType, set[int]]
 
@@ -27,12 +27,13 @@ class _Stop(BaseException):
 
 
 @contextlib.contextmanager
-def calls_screened(codes: Collection[CodeType], catches: bool) -> Iterator[None]:
-    """Stop some codes, run on numbers, with a TraceError, at a call that a graph could not repeat.
+def calls_screened(surroundings: Surroundings) -> Iterator[None]:
+    """Stop code that runs on numbers, with a TraceError, at a call that a graph could not repeat.
 
-    Code that `catches` errors may not call what raises them, since compiled code never raises.
+    Code that catches errors may not call what raises them, since compiled code never raises.
     """
-    reasons: list[str] = []
+    codes, catches = surroundings.codes, surroundings.catches
+    reasons: list[TraceError] = []
     quiet = {"ignore"} if catches else {"ignore", "warn"}
 
     def in_codes(frame: FrameType) -> bool:
@@ -41,12 +42,14 @@ def calls_screened(codes: Collection[CodeType], catches: bool) -> Iterator[None]
     def screen(frame: FrameType, event: str, called: Any) -> None:
         name = called.__name__ if event == "c_call" else frame.f_code.co_name
         from_library = event == "c_call" or frame.f_globals.get("__package__") == "numpy.linalg"
-        if event == "c_call" and (reason := _outward(called)):
+        if event == "c_call" and (reason := _outward(called, frame, surroundings)):
             reasons.append(reason)
         elif catches and from_library and name in _RAISING:
-            reasons.append(f"it has an `except`, and calls {name}(), which can lead to an error")
+            reasons.append(TraceError(f"it has an `except`, and {name}() can lead to an error"))
         elif event == "return" and in_codes(frame) and not quiet.issuperset(np.geterr().values()):
-            reasons.append("it has NumPy raise errors (errstate), which compiled code cannot do")
+            reasons.append(
+                TraceError("it has NumPy raise errors (errstate), which compiled code cannot")
+            )
         if reasons:
             raise _Stop
 
@@ -61,15 +64,18 @@ def calls_screened(codes: Collection[CodeType], catches: bool) -> Iterator[None]
         if hasattr(previous, "enable"):  # cProfile, before Python 3.12
             previous.enable()
     if reasons:
-        raise TraceError(reasons[0])
+        raise reasons[0]
 
 
-def _outward(function: Any) -> str | None:
+def _outward(function: Any, caller: FrameType, surroundings: Surroundings) -> TraceError | None:
     owner, name = getattr(function, "__self__", None), function.__qualname__
-    if isinstance(owner, random.SystemRandom) or name in ("urandom", "getrandom"):
-        return DRAWS
+    unseeded = isinstance(owner, random.Random) and caller.f_locals.get("a", 0) is None
+    if unseeded or isinstance(owner, random.SystemRandom) or name in ("urandom", "getrandom"):
+        return TraceError(DRAWS)
+    if id(owner) in surroundings.opaque:
+        return IrreversibleError(f"it calls {name}() on an object whose state cannot be watched")
     if function.__module__ in _SYSTEM or name in _OUTWARD or isinstance(owner, io.IOBase):
-        return f"it calls {name}(), which reads or changes something outside the diagram"
+        return TraceError(f"it calls {name}(), which reaches outside the diagram")
     return None
 
 

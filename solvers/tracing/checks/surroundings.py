@@ -21,7 +21,7 @@ from interturn.blocks.core.frozen import Frozen
 from ..symbols.symbol import TraceError
 
 MOST_OBJECTS = 5000
-LARGEST_ARRAY = 20_000
+LARGEST_ARRAY = 1_000_000
 _LIBRARIES = {*sys.stdlib_module_names, "control", "interturn", "numpy", "pandas", "scipy"}
 _PURE_BUILTINS = {"abs", "enumerate", "float", "int", "len", "max", "min", "range", "sum", "zip"}
 # The ways in which NumPy reaches outside a function's arguments.
@@ -39,6 +39,10 @@ DRAWS = "it draws random numbers, and so gives another result each time: use Noi
 ITERATES = "it reads an iterator or a file, and so gives another result each time: use Table"
 
 
+class IrreversibleError(TraceError):
+    """Code whose effects cannot be undone, so that only the run may call it."""
+
+
 class Place(NamedTuple):
     """Something that can change: how to read its contents, and how to put them back."""
 
@@ -51,11 +55,13 @@ class Surroundings:
     """The variables that some functions or objects lead to, and the users' `codes` among them.
 
     If they are `sealed`, the code can see nothing else. If it `catches`, it has an `except`.
+    `opaque` holds the ids of objects whose contents cannot be watched.
     """
 
     def __init__(self, *roots: Any) -> None:
         self.sealed, self.catches = True, False
         self.codes: set[CodeType] = set()
+        self.opaque: set[int] = set()
         self._variables: list[Place] = []
         self._generators: list[Place] = []
         self._names: set[str] = set()
@@ -128,6 +134,8 @@ class Surroundings:
         builtins = reading.variables - function.__globals__.keys()
         self.sealed &= reading.sealed and builtins <= _PURE_BUILTINS
         self._watch_names(function.__globals__, reading.variables)
+        if "globals" in builtins:
+            self._watch_dict(function.__globals__)
         self._waiting += [sys.modules.get(name) for name in reading.imports]
         for cell in function.__closure__ or ():
             self._watch_attribute(cell, "cell_contents")
@@ -164,6 +172,8 @@ class Surroundings:
             self._watch(lambda: list(value), refill)
         elif isinstance(value, tuple | frozenset):
             self._waiting += value
+        elif type(value).__hash__ is object.__hash__ and not hasattr(value, "__dict__"):
+            self.opaque.add(id(value))
 
     def _visit_class(self, cls: type) -> None:
         for owner in cls.__mro__:

@@ -204,6 +204,13 @@ class CachedConductance(Conductance):
         return self.G * u
 
 
+class LazyConductance(Conductance):
+    def y(self, u):
+        if not hasattr(self, "G"):
+            object.__setattr__(self, "G", 1 / self.R)
+        return self.G * u
+
+
 def last(block, run):
     return run(Diagram({"u": Ramp(), "g": block}, ["u -> g"]), 1, 1)["g"][-1]
 
@@ -215,8 +222,9 @@ def test_a_kept_plan_meets_pythons_errors_as_a_new_one_does(run):
         last(Conductance(0), run)
 
 
-def test_a_cached_property_runs_and_follows_its_parameter(run):
-    first = CachedConductance(2)
+@pytest.mark.parametrize("kind", [CachedConductance, LazyConductance])
+def test_a_cached_property_runs_and_follows_its_parameter(kind, run):
+    first = kind(2)
     blocks = (first, first, first.with_parameters(R=4), first)
     assert [last(block, run) for block in blocks] == [0.5, 0.5, 0.25, 0.5]
 

@@ -6,6 +6,7 @@ import cProfile
 import datetime
 import functools
 import itertools
+import queue
 import random
 import sys
 import time
@@ -132,6 +133,13 @@ def moving_window():
     return lambda u: window.append(u) or window[0]
 
 
+def queued():
+    values = queue.SimpleQueue()
+    for k in range(999):
+        values.put(k)
+    return counting(values.get)
+
+
 def iterator(make):
     values = make()
     return counting(lambda: next(values))
@@ -156,6 +164,8 @@ STATEFUL = {
     "list": lambda: item_counter([0]),
     "Counter": lambda: item_counter(collections.Counter({0: 0})),
     "array": lambda: item_counter(np.zeros(1)),
+    "long array": lambda: item_counter(np.zeros(100_000)),
+    "queue": queued,
     "sum": running_sum,
     "window": moving_window,
     "count": lambda: iterator(itertools.count),
@@ -187,6 +197,7 @@ def test_a_rare_draw_drops_its_share_of_samples(run):
         lambda u: u * (time.perf_counter() > -1),
         lambda u: u * (datetime.datetime.now().year > 0),
         lambda u: u * (np.random.default_rng().random() < 2),
+        lambda u: u * (random.Random().random() < 2),
         lambda u: u * (random.SystemRandom().random() < 2),
         lambda u: u * (not Path("stop.txt").exists()),
     ],
