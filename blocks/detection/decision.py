@@ -355,7 +355,8 @@ class AutoThreshold(Block):
 
     Args:
         motor: The motor, for the flux $\phi$ and the impedance $Z$.
-        deviations: The number $k$ of standard deviations of noise.
+        deviations: The number $k$ of standard deviations of noise. Behind `conductance`, the
+            allowance's margin makes $\sigma$ read about a fifth high.
         current_share: The share $c$. Sensors that err by +1 % and −1 % read as 2.3 %.
         voltage_share: The share $w$ of the back-EMF by which windings may differ.
 

@@ -17,15 +17,30 @@ from .plausibility import Agreement, agreement, cost_as_read, impedance, toleran
 from .revolutions import sequences, share, voltage_ratio, whole_revolutions
 from .shorts import without_short
 
+# The decision stage needs a row in each of its window's eight parts. With twice as many, the
+# amplitude reads only about 6 % low.
 FEWEST_ROWS_A_REVOLUTION = 8
 ENOUGH_ROWS_A_REVOLUTION = 16
+# In time constants L/R_s. Over a longer period, two rows no longer tell the current between them.
+LONGEST_PERIOD = 2.5
+
+# The share of the voltage's power that rotates with the angle: in most logs, and at the very least.
+MOSTLY, PARTLY = 0.7, 0.3
+# Ratios within this share count as equal. The measured one is rough on a ramp.
+SAME_RATIO = 0.1
+# The factors by which the logged voltage may fall short of the drop and of the back-EMF. Rough
+# parameters stay within them, and a wrong prefix of a unit does not.
+DROP_SHORTFALL, EMF_SHORTFALL = 50, 10
+
+# Costs, each about the square of a number of standard deviations.
 SUSPECT = 5.0  # more than a guess at L that is out by a factor of three
 PLAUSIBLE = 9.0  # three standard deviations
-IMPLAUSIBLE = 16.0
-OFFSET_COST = 4.0
+IMPLAUSIBLE = 16.0  # four
+OFFSET_COST = 4.0  # an offset or a wrong flux can explain much, so each must gain this first
 FLUX_COST = 5.0
-NEARLY_AS_LIKELY = 3.0
-HARMLESS_OFFSET = 0.3
+NEARLY_AS_LIKELY = 3.0  # a rival within this of the best cause is named too
+HARMLESS_OFFSET = 0.3  # in rad; a poor guess at L can look like this much
+
 SHORT_OR_SWAP = (
     "A short at light load under slow current control looks much like a wiring mistake, and the "
     "log was taken as it is. If the motor was under load, this is the cause instead:"
@@ -84,7 +99,7 @@ def frame_problem(log: Stretch, revolutions: list[Stretch], pole_pairs: int) -> 
         return Finding(wrong, True)
     if is_coarse:
         return Finding(_rate_message("is too low", 2 * np.pi / step, log.period), True)
-    if revolutions and not _rotate_together(revolutions, 0.3):
+    if revolutions and not _rotate_together(revolutions, PARTLY):
         return Finding(
             "The voltages do not turn with the angle. Check --columns, and that the voltages are "
             "means over a switching period, not samples of the pulses.",
@@ -93,7 +108,7 @@ def frame_problem(log: Stretch, revolutions: list[Stretch], pole_pairs: int) -> 
     return None
 
 
-def _rotate_together(revolutions: list[Stretch], least: float = 0.7) -> bool:
+def _rotate_together(revolutions: list[Stretch], least: float = MOSTLY) -> bool:
     """Whether the voltages go round once a revolution, either way."""
     if not revolutions:
         return False
@@ -101,9 +116,13 @@ def _rotate_together(revolutions: list[Stretch], least: float = 0.7) -> bool:
     return share(np.hypot(np.abs(positive), np.abs(negative)), rms) > least
 
 
+def _is_near(ratio: float, factor: float) -> bool:
+    return abs(abs(ratio) / factor - 1) < SAME_RATIO
+
+
 def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
     ratio = voltage_ratio(log)
-    if ratio is None or abs(abs(ratio) - 1) < 0.1:
+    if ratio is None or _is_near(ratio, 1):
         return None
     if math.isinf(ratio):
         return "The angle stands still while the voltages turn. Check --columns theta=NAME."
@@ -118,14 +137,10 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
     }
     said = f"The voltages turn {abs(ratio):.2g} times for each turn of the angle"
     for factor, mend in mends.items():
-        if abs(abs(ratio) / factor - 1) < 0.1 and _rotate_together(whole_revolutions(log, factor)):
+        if _is_near(ratio, factor) and _rotate_together(whole_revolutions(log, factor)):
             return f"{said}, so {mend}."
     whole = round(abs(ratio))
-    if (
-        whole > 1
-        and abs(abs(ratio) / whole - 1) < 0.1
-        and _rotate_together(whole_revolutions(log, whole))
-    ):
+    if whole > 1 and _is_near(ratio, whole) and _rotate_together(whole_revolutions(log, whole)):
         return (
             f"{said}, so the angle seems mechanical, with {whole} pole pairs and not {pole_pairs}. "
             "Correct pole_pairs, and give --mechanical-angle."
@@ -133,7 +148,7 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
     if is_coarse:  # the voltages may be aliased
         return None
     # A hard short's transient can mislead the ratio, which then fits no better than the angle.
-    if _rotate_together(whole_revolutions(log), 0.3) and not _rotate_together(
+    if _rotate_together(whole_revolutions(log), PARTLY) and not _rotate_together(
         whole_revolutions(log, abs(ratio))
     ):
         return None
@@ -153,7 +168,7 @@ def _coarseness(revolutions: list[Stretch], motor: Motor) -> Finding | None:
     if rows < 0.99 * ENOUGH_ROWS_A_REVOLUTION:
         return Finding(_rate_message("is low for the top speed", rows, period), False)
     settling = min(motor.L_d, motor.L_q) / motor.R_s
-    if period > 2.5 * settling:
+    if period > LONGEST_PERIOD * settling:
         return Finding(
             f"The sample rate, {1 / period:.4g} Hz, is low for this motor, whose L/R_s is "
             f"{settling:.2g} s. Check L and R_s, or log at {1 / settling:.0f} Hz or more.",
@@ -195,8 +210,9 @@ def swapped_signals(revolutions: list[Stretch], motor: Motor | None) -> str | No
 def _misfit(revolutions: list[Stretch], motor: Motor) -> Finding | None:
     as_read = means(revolutions)
     ohms = impedance(motor, as_read.omega)
-    needed = np.maximum(ohms * np.abs(as_read.i) / 50, np.abs(as_read.omega) * motor.flux / 10)
-    if np.median(needed) > np.median([np.abs(revolution.v).mean() for revolution in revolutions]):
+    drop, emf = ohms * np.abs(as_read.i), np.abs(as_read.omega) * motor.flux
+    needed = np.maximum(drop / DROP_SHORTFALL, emf / EMF_SHORTFALL)
+    if np.median(needed) > np.median([np.abs(each.v).mean() for each in revolutions]):
         return Finding(
             "The voltages are far too small for this motor at these currents and speeds. Check "
             "that the motor file is in SI units, and the log's units (like --units i=mA,v=kV).",

@@ -26,6 +26,8 @@ DEFAULT_DETECTOR = "conductance"
 RISE, FALL, READING = 1.25, 2.0, 4.0
 # How far before an alarm the angle's steps are measured.
 STEP_ROWS = 200
+# A fault that read this share of its size when judging began may be older than the log.
+ALREADY_THERE = 0.5
 
 
 @public
@@ -183,7 +185,7 @@ def _doubts(verdict: Verdict, signals: Result, watched: Block) -> list[str]:
     if "unbalance" not in watched.outputs:
         return [f"This detector may take wrong motor parameters for a fault. {remedy}"]
     at_first = signals["amplitude"][np.argmax(signals["judged"])]
-    if at_first < verdict.alarms[0].fault_current / 2:
+    if at_first < ALREADY_THERE * verdict.alarms[0].fault_current:
         return []
     return [
         "The fault may be older than the log. Unequal sensors or windings would look the same. "
