@@ -35,6 +35,14 @@ def test_a_signature_names_plain_types():
     assert inspect.signature(blocks.Filter).parameters["bandwidth"].annotation is float
 
 
+def test_so_does_that_of_a_users_block_without_a_docstring():
+    class Lag(blocks.Block):
+        time: blocks.Positive
+
+    assert "Lag(time: float)" in pydoc.render_doc(Lag)
+    assert "Annotated" not in pydoc.render_doc(Lag)
+
+
 @pytest.mark.parametrize("name", CALLABLE)
 def test_help_shows_no_machinery(name):
     assert not re.search(
@@ -112,3 +120,73 @@ def test_a_misspelt_name_suggests_the_right_one(module, wrong, hint):
     with pytest.raises(AttributeError) as caught:
         getattr(module, wrong)
     assert str(caught.value) == f"module '{module.__name__}' has no attribute '{wrong}'.{hint}"
+
+
+NOT_DOCUMENTED_YET = [
+    "Delay",
+    "ExtendedLS",
+    "Function",
+    "MatMul",
+    "Norm",
+    "ODE",
+    "SampleHold",
+    "Solve",
+    "Transpose",
+    "UnitDelay",
+    "Diagram",
+    "Result",
+    "export_c",
+    "load_motor",
+    "read_log",
+    "recording_from",
+    "register_block",
+    "replay",
+    "simulate",
+]
+# Their docstrings give a rule in words, or name the block whose equation they have.
+WITHOUT_EQUATION = [
+    "Alarm",
+    "LearningWindow",
+    "ParameterGuard",
+    "PhaseChoice",
+    "Validity",
+    "WiredObserver",
+    "WiredTransition",
+]
+DOCUMENTED = [name for name in CALLABLE if name not in NOT_DOCUMENTED_YET]
+
+
+def section(each, *titles):
+    """The names that a docstring lists under some titles, as in "    in1, in2, ...: Signals"."""
+    text = inspect.cleandoc(each.__doc__) + "\n"
+    bodies = re.findall(rf"^(?:{'|'.join(titles)}):\n((?:(?:    .*)?\n)+)", text, re.MULTILINE)
+    entries = re.findall(r"^    ([*\w][\w, .…*]*):", "".join(bodies), re.MULTILINE)
+    return set(re.findall(r"\w+", " ".join(entries)))
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_each_parameter_is_documented(name):
+    parameters = inspect.signature(PUBLIC[name]).parameters
+    assert set(keywords(PUBLIC[name])) <= section(PUBLIC[name], "Args", "Attributes")
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        assert section(PUBLIC[name], "Args") <= set(parameters)
+
+
+BLOCKS = [
+    name
+    for name in DOCUMENTED
+    if blocks.Block in getattr(PUBLIC[name], "__mro__", ())[1:] and name != "Diagram"
+]
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_block_documents_its_ports(name):
+    for side in "Inputs", "Outputs":
+        ports, listed = getattr(PUBLIC[name], side.lower()), section(PUBLIC[name], side)
+        # Ports that depend on the parameters are a property.
+        assert listed if isinstance(ports, property) else listed == set(ports)
+
+
+@pytest.mark.parametrize("name", [name for name in BLOCKS if name not in WITHOUT_EQUATION])
+def test_a_block_shows_its_equation(name):
+    assert re.search(r"\$\$.+\$\$", PUBLIC[name].__doc__, re.DOTALL)

@@ -45,7 +45,9 @@ class Frozen:
                 own.setdefault(name, inherited.type)
         cls.__annotations__ = own
         needs_init = "__init__" not in vars(cls) and (bool(own) or cls.__init__ is object.__init__)
+        doc = cls.__doc__  # where there is none, a dataclass would write out its raw annotations
         dataclasses.dataclass(cls, init=needs_init, eq=False, repr=False)
+        cls.__doc__ = doc
         shorten_fields(cls)
         cls._checks = cls._checks | {name: _check_for(cls, hint) for name, hint in own.items()}
         cls.__init__ = _freezing(cls, public(cls.__init__))  # type: ignore[method-assign]

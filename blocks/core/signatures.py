@@ -76,6 +76,7 @@ def _misspelling(signature: inspect.Signature, keywords: Collection[str]) -> str
     for keyword in keywords:
         if keyword not in named and (nearest(keyword, named) or not takes_any):
             hint = suggest(keyword, free if nearest(keyword, free) else named)
+            hint = hint if named else "It takes none."
             return f"got an unexpected keyword argument '{keyword}'. {hint}"
     return None
 
