@@ -12,17 +12,23 @@ from interturn.blocks.general.custom import ODE, Function
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.terminals import join
 
-from .survey import KEPT_AS, Survey, attributes
+from .survey import KEPT_AS, attributes
 
 # A larger array is data, which the kernel reads as a table.
 MOST_PARAMETERS = 400
-# How much of what users' code can see is compared before each run. Tracing it again does the rest.
-SURVEY_LIMIT = 1000
 
 
 def is_ours(value: object) -> bool:
     """Whether a value's class is the library's, whose methods depend on their arguments alone."""
     return type(value).__module__.startswith("interturn.")
+
+
+def _kind(value: object) -> Any:
+    """A user's class may gain a method. The tracer watches those that it had."""
+    kind = type(value)
+    if is_ours(value):
+        return kind
+    return kind, *(name for each in kind.__mro__[:-1] for name in vars(each) if name[0] != "_")
 
 
 def _is_data(frozen: Frozen, name: str, value: Any) -> bool:
@@ -79,7 +85,7 @@ class BlockPrint:
         self.numbers: list[float] = []
         self.tables: list[Any] = []
         # A user's code may read anything, so it has to be looked at again before each run.
-        self.users: list[Any] = []
+        self.has_users_code = False
         self.stiff, self.fastest_rate = block.stiff, block._fastest_rate()
         timing = (block.sample_period, block._shortest_time(), dict(block._lags()))
         self.has_lags = bool(timing[2])
@@ -87,11 +93,6 @@ class BlockPrint:
         if self.has_users_code:
             ports = (dict(block.inputs), dict(block.outputs), list(block.optional_inputs))
             self.structure = (self.structure, self._fixed(ports))
-
-    @property
-    def has_users_code(self) -> bool:
-        """Whether it holds a class, a function or another object that is not the library's."""
-        return bool(self.users)
 
     @classmethod
     def of(cls, block: Block) -> "BlockPrint":
@@ -104,8 +105,8 @@ class BlockPrint:
 
     def _split(self, value: Any, is_data: bool = False) -> Hashable:
         if isinstance(value, Frozen):
-            self.users += [] if is_ours(value) else [type(value)]
-            return type(value), *(
+            self.has_users_code |= not is_ours(value)
+            return _kind(value), *(
                 (name, self._split(each, _is_data(value, name, each)))
                 for name, each in _attributes(value)
             )
@@ -131,7 +132,7 @@ class BlockPrint:
         if isinstance(value, tuple | list | dict):
             items = value.items() if isinstance(value, dict) else value
             return type(value), *map(self._fixed, items)
-        self.users.append(value)
+        self.has_users_code = True
         return _Same(value)
 
 
@@ -141,9 +142,7 @@ class Fingerprint:
     def __init__(self, diagram: Diagram) -> None:
         self.blocks: dict[str, Block] = {}
         self.prints: dict[str, BlockPrint] = {}
-        levels = self._level("", diagram)
-        users = [value for each in self.prints.values() for value in each.users]
-        self.structure = levels, Survey(users, SURVEY_LIMIT).digest if users else None
+        self.structure = self._level("", diagram)
 
     def _level(self, path: str, level: Diagram) -> Hashable:
         inside = []

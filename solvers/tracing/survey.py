@@ -1,5 +1,6 @@
 """A survey of a value and of all that its code can see, as a digest that any process can repeat."""
 
+import builtins
 import copyreg
 import dis
 import functools
@@ -9,6 +10,7 @@ import os
 import random
 import re
 import sys
+from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from enum import Enum
 from pathlib import Path
@@ -82,10 +84,10 @@ class Survey:
         if id(value) in self._within:
             return f"up {len(self._within) - self._within[id(value)]}"
         if id(value) not in self._seen:
-            self._left -= 1 + (value.nbytes / 1000 if type(value) is np.ndarray else 0)
-            if self._left < 0:
+            if (size := _size(value)) > self._left:
                 self.doubts.setdefault(Doubt.LARGE, type(value).__name__)
                 return "?"
+            self._left -= size
             self._within[id(value)] = len(self._within)
             try:
                 parts = ",".join(map(self._text, self._contents(value)))
@@ -99,16 +101,16 @@ class Survey:
 
     def _contents(self, value: Any) -> Iterable[Any]:
         kind = type(value)
-        if kind in (tuple, list, dict, MappingProxyType):
-            self._left -= len(value) / 10
-            flat = value if kind in (tuple, list) else (*value, *value.values())
-            return flat if self._left >= 0 else [[]]
+        if kind in (tuple, list):
+            return value
+        if kind in (dict, MappingProxyType):
+            return *value, *value.values()
         if kind in (set, frozenset):
             return sorted(map(self._text, value))
         if kind in (bytes, bytearray):
             return [_hashed(value)]
         if kind is np.ndarray and not value.dtype.hasobject:
-            return str(value.dtype), value.shape, _hashed(value.tobytes())
+            return repr((value.dtype.descr, value.shape)), _hashed(value.tobytes())
         if kind is FunctionType:
             return self._function(value)
         if isinstance(value, type):
@@ -192,12 +194,9 @@ class Survey:
                 return package, function.__qualname__
             return code.co_qualname, defaults, cells  # it may wrap a function of the user's
         _, paths, imports, names = _read(code)
-        scope = {"global": function.__globals__, "cell": cells}
+        scope = {"global": ChainMap(function.__globals__, vars(builtins)), "cell": cells}
         seen = {
-            ".".join(path): self._follow(
-                scope[place].get(path[0], function.__builtins__.get(path[0])), path
-            )
-            for place, *path in paths
+            ".".join(path): self._follow(scope[place].get(path[0]), path) for place, *path in paths
         }
         if source is Source.INSTALLED:
             return code, defaults, cells, self._members(function, seen.items())
@@ -207,7 +206,7 @@ class Survey:
             elif name in _LOOKING_UP:
                 self.doubts.setdefault(Doubt.OUTSIDE, name)
         modules = [each for wanted in imports for each in _imported(function, *wanted)]
-        return code, defaults, seen, modules, vars(function)
+        return code, defaults, seen, modules, self._members(function, vars(function).items())
 
     def _follow(self, value: Any, path: list[str]) -> Any:
         """Return what `settings.motor.K` reads of a module, so that the rest is left out."""
@@ -233,6 +232,12 @@ def attributes(frozen: Frozen) -> Iterator[tuple[str, Any]]:
         cached = isinstance(getattr(type(frozen), name, None), functools.cached_property)
         if name != KEPT_AS and not cached:
             yield name, value
+
+
+def _size(value: Any) -> float:
+    if type(value) is np.ndarray:
+        return 1 + value.nbytes / 1000
+    return 1 + (len(value) / 10 if type(value) in (tuple, list, dict, set) else 0)
 
 
 def _hashed(data: bytes) -> str:

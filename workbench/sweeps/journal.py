@@ -53,7 +53,7 @@ class Journal:
                 warnings.warn(
                     f"The runs saved in '{folder}' are run again by each call, because {whose} "
                     f"{survey.explain()}. To resume, let it read only numbers, arrays and text.",
-                    stacklevel=3,
+                    stacklevel=4,
                 )
         with replacing(self._folder / HEADER) as file:
             file.write(json.dumps(header).encode())
@@ -112,7 +112,7 @@ class Journal:
         warnings.warn(
             f"The runs saved in '{self._folder}' {reason}. They move to '{aside}', "
             "and the cases run again.",
-            stacklevel=5,
+            stacklevel=6,
         )
         with replacing(aside / HEADER) as file:
             file.write((self._folder / HEADER).read_bytes())

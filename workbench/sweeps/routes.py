@@ -22,13 +22,15 @@ import numpy as np
 from interturn.solvers.run import Run
 from interturn.solvers.tracing.survey import Doubt, Survey
 
-from .batches import Ended, Job, run_batch, survey_run
+from .batches import Ended, Job, fits_lanes, run_batch, survey_run
 from .cases import Case
 
 Batch = dict[int, Case]
 
 # A backend that returns results only together gets waves of batches that last about this long.
 WAVE_SECONDS = 2.0
+# How far a job is searched for a random generator.
+SURVEY_LIMIT = 20_000
 
 _PACKING = threading.Lock()
 # By process and job. A worker within this process takes the originals, since unpickling a class
@@ -137,7 +139,7 @@ def share_out(
 ) -> Iterator[dict[int, Ended]]:
     """Yield each batch as it ends. Other processes must compute the `first` case as this one does.
 
-    What they cannot be trusted with runs here, in threads.
+    What they cannot be trusted with runs here.
     """
     if _leaves_process(workers, "threads" if prefer_threads else None):
         order = _Order(job.name, Parcel((job, first[0])), survey_run(first[1]).digest)
@@ -151,8 +153,12 @@ def share_out(
             warnings.warn(
                 f"{sum(map(len, batches))} cases run in this process and not on joblib's backend, "
                 f"because the sweep {next(iter(returned.values()))}.",
-                stacklevel=4,
+                stacklevel=5,
             )
+    # Blocks in Python gain nothing from threads, and may share state, as python-control's do. A
+    # shared generator must give each case the same draws however many workers there are.
+    if not fits_lanes(first[1]) or Doubt.RANDOM in Survey(job, SURVEY_LIMIT).doubts:
+        workers = 1
     tasks = (joblib.delayed(run_batch)(job, batch, in_lanes) for batch in batches)
     yield from _as_they_end(tasks, workers, prefer="threads", require="sharedmem")
 

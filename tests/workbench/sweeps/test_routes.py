@@ -7,12 +7,13 @@ import time
 import types
 from pathlib import Path
 
+import control
 import joblib
 import numpy as np
 import pytest
 
 from interturn import Diagram, simulate, sweep
-from interturn.blocks import Block, Constant, Function, Gain, Port
+from interturn.blocks import Block, Constant, Function, Gain, NonlinearSystem, Port
 from interturn.solvers.kernel import plan
 from interturn.sweeps import scheduling
 
@@ -77,9 +78,9 @@ def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_pa
         return helpers.k * u
 
     def stays(reason, diagram, *more):
-        with pytest.warns(UserWarning, match=f"cases run in this process.*{reason}"):
+        with pytest.warns(UserWarning, match=f"cases run in this process.*{reason}") as caught:
             values, elsewhere = swept("loky", diagram, *more)
-        assert not elsewhere
+        assert (elsewhere, caught[-1].filename) == (False, __file__)
         return values
 
     swept("loky", through(Gain(1)))  # so that the workers start before anything changes
@@ -95,11 +96,11 @@ def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_pa
 
     monkeypatch.chdir(tmp_path)
     Path("k.txt").write_text("6")
-    assert stays("another folder", through(Function(lambda u: np.loadtxt("k.txt") * u)))[0] == 6
+    assert stays("another folder", through(Gain(1)), CASES, lambda r: np.loadtxt("k.txt"))[0] == 6
 
     random = np.random.default_rng(0)
     drawn = stays("random", lambda n: through(Gain(random.normal())), {"n": range(20)})
-    assert len(set(drawn)) == 20
+    assert drawn == list(np.random.default_rng(0).normal(size=21)[1:])  # one goes to the trial
 
     monkeypatch.setattr(plan, "_kept", type(plan._kept)())
     monkeypatch.setattr(Gain, "y", lambda self, u: 9 * u)
@@ -113,3 +114,15 @@ def test_threads_take_turns_at_a_function_that_sets_a_variable(helpers):
         return through(Function(helpers.f))
 
     assert swept("threading", build, {"k": range(12)})[0] == list(range(12))
+
+
+@pytest.mark.filterwarnings("ignore::interturn.FallbackWarning")
+def test_threads_do_not_mix_the_parameters_of_one_python_control_system():
+    def output(t, x, u, params):
+        time.sleep(1e-4)
+        return params["k"] * u
+
+    gain = control.nlsys(None, output, inputs=1, outputs=1, params={"k": 0})
+    diagram = through(NonlinearSystem(control.series(gain, gain)))
+    cases = [{"g.params": {"k": k}} for k in range(6)]
+    assert swept("threading", diagram, cases)[0] == [k * k for k in range(6)]

@@ -223,7 +223,8 @@ def test_resuming_format_1_keeps_its_runs_aside_and_runs_the_cases_again(tmp_pat
     def study():
         return sweep(Diagram({"u": Step()}), {"u.after": [1, 2, 3]}, 1, 0.5, keep=True, save=folder)
 
-    with pytest.warns(UserWarning, match="older format.*earlier-1"):
+    with pytest.warns(UserWarning, match="older format.*earlier-1") as caught:
         assert values(study(), "u") == [1, 2, 3]
+    assert caught[0].filename == __file__
     assert_whole(folder / "earlier-1")
     assert (study(), runs_made(folder)) == (Sweep.load(folder), 3)
