@@ -1,6 +1,7 @@
 """Watching one call of a user's code: what it calls, and which of its branches it takes."""
 
 import contextlib
+import dis
 import io
 import random
 import sys
@@ -92,7 +93,7 @@ def path_through(codes: Collection[CodeType]) -> Iterator[Path]:
             path[frame.f_code].add(frame.f_lasti)
         return step
 
-    if sys.gettrace() is not None:
+    if sys.gettrace() is not None or not any(map(_branches, codes)):
         yield path
         return
     sys._getframe().f_trace_opcodes = True  # Python 3.12 reports none unless it is asked first
@@ -101,6 +102,10 @@ def path_through(codes: Collection[CodeType]) -> Iterator[Path]:
         yield path
     finally:
         sys.settrace(None)
+
+
+def _branches(code: CodeType) -> bool:
+    return bool(code.co_exceptiontable) or not set(dis.hasjrel).isdisjoint(code.co_code[::2])
 
 
 def require_same_path(first: Path, second: Path) -> None:

@@ -293,6 +293,8 @@ def _same(new: list[Any], old: list[Any]) -> bool:
 def _same_value(new: Any, old: Any) -> bool:
     if new is old or type(new) is not type(old):
         return new is old
+    if type(new) is dict:
+        return _same([*new, *new.values()], [*old, *old.values()])
     if isinstance(new, float):
         return new.hex() == old.hex()
     return type(new) in _PLAIN and bool(new == old)
