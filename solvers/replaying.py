@@ -38,8 +38,16 @@ def replay(
 ) -> Result:
     """Run a detector sampled: one step for each row, as it would run on the drive's processor.
 
-    The result holds the detector's outputs by their own names, and its `t` is the log's time.
-    `record` may also name signals within "detector" and "recording". Options go to `simulate`.
+    Args:
+        detector: A block or a subsystem. The recording drives those of its inputs that it has by
+            name, and must fit the types that they declare.
+        recording: A `Recording`, such as `recording_from` returns.
+        record: The signals to keep, which may also lie within "detector" and "recording". By
+            default the detector's outputs.
+        **options: Further options of `simulate`.
+
+    Returns:
+        The detector's outputs by their own names, with the log's time as `t`.
     """
     diagram = on_recording(detector, recording)
     record = list(diagram.outputs) if record is None else record

@@ -23,7 +23,13 @@ from interturn.solvers.c_source.syntax.support import STEPS
 
 @dataclass(frozen=True)
 class CCode:
-    """The text of NAME.h and NAME.c."""
+    """Exported C, as `export_c` returns it.
+
+    Attributes:
+        name: The NAME that starts each file, type and function.
+        header: The text of NAME.h.
+        source: The text of NAME.c.
+    """
 
     name: str
     header: str = field(repr=False)
@@ -62,19 +68,37 @@ def export_c(
     angles: Iterable[str] | None = None,
     shapes: Mapping[str, Any] | None = None,
 ) -> CCode:
-    """Return a diagram, or a detector by name for a `motor`, as C that runs every `period` seconds.
+    """Export a diagram or a detector as C99, for a processor that calls it once a sample.
 
     Its `step` gives what `replay` gives row for row, or `simulate` for a diagram with no inputs.
 
-    out: a folder to write NAME.h and NAME.c into.
-    name: starts the name of each file, type and function. By default a detector's, or "diagram".
-    precision: "double" or "single".
-    method: as for `simulate`.
-    outputs: the signals or blocks to give. By default the diagram's outputs, or else its blocks'.
-    held: the inputs that keep their value until the next sample. By default "v_dq". The others
-        run in a straight line between samples.
-    angles: the inputs that may arrive wrapped. By default "theta".
-    shapes: by name, the shapes of inputs that are not scalars and that drive no typed port.
+    An input has the shape that the diagram declares, or else the one that its blocks ask for. It
+    is a scalar if they ask for none, with a warning if one of them could also mean a vector.
+
+    Args:
+        diagram: A diagram, a block, or a built-in detector's name.
+        period: The time between samples, in s.
+        out: A folder to write NAME.h and NAME.c into.
+        motor: The motor, for a detector that is given by name.
+        name: Starts the name of each file, type and function. By default a detector's name, or
+            "diagram".
+        precision: "double" or "single".
+        method: As for `simulate`.
+        outputs: The signals or blocks to give. By default the diagram's outputs, or else its
+            blocks'.
+        held: The inputs that keep their value until the next sample. By default "v_dq". The others
+            run in a straight line between samples.
+        angles: The inputs that may arrive wrapped. By default "theta".
+        shapes: The shapes of inputs that the diagram does not declare, by name.
+
+    Returns:
+        The `header` and the `source` as text, which `save(folder)` writes.
+
+    Examples:
+        >>> import interturn as it
+        >>> code = it.export_c(it.blocks.Filter(100), 1e-4, name="lag", shapes={"u": 2})
+        >>> "lag_real u[2];" in code.header
+        True
     """
     period = checked("export_c", "period", period, positive)
     checked("export_c", "precision", precision, one_of("double", "single"))

@@ -14,6 +14,7 @@ import numpy as np
 from .parameters import Check, ParameterError, Remedy, checked, refusal
 from .read_only import lock, read_only
 from .signatures import public, shorten_fields
+from .size import PORTS, excess, or_raise_limits
 from .spelling import suggest
 
 
@@ -35,6 +36,8 @@ class Frozen:
     # Arrays that equations only look rows up in, so that they count as data however small.
     _looked_up: ClassVar[tuple[str, ...]] = ()
     _sharing: ClassVar[Sharing | None] = None
+    # For each parameter that can make a block slow to check: the number of ports that are as slow.
+    _work: ClassVar[Mapping[str, Callable[[Any], int]]] = {}
 
     def __init_subclass__(cls) -> None:
         """Make a subclass a checked, immutable dataclass."""
@@ -61,6 +64,9 @@ class Frozen:
             )
         if name in self._checks:
             value = read_only(checked(owner, name, value, self._checks[name]))
+        if name in self._work and (over := excess(self._work[name](value), PORTS)):
+            remedy = or_raise_limits("Make it smaller")
+            raise refusal(owner, name, value, f"It takes as much work as {over}. {remedy}")
         object.__setattr__(self, name, value)
 
     if not typing.TYPE_CHECKING:  # a visible __setattr__ would hide misspelt names from mypy

@@ -370,6 +370,7 @@ class Leakage(Block):
     # The window's soft edge spreads a spike or a pulse over up to three parts, and a short takes
     # all of them to arrive. So whatever gained this share in one part is put down to a transient.
     ABRUPT = 0.37
+    _work = {"parts": lambda parts: parts // 100}
 
     def __post_init__(self) -> None:
         if self.parts < 4 * self.turns:

@@ -54,6 +54,7 @@ class TurnAverage(Block):
     outputs = {"mean": ANY, "fresh": SCALAR}
     sample_period = EVERY_STEP
     symbol = r"$\frac{1}{2\pi}\int u\,d\theta$"
+    _work = {"parts": lambda parts: parts // 100}
 
     def output_types(self, inputs: Ports) -> Ports:
         return {"mean": inputs["u"], "fresh": SCALAR}

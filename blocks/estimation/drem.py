@@ -70,6 +70,10 @@ class DREM(Block):
     threshold: Level = 0.1
 
     sample_period = EVERY_STEP
+    _work = {
+        "initial": lambda initial: np.size(initial) ** 3 // 100,
+        "selection": lambda selection: max(np.shape(selection), default=0) ** 3 // 100,
+    }
 
     def __post_init__(self) -> None:
         if np.ndim(self.initial) != 1:

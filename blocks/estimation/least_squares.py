@@ -95,6 +95,7 @@ class FCTLS(Block):
     optional_inputs = ("weight",)
     sample_period = EVERY_STEP
     symbol = "FCT least squares"
+    _work = {"size": lambda size: size**3 // 100}
 
     @property
     def outputs(self) -> Ports:

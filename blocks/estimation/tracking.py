@@ -77,6 +77,7 @@ class TrackingLS(Block):
 
     inputs = {"y": ANY, "Psi": ANY}
     sample_period = EVERY_STEP
+    _work = {"size": lambda size: size**3 // 100}
 
     def __post_init__(self) -> None:
         for name in ("tolerance", "initial", "lower", "upper"):

@@ -90,6 +90,7 @@ class Sum(Block):
     signs: str = "++"
 
     outputs = {"y": ANY}
+    _work = {"signs": lambda signs: len(str(signs)) ** 2 // 1500}
 
     def __post_init__(self) -> None:
         if not isinstance(self.signs, str) or not self.signs or set(self.signs) - set("+-"):
@@ -132,6 +133,8 @@ class Product(Labelled):
     """
 
     operations: str = "**"
+
+    _work = {"operations": lambda operations: len(str(operations)) ** 2 // 1500}
 
     def __post_init__(self) -> None:
         given = self.operations

@@ -55,9 +55,26 @@ class FromFunction(Labelled):
 
 
 class Function(FromFunction):
-    """y = function(...), with an input for each argument.
+    r"""Your own NumPy function as a block, with an input for each argument.
 
-    An argument with a default may be left open. An open argument named `t` is the time.
+    $$ y = f(\dots) $$
+
+    An argument with a default may be left open. An open argument named `t` is the time, in s.
+
+    Args:
+        function: A function whose result depends on its arguments alone.
+        unit: The unit of `y`.
+        frame: The frame of `y`.
+
+    Outputs:
+        y: What the function returns: a number or an array.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Constant, Function
+        >>> blocks = {"i": Constant(3), "loss": Function(lambda i, R=0.5: R * i**2)}
+        >>> print(it.simulate(it.Diagram(blocks, ["i -> loss"]), t_end=1, dt=1)["loss"])
+        [4.5 4.5]
     """
 
     @property
@@ -73,9 +90,28 @@ class Function(FromFunction):
 
 
 class ODE(FromFunction):
-    """dx/dt = function(t, x, ...), from x(0) = initial. The output is the state.
+    r"""Your own differential equation as a block.
+
+    $$ \dot x = f(t, x, \dots) $$
 
     The state is the argument named `x`, or else the one after `t`. The others are inputs.
+
+    Args:
+        function: Returns the state's rate of change, per second.
+        initial: The state at t = 0. A vector state needs a value for each entry.
+        stiff: Whether to ask for the stiff method.
+        unit: The unit of the state.
+        frame: The frame of the state.
+
+    Outputs:
+        x: The state, under its argument's name.
+
+    Examples:
+        >>> import interturn as it
+        >>> spring = it.blocks.ODE(lambda t, x: [x[1], -x[0]], initial=[1, 0])
+        >>> result = it.simulate(it.Diagram({"spring": spring}), t_end=1, dt=0.01)
+        >>> print(result["spring"][-1].round(4))
+        [ 0.5403 -0.8415]
     """
 
     initial: Array = 0.0

@@ -8,7 +8,7 @@ from ..core.block import Labelled, Method, Shapes, Signal, States
 from ..core.look import Look, ratio, written
 from ..core.parameters import Array, Positive, checked
 from ..core.ports import ANY, Port, Ports, Shape, shape_with
-from .realisation import realise, state_for_output
+from .realisation import realisation_work, realise, state_for_output
 
 
 class LTI(Labelled):
@@ -46,6 +46,7 @@ class LTI(Labelled):
     period: Positive | None = None
 
     _read_only_when_made = ("system",)
+    _work = {"system": realisation_work}
 
     def __post_init__(self) -> None:
         matrices = checked("LTI", "system", self.system, realise)

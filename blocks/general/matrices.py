@@ -8,7 +8,24 @@ from ..core.units import multiply_units
 
 
 class MatMul(Labelled):
-    """y = in1 @ in2, of matrices or vectors. Two vectors give their dot product."""
+    r"""The product of two matrices or vectors.
+
+    $$ y = \mathrm{in}_1 \, \mathrm{in}_2 $$
+
+    A vector is neither a row nor a column, so two vectors give their dot product. For an outer
+    product, use matrices of one column or a `Function` of `np.outer`.
+
+    Args:
+        unit: The unit of `y`. By default it follows from the inputs' units.
+        frame: The frame of `y`.
+
+    Inputs:
+        in1: A matrix or a vector.
+        in2: A matrix or a vector, with a row for each column of `in1`.
+
+    Outputs:
+        y: The product, with the product of the units.
+    """
 
     inputs = {"in1": ANY, "in2": ANY}
     symbol = "$AB$"
@@ -27,7 +44,16 @@ class MatMul(Labelled):
 
 
 class Transpose(Block):
-    """y = uᵀ."""
+    r"""The transpose of a matrix. A vector stays as it is.
+
+    $$ y = u^\mathsf{T} $$
+
+    Inputs:
+        u: A matrix.
+
+    Outputs:
+        y: Its transpose, with the same unit.
+    """
 
     inputs = {"u": ANY}
     outputs = {"y": ANY}
@@ -42,7 +68,21 @@ class Transpose(Block):
 
 
 class Solve(Labelled):
-    """y = a⁻¹ b, for a square matrix a."""
+    """The solution of a linear system.
+
+    $$ y = a^{-1} b $$
+
+    Args:
+        unit: The unit of `y`. By default it follows from the inputs' units.
+        frame: The frame of `y`.
+
+    Inputs:
+        a: A square matrix that is not singular.
+        b: A vector or a matrix with as many rows.
+
+    Outputs:
+        y: The solution, with the shape of `b` and the unit of `b` over that of `a`.
+    """
 
     inputs = {"a": ANY, "b": ANY}
     symbol = "$a^{-1}b$"
@@ -62,7 +102,16 @@ class Solve(Labelled):
 
 
 class Norm(Block):
-    """y = √(Σ u²): the length of a vector, or the Frobenius norm of a matrix."""
+    r"""The length of a vector, or the Frobenius norm of a matrix.
+
+    $$ y = \sqrt{\sum_k u_k^2} $$
+
+    Inputs:
+        u: A vector or a matrix.
+
+    Outputs:
+        y: A scalar with the unit of `u`.
+    """
 
     inputs = {"u": ANY}
     outputs = {"y": SCALAR}

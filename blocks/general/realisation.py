@@ -41,6 +41,14 @@ def realise(system: Any) -> Realisation:
     return found
 
 
+def realisation_work(system: Any) -> int:
+    """How many ports take as long to check as a system's matrices and, if continuous, poles."""
+    rows = system.den if hasattr(system, "den") else ()
+    order = sum(len(entry) - 1 for row in rows for entry in row) + len(getattr(system, "A", ()))
+    sampled = getattr(system, "dt", 0) and len(rows) < 2
+    return order**2 // 200 if sampled else order**3 // 30_000
+
+
 def _from_transfer_matrix(system: Any) -> Realisation:
     from scipy.linalg import block_diag
 

@@ -28,6 +28,8 @@ class Mux(Labelled):
 
     count: Count = 2
 
+    _work = {"count": lambda count: count**2 // 1500}
+
     @property
     def inputs(self) -> Ports:
         return numbered("in", self.count)
@@ -68,6 +70,7 @@ class Demux(Block):
     count: Count = 2
 
     inputs = {"u": ANY}
+    _work = {"count": lambda count: count**2 // 200}
 
     @property
     def outputs(self) -> Ports:

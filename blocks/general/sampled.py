@@ -11,7 +11,19 @@ from ..core.ports import ANY, Ports, shape_with
 
 
 class SampleHold(Block):
-    """y = u at each multiple of `period`, or at each step, held until the next."""
+    r"""A zero-order hold.
+
+    $$ y(t) = u(kT), \quad kT \le t < (k + 1) T $$
+
+    Args:
+        period: The time $T$ between samples, in s. By default one step.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: Its last sample.
+    """
 
     period: Positive | None = None
 
@@ -31,7 +43,20 @@ class SampleHold(Block):
 
 
 class UnitDelay(SampleHold):
-    """y[k] = u[k − 1], from y[0] = initial, sampled every `period` or every step."""
+    """A delay of one sample.
+
+    $$ y_k = u_{k-1} $$
+
+    Args:
+        period: The time between samples, in s. By default one step, even behind a slower block.
+        initial: The output at the first sample.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The sample before the last, held until the next.
+    """
 
     initial: Array = 0.0
 
@@ -51,10 +76,22 @@ class UnitDelay(SampleHold):
 
 
 class Delay(Block):
-    """y(t) = u(t − time), and y = initial before that.
+    r"""A transport delay.
 
-    The past is a straight line across each step, so ramps and on-grid jumps are exact and a
-    smooth signal is right to second order. A delay above 0 must be at least one step.
+    $$ y(t) = u(t - \tau) $$
+
+    The past is a straight line across each step, so ramps and jumps on a tick are exact, and a
+    smooth signal is right to second order.
+
+    Args:
+        time: The delay $\tau$, in s: either 0, or at least one step.
+        initial: The output until then.
+
+    Inputs:
+        u: Any signal.
+
+    Outputs:
+        y: The delayed signal.
     """
 
     time: NonNegative

@@ -213,6 +213,11 @@ class Noise(Labelled):
     shape: ShapeLike = ()
 
     _read_only_when_made = ("seed",)
+    _work = {
+        "std": lambda std: np.size(std) // 10,
+        "mean": lambda mean: np.size(mean) // 10,
+        "shape": lambda shape: math.prod(shape) // 10,
+    }
 
     def __post_init__(self) -> None:
         if np.any(self.std < 0):

@@ -1,11 +1,12 @@
 """The diagram: named blocks, the wires between them, and edits that return a new diagram."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import networkx as nx
 
@@ -14,9 +15,10 @@ from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import ParameterError
 from interturn.blocks.core.ports import ANY, Port, Ports
 from interturn.blocks.core.signatures import public
+from interturn.blocks.core.size import LEVELS, PORTS
 from interturn.blocks.core.spelling import suggest
 
-from .errors import DiagramError
+from .errors import DiagramError, require_size
 from .wires import Pin, Wiring, block_named, check_name, split_chain
 
 if TYPE_CHECKING:
@@ -27,11 +29,39 @@ Ends = str | Iterable[str]
 
 @public
 class Diagram(Block):
-    """Blocks joined by wires such as "ref -> error.in1". It never changes once it is made.
+    """Blocks joined by wires. It never changes: each edit returns a new diagram.
 
-    With `inputs` and `outputs`, which map port names to ends inside, it is a block itself.
-    A diagram may be unfinished: `check`, which `simulate` calls, reports every mistake.
+    With `inputs` and `outputs` it is a subsystem, which goes into another diagram like any block.
+    A diagram may be unfinished. `check`, which `simulate` calls, reports every mistake.
+
+    Args:
+        blocks: The blocks by name.
+        wires: Text such as `"ref -> error.in1"`, or a chain such as `"a -> b -> c"`. An end is
+            `block`, `block.port` or one element, `block.port[0]`.
+        inputs: For each input of its own, the end or ends that it drives.
+        outputs: For each output of its own, the end that drives it.
+        input_types: For some inputs, a `Port`, or a bare shape such as `2` or `(2, 2)`. Whatever
+            drives the input must fit it. In a diagram taken alone, an input that is not declared
+            has the type that the blocks behind it ask for.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Constant, Gain, Norm, Port
+        >>> size = it.Diagram(
+        ...     {"norm": Norm(), "twice": Gain(2)},
+        ...     ["norm -> twice"],
+        ...     inputs={"i": "norm"},
+        ...     outputs={"y": "twice"},
+        ...     input_types={"i": Port(2, "A")},
+        ... )
+        >>> diagram = it.Diagram({"i": Constant([3, 4]), "size": size}, ["i -> size"])
+        >>> print(it.simulate(diagram, t_end=1, dt=1)["size"])
+        [10. 10.]
     """
+
+    if TYPE_CHECKING:
+        _size: ClassVar[int]
+        _levels: ClassVar[int]
 
     def __init__(
         self,
@@ -51,6 +81,16 @@ class Diagram(Block):
             if name not in self._input_ends:
                 nearest = suggest(name, self._input_ends)
                 raise DiagramError(f"`input_types` names '{name}', which is no input. {nearest}")
+        ends = len(self._wires) + sum(1 + len(each) for each in self._input_ends.values())
+        self._measure(ends + len(self._output_ends) + sum(map(size_of, self._blocks.values())))
+
+    def _measure(self, size: int) -> None:
+        """Subsystems are shared, so a few lines can stand for more blocks than could be listed."""
+        inner = (each._levels for each in self._blocks.values() if isinstance(each, Diagram))
+        vars(self).update(_size=size, _levels=1 + max(inner, default=0))
+        subject = "With all its subsystems, the diagram counts as"
+        require_size(size, PORTS, subject, "Use fewer or smaller blocks, or vectors for like ones")
+        require_size(self._levels, LEVELS, "The diagram has", "Nest it less deeply")
 
     @property
     def blocks(self) -> Mapping[str, Block]:
@@ -64,10 +104,12 @@ class Diagram(Block):
 
     @property
     def inputs(self) -> Ports:
+        """Its own inputs by name, each with the type that is declared for it."""
         return dict.fromkeys(self._input_ends, ANY) | self._input_types
 
     @property
     def outputs(self) -> Ports:
+        """Its own outputs by name. Their types follow from the blocks that drive them."""
         return dict.fromkeys(self._output_ends, ANY)
 
     @property
@@ -99,7 +141,11 @@ class Diagram(Block):
         return graph
 
     def check(self) -> None:
-        """Raise one DiagramError that lists every mistake, if there is any."""
+        """Look for mistakes in the wires, the types and the blocks' equations at t = 0.
+
+        Raises:
+            DiagramError: One error that lists every mistake.
+        """
         from .model import Model
 
         Model(self, allow_inputs=True)
@@ -112,10 +158,24 @@ class Diagram(Block):
         types: bool = False,
         against: "Diagram | None" = None,
     ) -> "Drawing":
-        """Draw the diagram, and write it in the format that the path's ending names.
+        """Draw the diagram.
 
-        Subsystems are opened `depth` levels down. `types` writes each wire's type beside it,
-        and `against` highlights what differs from another diagram.
+        Args:
+            path: A file to write. Its ending names the format: svg, png, pdf, tex, tikz, dot, gv
+                or mmd.
+            depth: How many levels of subsystems to open.
+            types: Whether to write each wire's shape, unit and frame beside it.
+            against: Another diagram. What differs from it is highlighted.
+
+        Returns:
+            The picture, which shows itself in a notebook. It has `save(path)` and `svg()`.
+
+        Examples:
+            >>> import interturn as it
+            >>> from interturn.blocks import Filter, Step
+            >>> diagram = it.Diagram({"step": Step(), "lag": Filter(5)}, ["step -> lag"])
+            >>> diagram.draw(types=True).svg()[:4]
+            '<svg'
         """
         from ..drawing import draw
 
@@ -125,14 +185,28 @@ class Diagram(Block):
         return self.draw()._repr_svg_()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the diagram as a TOML file."""
+        """Write the diagram as a TOML file, or leave the old file if it would not load back.
+
+        Args:
+            path: A name that ends in `.toml`.
+
+        Raises:
+            DiagramError: If a block holds Python code, or its class is not registered.
+        """
         from ..files import save
 
         save(self, path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Diagram":
-        """Read a diagram from a TOML file. Nothing in the file is evaluated or imported."""
+        """Read a diagram from a TOML file. Nothing in the file is evaluated or imported.
+
+        Args:
+            path: The file. Those that it names are found from its folder.
+
+        Raises:
+            DiagramError: For a mistake in the file, with the key at which it stands.
+        """
         from ..files import load
 
         return load(path)
@@ -162,7 +236,12 @@ class Diagram(Block):
         return True
 
     def replace(self, path: str, block: Block) -> "Diagram":
-        """Return a diagram with another block at a path, on the same wires."""
+        """Return a diagram with another block on the same wires.
+
+        Args:
+            path: The block to replace, such as `"drive.controller"`.
+            block: The new block or subsystem.
+        """
         self[path]
         at, _, name = path.rpartition(".")
         return self._edit(at, lambda level: level._swapped({name: block}))
@@ -170,7 +249,13 @@ class Diagram(Block):
     def add(
         self, blocks: Mapping[str, Block], wires: Iterable[str] = (), at: str = ""
     ) -> "Diagram":
-        """Return a diagram with more blocks, in the subsystem `at`, wired as by `rewire`."""
+        """Return a diagram with more blocks.
+
+        Args:
+            blocks: The new blocks by name.
+            wires: New wires, each in place of what drove its target before.
+            at: The path of the subsystem to add them to. By default the top level.
+        """
 
         def added(level: Diagram) -> Diagram:
             new = Diagram(blocks)._blocks
@@ -181,12 +266,19 @@ class Diagram(Block):
         return self._edit(at, added)
 
     def remove(self, *paths: str) -> "Diagram":
-        """Return a diagram without some blocks, their wires and the outputs that they drove."""
-        diagram = self
+        """Return a diagram without some blocks, their wires and the outputs that they drove.
+
+        Args:
+            *paths: The blocks, at any depth.
+        """
+        by_level: dict[str, set[str]] = {}
         for path in paths:
-            diagram[path]
+            self[path]
             at, _, name = path.rpartition(".")
-            diagram = diagram._edit(at, lambda level, name=name: level._without(name))  # type: ignore[misc]
+            by_level.setdefault(at, set()).add(name)
+        diagram = self
+        for at in sorted(by_level, reverse=True):  # a subsystem's blocks go before it does
+            diagram = diagram._edit(at, partial(Diagram._without, names=by_level[at]))
         return diagram
 
     def rewire(
@@ -197,20 +289,33 @@ class Diagram(Block):
         input_types: Mapping[str, Any] | None = None,
         at: str = "",
     ) -> "Diagram":
-        """Return a diagram with more wires, each in place of what drove its target before.
+        """Return a diagram with more wires, or with other ports of its own.
 
-        `inputs` adds ends to the ports of the subsystem `at`, and `outputs` redirects its ports.
+        Args:
+            *wires: New wires, each in place of what drove its target before.
+            inputs: More ends for its inputs to drive. A new name makes a new input.
+            outputs: The end that is to drive each of some outputs.
+            input_types: The `Port` or the shape to declare for each of some inputs.
+            at: The path of the subsystem to edit. By default the top level.
         """
         new = Diagram({}, wires, inputs, outputs)
         types = _named(input_types or {}, "input_types", "an input", _valid_type)
         return self._edit(at, lambda level: level._rewired(new, types))
 
     def disconnect(self, *targets: str, at: str = "") -> "Diagram":
-        """Return a diagram without the wires into some inputs, in the subsystem `at`."""
+        """Return a diagram without the wires into some inputs.
+
+        Args:
+            *targets: The inputs, written as in a wire.
+            at: The path of the subsystem that holds them. By default the top level.
+        """
 
         def cut(level: Diagram) -> Diagram:
+            driven = _overlapping(
+                map(level._target, chain(level._wires, *level._input_ends.values()))
+            )
             for end in targets:
-                if level._undriven([end]) == level:
+                if not driven(level._target(end)):
                     raise DiagramError(f"No wire ends at '{end}'.")
             return level._undriven(targets)
 
@@ -219,7 +324,18 @@ class Diagram(Block):
     def with_parameters(
         self, changes: Mapping[str, Any] | None = None, /, **more: Any
     ) -> "Diagram":
-        """Return a diagram with parameters changed by path: {"motor.fault.eta": 0.1}."""
+        """Return a diagram with parameters changed.
+
+        Args:
+            changes: New values by path, such as `{"motor.fault.eta": 0.1}`.
+            **more: More of the same.
+
+        Examples:
+            >>> import interturn as it
+            >>> diagram = it.Diagram({"lag": it.blocks.Filter(5)})
+            >>> diagram.with_parameters({"lag.bandwidth": 20})["lag"]
+            Filter(bandwidth=20.0)
+        """
         return _changed(self, {**(changes or {}), **more}, "")
 
     def _with(self, **changes: Any) -> "Diagram":
@@ -231,6 +347,8 @@ class Diagram(Block):
         changed = {name: _valid_block(name, block) for name, block in blocks.items()}
         vars(other).update(vars(self), _blocks=self._blocks | changed)
         vars(other).pop("_wiring", None)
+        growth = sum(size_of(new) - size_of(self._blocks[name]) for name, new in changed.items())
+        other._measure(self._size + growth)
         return other
 
     def _edit(self, at: str, change: Callable[["Diagram"], "Diagram"]) -> "Diagram":
@@ -241,34 +359,30 @@ class Diagram(Block):
             raise DiagramError(f"'{at}' is not a subsystem.")
         return self.replace(at, change(level))
 
-    def _without(self, name: str) -> "Diagram":
+    def _without(self, names: set[str]) -> "Diagram":
         def stays(*ends: str) -> bool:
-            return all(block_named(end) != name for end in ends)
+            return all(block_named(end) not in names for end in ends)
 
         return Diagram(
-            {each: block for each, block in self._blocks.items() if each != name},
+            {each: block for each, block in self._blocks.items() if each not in names},
             [wire for wire in self._wires if stays(*wire.split("->"))],
             {port: filter(stays, ends) for port, ends in self._input_ends.items()},
             {port: end for port, end in self._output_ends.items() if stays(end)},
             input_types=self._input_types,
         )
 
-    def _undriven(self, targets: Iterable[str]) -> "Diagram":
-        def pin(text: str) -> Pin:
-            end = text.rpartition("->")[2].strip()
-            try:
+    def _target(self, text: str) -> Pin:
+        end = text.rpartition("->")[2].strip()
+        if block_named(end) in self._blocks:
+            with contextlib.suppress(DiagramError):
                 return self._wiring.find(end, "input")
-            except DiagramError:
-                return Pin(end, "")  # a wire to a port that is gone is known by its text
+        return Pin(end, "")  # a wire to a port that is gone is known by its text
 
-        freed = {pin(text) for text in targets}
-        ports = {each[:2] for each in freed}
+    def _undriven(self, targets: Iterable[str]) -> "Diagram":
+        freed = _overlapping(map(self._target, targets))
 
         def stays(text: str) -> bool:
-            end = pin(text)
-            if not end.element:
-                return end[:2] not in ports
-            return end not in freed and end._replace(element=()) not in freed
+            return not freed(self._target(text))
 
         inputs = {port: filter(stays, ends) for port, ends in self._input_ends.items()}
         return self._with(wires=filter(stays, self._wires), inputs=inputs)
@@ -288,6 +402,21 @@ class Diagram(Block):
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items() if value)
         return f"Diagram({shown})"
+
+
+def _overlapping(pins: Iterable[Pin]) -> Callable[[Pin], bool]:
+    """Return a test of whether a pin is one of some, or holds one, or is an element of one."""
+    known = set(pins)
+    ports = {pin[:2] for pin in known}
+    return lambda pin: pin in known or Pin(*pin[:2]) in known if pin.element else pin[:2] in ports
+
+
+def size_of(block: Block) -> int:
+    """Return what a block counts as, in ports and wires."""
+    if isinstance(block, Diagram):
+        return 1 + block._size
+    work = sum(cost(getattr(block, name)) for name, cost in block._work.items())
+    return max(len(block.inputs) + len(block.outputs), 1) + work
 
 
 def _changed(owner: Any, changes: Mapping[str, Any], prefix: str) -> Any:

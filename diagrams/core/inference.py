@@ -9,6 +9,9 @@ from interturn.blocks.core.ports import ANY, SCALAR, Port, PortError, Shape, des
 from .netlist import Netlist, Part
 from .terminals import Feed, Terminal, index_text
 
+# Each search for a type's origin may cross the whole diagram.
+MOST_TRACED = 20
+
 _REMEDIES = {
     "shape": "Pick elements with [0], or join them with a Mux.",
     "unit": (
@@ -146,7 +149,7 @@ class Inference:
         """Follow one aspect of a type upstream, to the port that gave it."""
         wanted = getattr(self.types[terminal], aspect)
         visited = {terminal}
-        while (
+        while len(self.problems) < MOST_TRACED and (
             getattr(self._netlist.declared(terminal), aspect, None) is None
             or terminal.side == "input"
         ):

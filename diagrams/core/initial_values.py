@@ -5,6 +5,8 @@ get stand-ins. A scalar state grows to the shape of its own rate, so the evaluat
 shape changes.
 """
 
+import contextlib
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,18 +14,26 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.core.block import Shapes, Signal, States, spread
-from interturn.blocks.core.ports import Port, Shape, describe_shape
+from interturn.blocks.core.ports import Port, PortError, Shape, describe_shape
+from interturn.blocks.core.size import NUMBERS, PORTS
 
 from .equations import EquationError, Moment, as_numbers, by_state, fitted
+from .errors import TooLarge, require_size
 from .netlist import Netlist, Part
 from .terminals import Terminal, gather
 
 MOST_PASSES = 200
 MOST_WIDTH_TRIED = 64
+FEW_NUMBERS = 10_000
+_SETTLE = "Give each state in a loop an `initial` of its full shape"
 # What a block sees as clock.dt when a diagram is checked apart from a run.
 NOMINAL_STEP = 1e-6
 # How NumPy and Python speak of a wrong shape.
 _ABOUT_SHAPE = re.compile("shape|dimension|index|indices|unpack|subscript|iterable|size|ambiguous")
+
+
+def _require_numbers(amount: int, name: str) -> None:
+    require_size(amount, NUMBERS, f"With '{name}', the signals and states hold", "Make it smaller")
 
 
 def stand_in(shape: Shape) -> Signal:
@@ -42,6 +52,9 @@ class InitialValues:
         stand_ins: Mapping[Terminal, Shape] | None = None,
     ) -> None:
         self._netlist = netlist
+        planned = {at: math.prod(port.shape or ()) for at, port in hints.items()}
+        if planned:
+            _require_numbers(sum(planned.values()), str(max(planned, key=planned.__getitem__)))
         self._stand_ins = {at: stand_in(shape) for at, shape in (stand_ins or {}).items()}
         self._made_up = netlist.downstream(self._stand_ins)
         # A state behind an input with no value would pass for a scalar.
@@ -51,9 +64,12 @@ class InitialValues:
         self._grown: dict[tuple[str, str], Shape] = {}
         self.shapes = {terminal: port.shape or () for terminal, port in hints.items()}
         with np.errstate(all="ignore"):
+            work = 0.0
             for _ in range(MOST_PASSES):
+                require_size(work, PORTS, "Settling the shapes takes as long as", _SETTLE)
                 assumed = self.shapes.copy(), self._grown.copy()
                 self._evaluate()
+                work += len(netlist.order) / 10 + self._numbers / 5000
                 self.shapes |= self.seen
                 if assumed == (self.shapes, self._grown):
                     return
@@ -68,6 +84,7 @@ class InitialValues:
         }
 
     def _evaluate(self) -> None:
+        self._numbers = 0
         self.values: dict[Terminal, Signal] = {}
         self.seen: dict[Terminal, Shape] = {}
         self.states: dict[str, States] = {}
@@ -96,8 +113,14 @@ class InitialValues:
             if "remark" in part.equations:
                 self._call(part, "remark", lambda remark: None)
 
+    def _count(self, value: Any, name: str) -> None:
+        """Count the numbers whose shapes no rule foretold, before any is copied."""
+        self._numbers += getattr(value, "size", 1)
+        _require_numbers(self._numbers, name)
+
     def _keep(self, terminal: Terminal, value: Signal) -> None:
         if terminal not in self._shapeless:
+            self._count(value, str(terminal))
             self.values[terminal], self.seen[terminal] = value, np.shape(value)
 
     def _as_declared(self, terminal: Terminal, value: Signal) -> Signal:
@@ -109,9 +132,10 @@ class InitialValues:
     def _deliver(self, terminal: Terminal) -> None:
         try:
             value = gather(self._netlist.feeds[terminal], self.values)
-            self._keep(terminal, self._as_declared(terminal, value))
+            value = self._as_declared(terminal, value)
         except (LookupError, ValueError, EquationError):
-            pass  # the source failed, or the types clash: each is reported by its own check
+            return  # the source failed, or the types clash: each is reported by its own check
+        self._keep(terminal, value)
 
     def _call(self, part: Part, name: str, use: Callable[[Any], None]) -> bool:
         equation = part.equations[name]
@@ -121,6 +145,8 @@ class InitialValues:
         try:
             named = equation.arguments(self.values, states, self._moment, self.input_shapes(part))
             use(equation.method(**named))
+        except TooLarge:
+            raise
         except EquationError as error:
             message = f"{part}: {name}() {error}"
             self.failures.setdefault(part.path, message + self._about_initial(part, name))
@@ -166,6 +192,8 @@ class InitialValues:
         def keep(returned: Any) -> None:
             if not isinstance(returned, Mapping):
                 raise EquationError("must return a dict of the states by name, like {'x': 0.0}.")
+            for value in returned.values():
+                self._count(value, part.path)
             states = {name: as_numbers(value) for name, value in returned.items()}
             for name, value in states.items():
                 if name in part.inputs:
@@ -186,6 +214,12 @@ class InitialValues:
         def keep(returned: Any) -> None:
             self._keep(terminal, self._as_declared(terminal, as_numbers(returned)))
 
+        if self._numbers > FEW_NUMBERS:  # a product of two of them may be far larger
+            ends = (Terminal(part.path, port, "input") for port in part.inputs)
+            given = {at.port: Port(self.seen.get(at)) for at in ends}
+            with contextlib.suppress(PortError):
+                shape = part.block.output_types(given)[terminal.port].shape
+                _require_numbers(math.prod(shape or ()), str(terminal))
         if terminal.port in part.equations:
             self._call(part, terminal.port, keep)
         elif terminal.port not in self.states[part.path]:

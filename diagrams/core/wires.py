@@ -12,6 +12,9 @@ from .errors import DiagramError
 
 Side = Literal["input", "output"]
 
+# Each suggestion reads every name.
+MOST_SUGGESTIONS = 20
+
 _NAME = r"[^.\[\]]+?"
 _END = re.compile(rf"\s*({_NAME})(?:\.({_NAME}))?\s*((?:\[\s*-?\d+\s*(?:,\s*-?\d+\s*)*\])*)\s*")
 
@@ -109,7 +112,8 @@ class Wiring:
         if name not in self._blocks:
             if side == "output" and name in self._input_names and not port:
                 return Pin("", name, element)
-            raise DiagramError(f"there is no block '{name}'. {suggest(name, self._blocks)}")
+            nearest = suggest(name, self._blocks) if len(self.problems) < MOST_SUGGESTIONS else ""
+            raise DiagramError(f"there is no block '{name}'. {nearest}".strip())
         if side == "input" and (len(element) > 1 or min(element, default=0) < 0):
             raise DiagramError(f"'{end}' must name one element of a vector, counted from 0.")
         return Pin(name, _port_of(self._blocks[name], name, port, side), element)

@@ -8,8 +8,10 @@ import os
 from functools import cached_property
 
 from interturn.blocks.core.parameters import checked, instance, refusal, whole
+from interturn.blocks.core.size import DRAWN
 
 from ..core.diagram import Diagram
+from ..core.errors import require_size
 from ..core.output_files import file_format, replacing
 from .formats.graph_text import to_dot, to_mermaid
 from .formats.svg import to_svg
@@ -36,14 +38,17 @@ class Drawing:
 
     @cached_property
     def _scene(self) -> Scene:
+        remedy = "Open fewer levels, group blocks into subsystems, write a .dot file"
+        require_size(self._sheet.size, DRAWN, "The picture has", remedy)
         elements = compose(self._sheet, self._effort)
         box = around(element.box for element in elements)
         return scene_of(elements + written_under(box, self._remarks))
 
     def svg(self, salt: str = "") -> str:
-        """Return an <svg> element for a web page.
+        """Return an `<svg>` element for a web page.
 
-        Different pictures have different ids. To show one twice, give each copy its own `salt`.
+        Args:
+            salt: Text that makes its ids differ, for a page that shows the same picture twice.
         """
         return to_svg(self._scene, salt)
 
@@ -51,7 +56,11 @@ class Drawing:
         return self.svg()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the picture in the format that the path's ending names."""
+        """Write the picture.
+
+        Args:
+            path: A file whose ending names the format, as for `Diagram.draw`.
+        """
         if not isinstance(path, str | os.PathLike):
             raise refusal("draw", "path", path, "Give a file's name, such as 'diagram.svg'.")
         content = self._content(file_format("draw", path, FORMATS))

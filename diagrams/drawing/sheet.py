@@ -91,6 +91,13 @@ class Sheet:
     nodes: list[Node]
     wires: list[Wire]
 
+    @property
+    def size(self) -> int:
+        """The number of nodes, wires and open ports, with those of the opened subsystems."""
+        inside = sum(node.inner.size for node in self.nodes if node.inner)
+        stubs = sum(not slot.wired for node in self.nodes for slot in node.inputs + node.outputs)
+        return len(self.nodes) + len(self.wires) + stubs + inside
+
 
 class Survey:
     """The types and the mistakes of a whole diagram, from which each level's sheet is made."""
@@ -131,15 +138,15 @@ class Survey:
         for (name, side), node in (nodes | ports).items():
             owner = "" if side else name
             block = None if side else level.blocks[name]
+            named = block is not None and (len(block.outputs) > 1 or _is_subsystem(node))
             for port in _shown_outputs(node, block, used):
-                named = block is not None and (len(block.outputs) > 1 or _is_subsystem(node))
                 slot = Slot(node, port, False, port if named else "", wired=(owner, port) in used)
                 if self._show_types:
                     slot.note = _type_text(self._type(path, Pin(owner, port)))
                 sources[owner, port] = slot
                 node.outputs.append(slot)
-            for port in block.inputs if block else [name] * (side == "output"):
-                targets += _add_inputs(node, block, port, arriving[owner, port])
+            for port, text in _input_labels(node, block).items():
+                targets += _add_inputs(node, block, port, text, arriving[owner, port])
             _fit_look(node)
             _widen_inner_ports(node)
 
@@ -199,15 +206,19 @@ def _shown_outputs(node: Node, block: Block | None, used: set[tuple[str, str]]) 
     return wired if wired and not node.inner and node.look.form != "bar" else list(block.outputs)
 
 
+def _input_labels(node: Node, block: Block | None) -> dict[str, str]:
+    if block is None:
+        return {node.name: ""} if node.look.form == "output" else {}
+    ports = list(block.inputs)
+    if node.look.signs:
+        return dict(zip(ports, node.look.signs, strict=False))
+    return {port: port if len(ports) > 1 or _is_subsystem(node) else "" for port in ports}
+
+
 def _add_inputs(
-    node: Node, block: Block | None, port: str, links: list[Link]
+    node: Node, block: Block | None, port: str, text: str, links: list[Link]
 ) -> list[tuple[Link, Slot]]:
     """Give an input one slot for each wire into it, or an open one if it needs a wire."""
-    text = ""
-    if block is not None and node.look.signs:
-        text = node.look.signs[list(block.inputs).index(port)]
-    elif block is not None and (len(block.inputs) > 1 or _is_subsystem(node)):
-        text = port
     if not links and not (block and port in block.optional_inputs):
         node.inputs.append(Slot(node, port, True, text, mark=Mark.WRONG))
     places = [link.target.element for link in links if link.target]

@@ -9,7 +9,6 @@ import numpy as np
 
 from interturn.blocks.core.frozen import Frozen
 
-from .limits import check_parameter
 from .places import Place, shown
 
 AnyFrozen = TypeVar("AnyFrozen", bound=Frozen)
@@ -51,7 +50,6 @@ def fitted(kind: type[Frozen], name: str, value: Any, place: Place) -> Any:
 
     Python does not enforce plain annotations, but in a file the text "false" must not pass as true.
     """
-    check_parameter(kind, name, value, place)
     hint = next((each.type for each in dataclasses.fields(kind) if each.name == name), None)
     options = typing.get_args(hint)
     if len(options) == 2 and options[1] is type(None):

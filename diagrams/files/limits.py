@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-from interturn.blocks.estimation.drem import ExtendedLS
-from interturn.blocks.estimation.least_squares import FCTLS
-from interturn.blocks.estimation.tracking import TrackingLS
-from interturn.blocks.general.routing import Demux, Mux
+from interturn.blocks.core.size import PORTS, excess, or_raise_limits
 
 from .places import Place
 
@@ -16,21 +13,6 @@ MOST_BLOCKS = 10_000
 MOST_LEVELS = 32
 # A subsystem takes two levels of TOML, and its blocks' parameters a few more.
 MOST_TOML_LEVELS = 100
-MOST_WIDTH = 10_000
-
-_WIDTHS = {
-    (Mux, "count"),
-    (Demux, "count"),
-    (FCTLS, "size"),
-    (TrackingLS, "size"),
-    (ExtendedLS, "size"),
-}
-
-
-def check_parameter(kind: type, name: str, value: object, place: Place) -> None:
-    """Refuse a value that would take a block without end to look at."""
-    if (kind, name) in _WIDTHS and isinstance(value, int | float) and value > MOST_WIDTH:
-        raise place.error(f"{value} passes the limit of {MOST_WIDTH:,}.")
 
 
 @dataclass
@@ -40,6 +22,14 @@ class Budget:
     files: int = 0
     bytes: int = 0
     blocks: int = 0
+    size: int = 0
+
+    def grow(self, place: Place, size: int) -> None:
+        """Count a block as soon as it is made, since making many may itself take long."""
+        self.size += size
+        if over := excess(self.size, PORTS):
+            remedy = or_raise_limits("Use fewer or smaller blocks")
+            raise place.error(f"With all that it includes, the diagram counts as {over}. {remedy}")
 
     def spend(self, place: Place, *, files: int = 0, bytes: int = 0, blocks: int = 0) -> None:
         """Count some work, and refuse it if that passes a limit."""

@@ -37,9 +37,14 @@ _registered: dict[str, type[Frozen]] = {}
 
 @public
 def register_block(kind: type[AnyFrozen], name: str | None = None) -> type[AnyFrozen]:
-    """Let diagram files hold a Block subclass, as `type = "name"`. It also works as a decorator.
+    """Let diagram files hold a class of your own. It also works as a decorator.
 
-    The name is by default the class's own.
+    Args:
+        kind: A subclass of `Block`.
+        name: What files give as its `type`. By default the class's name.
+
+    Returns:
+        The class itself.
     """
     if not is_frozen_class(kind):
         raise ParameterError(f"register_block takes a subclass of Block, not {kind!r}.")

@@ -9,7 +9,7 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.spelling import suggest
 
-from ..core.diagram import Diagram
+from ..core.diagram import Diagram, size_of
 from .constructing import arguments_of, construct, fitted
 from .limits import Budget
 from .places import Place, shown
@@ -92,7 +92,9 @@ class Values(NamedTuple):
             if (motor := self.motor()) is None:
                 raise place.error(f"{name} needs a motor. Give the file a [motor] table.")
             given["motor"] = motor
-        return construct(kind, given, place)
+        made = construct(kind, given, place)
+        self.budget.grow(place, size_of(made) if isinstance(made, Block) else 1)
+        return made
 
 
 def with_values(diagram: Diagram, changes: dict[str, Any], place: Place) -> Diagram:

@@ -1,14 +1,16 @@
 """A diagram's edge: the samples that come in, and the signals that go out."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from interturn.blocks.core.block import Block, Method
 from interturn.blocks.core.parameters import ParameterError, refusal
 from interturn.blocks.core.ports import Port, Ports, Shape
+from interturn.blocks.core.size import NUMBERS
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.diagram import Diagram
-from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.errors import DiagramError, require_size
 from interturn.diagrams.core.initial_values import stand_in
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.netlist import Netlist
@@ -79,6 +81,7 @@ class Boundary:
                 raise
             *others, last = map(self.as_shown, error.problems)
             raise DiagramError(*others, last + own.hint()) from error
+        self._require_short_delays(period)
         self.outputs = self._outputs(diagram, signal_names(outputs))
 
     def shown(self, path: str) -> str:
@@ -88,6 +91,15 @@ class Boundary:
     def as_shown(self, message: str) -> str:
         """Return a message with its paths as their user knows them."""
         return message.replace(f"'{self._root}.", "'")
+
+    def _require_short_delays(self, period: float) -> None:
+        """A run keeps no more of the past than it is long, but exported code runs without end."""
+        kept = 0.0
+        for path, part in self.model.parts.items():
+            for port, lag in part.lags.items():
+                kept += 2 * lag.time / period * math.prod(self.model.input_shapes[path][port])
+                subject = f"With '{self.shown(path)}', the delays keep"
+                require_size(kept, NUMBERS, subject, "Shorten it, or sample less often")
 
     def _outputs(self, diagram: Diagram, wanted: tuple[str, ...] | None) -> dict[str, Terminal]:
         model, root = self.model, self._root

@@ -6,8 +6,14 @@ from itertools import count
 
 import networkx as nx
 
+from interturn.blocks.core.size import DRAWN
+
+from ...core.errors import require_size
 from ..sheet import Slot
 from .lanes import Junction, Lane
+
+# So that 200 tracks in one gap reach the limit.
+CROWDED = 4_000
 
 
 @dataclass(eq=False)
@@ -40,8 +46,12 @@ class Gap:
             self.of[junction] = [track] if track.top < track.bottom else []
             straight += [] if self.of[junction] else [track.top]
         self._halves: list[float] = []
+        # Ordering takes a time that grows with the cube of their number.
+        crowd = sum(map(len, self.of.values())) ** 3 // CROWDED
+        require_size(crowd, DRAWN, "The wires side by side are as slow to draw as", "Use vectors")
         while (order := self._order()) is None:
-            self._split_a_track()
+            while not nx.is_directed_acyclic_graph(nx.DiGraph(self._must_precede())):
+                self._split_a_track()
         self.tracks = order
         self.crossings = sum(
             sum(track.crossings_before(later) for later in order[k + 1 :])

@@ -144,9 +144,8 @@ def test_a_circle_of_files_is_refused(other, load):
         ("a" + ".a" * 500_000 + " = 1", "100 levels"),
         ("blocks.a." * 40 + "type = 'Step'", "32 levels"),
         ("".join(f"blocks.b{k}.type = 'Abs'\n" for k in range(10_001)), "10,000 blocks"),
-        ("blocks.a = { type = 'Mux', count = 1000000000 }", "10,000"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_limits(text, limit, load):
     with pytest.raises(DiagramError, match=f"limit of {limit}"):

@@ -1,0 +1,30 @@
+"""The limits on size, which turn minutes of work or gigabytes of memory into a prompt refusal."""
+
+import contextlib
+import os
+
+FACTOR = "INTERTURN_SIZE_FACTOR"
+
+# What is counted, and how much of it is allowed. A block that works hard counts as more ports.
+PORTS = "ports and wires"
+NUMBERS = "numbers"
+LEVELS = "levels of subsystems"
+DRAWN = "blocks and wires"
+LIMITS = {PORTS: 100_000, NUMBERS: 50_000_000, LEVELS: 100, DRAWN: 2_000}
+
+
+def excess(amount: float, what: str) -> str | None:
+    """Return the words for an amount that passes its limit, or None for one within it."""
+    limit = LIMITS[what]
+    if amount > limit:
+        with contextlib.suppress(KeyError, ValueError, OverflowError):
+            limit = max(limit, int(limit * float(os.environ[FACTOR])))
+    if amount <= limit:
+        return None
+    shown = f"{int(amount):,}" if amount < 10**15 else "over 10¹⁵"
+    return f"{shown} {what}, and the limit is {limit:,}"
+
+
+def or_raise_limits(remedy: str) -> str:
+    """Complete a remedy with the way to have the work done anyway."""
+    return f"{remedy}, or raise all limits tenfold with the environment variable {FACTOR}=10."
