@@ -172,7 +172,7 @@ class Surroundings:
             self._watch(lambda: list(value), refill)
         elif isinstance(value, tuple | frozenset):
             self._waiting += value
-        elif type(value).__hash__ is object.__hash__ and not hasattr(value, "__dict__"):
+        elif not hasattr(value, "__dict__") and not _compares_by_value(type(value)):
             self.opaque.add(id(value))
 
     def _visit_class(self, cls: type) -> None:
@@ -251,6 +251,11 @@ class Surroundings:
 
 def _is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
+
+
+def _compares_by_value(cls: Any) -> bool:
+    """Of the types written in C, those that do are mostly immutable, like dates and dtypes."""
+    return cls.__hash__ is not object.__hash__
 
 
 def _has(value: Any, name: str) -> bool:
