@@ -1,12 +1,24 @@
 """A drive's log as a source."""
 
+from typing import Annotated, Any
+
 import numpy as np
 
 from ..core.block import Block, Signal
 from ..core.clock import GRID_TOLERANCE, Clock
-from ..core.parameters import Array, Positive, Real
+from ..core.parameters import Array, Positive, Real, Remedy
 from ..core.primitives import row
 from .ports import MEASURED
+
+
+def _intervals(given: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        intervals = tuple(sorted((float(start), float(end)) for start, end in given))
+    except (TypeError, ValueError):
+        raise Remedy("Give pairs of a start and an end, in seconds.") from None
+    if not all(-np.inf < start <= end < np.inf for start, end in intervals):
+        raise Remedy("Give pairs of a start and a later end, in seconds.")
+    return intervals
 
 
 class Recording(Block):
@@ -25,6 +37,9 @@ class Recording(Block):
         held_voltage: Whether a row's voltage is the mean until the next row, as a converter applies
             it. Otherwise it is a sample like the others.
         start: The time of the first row in the log, in s.
+        gaps: The start and the end of each stretch that was not measured, in s of the log's own
+            time. The rows there only bridge it, so `detect` and `fit_motor` pass over them.
+        notes: What was left out, filled in or resampled when the log was read.
 
     Outputs:
         i_dq: The current, in A.
@@ -40,10 +55,13 @@ class Recording(Block):
     angles: Array
     held_voltage: bool = True
     start: Real = 0.0
+    gaps: Annotated[Any, _intervals] = ()
+    notes: tuple[str, ...] = ()
 
     outputs = MEASURED
 
     _looked_up = ("currents", "voltages", "speeds", "angles")
+    _read_only_when_made = ("gaps", "notes")
 
     def __post_init__(self) -> None:
         if np.ndim(self.angles) != 1 or len(self.angles) < 2:
@@ -59,6 +77,16 @@ class Recording(Block):
     def duration(self) -> float:
         """The time from the first row to the last."""
         return self._last * self.period
+
+    def measured_rows(self, first: int = 0, after: int | None = None) -> list[range]:
+        """Return the runs of rows between the gaps, from row `first` and before row `after`."""
+        after = len(self.angles) if after is None else after
+        runs = []
+        for start, end in self.gaps:
+            last, resumed = (round((time - self.start) / self.period) for time in (start, end))
+            runs.append(range(first, min(last + 1, after)))
+            first = max(first, resumed)
+        return [run for run in (*runs, range(first, after)) if len(run) > 1]
 
     def _between_rows(self, table: Signal, t: Signal, clock: Clock) -> Signal:
         index = np.minimum(np.floor(np.maximum(t, clock.since(0.0)) / self.period), self._last - 1)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Callable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -45,11 +46,11 @@ def read_bytes(path: Path) -> bytes:
         return file.read(MOST_BYTES + 1)
 
 
-def parse(data: bytes, place: Place) -> dict[str, Any]:
-    """Return the tables in a file's contents."""
+def parse(data: bytes, place: Place, mend: Callable[[str], str] = str) -> dict[str, Any]:
+    """Return the tables in a file's contents. `mend` may first make its text valid TOML."""
     if len(data) > MOST_BYTES:
         raise place.error(f"The file passes the limit of {MOST_BYTES:,} bytes.")
-    text = _decode(data, place)
+    text = mend(_decode(data, place))
     if _LONG_KEY.search(text):
         raise place.error(_TOO_DEEP)
     try:

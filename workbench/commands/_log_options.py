@@ -1,134 +1,94 @@
-"""What the commands that read a log share: their options, and opening what those name.
+"""What the commands that read a log share: the options that say how."""
 
-A command declares each option under the name that `open_log` gives it, with the same default.
-"""
-
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 if TYPE_CHECKING:
-    from interturn.blocks import Recording
+    from interturn.logs.reading import Request
 
 LogArgument = Annotated[
     Path,
     typer.Argument(
-        metavar="FILE", help="A log: CSV or TSV (also gzipped), MAT, NPZ, Parquet, TDMS or MDF."
+        metavar="FILE",
+        help="A log: text (also gzipped), Excel, MAT, NPZ, Parquet, TDMS, MDF or COMTRADE.",
     ),
-]
-ColumnsOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--columns",
-        metavar="SIGNAL=NAME,...",
-        help="Names that are not recognised, like t=Time,theta=Ang,i_a=Ia.",
-    ),
-]
-AngleOffsetOption = Annotated[
-    float,
-    typer.Option(
-        "--angle-offset",
-        metavar="RAD",
-        help="Electrical radians added to the log's angle, so that it is the d axis's.",
-    ),
-]
-DqOffsetOption = Annotated[
-    float,
-    typer.Option(
-        "--dq-offset", metavar="RAD", help="Like --angle-offset, but it also turns dq columns."
-    ),
-]
-MechanicalAngleOption = Annotated[
-    bool, typer.Option("--mechanical-angle", help="The angle is mechanical, not electrical.")
-]
-UnitsOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--units",
-        metavar="SIGNAL=UNIT,...",
-        help="Units that the file does not state, like t=ms,i=mA,theta=deg.",
-    ),
-]
-ScaleOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--scale",
-        metavar="SIGNAL=FACTOR,...",
-        help="Multiply signals: i=-1 reverses the currents, v=200 undoes a probe.",
-    ),
-]
-CurrentOrderOption = Annotated[
-    str,
-    typer.Option(
-        "--current-order", metavar="ORDER", help="The phases that i_a, i_b, i_c really hold."
-    ),
-]
-VoltageOrderOption = Annotated[
-    str,
-    typer.Option(
-        "--voltage-order", metavar="ORDER", help="The phases that v_a, v_b, v_c really hold."
-    ),
-]
-SampledVoltageOption = Annotated[
-    bool,
-    typer.Option(
-        "--sampled-voltage", help="A row's voltage is a sample, and is not held until the next row."
-    ),
-]
-VoltageDelayOption = Annotated[
-    float,
-    typer.Option(
-        "--voltage-delay", metavar="SECONDS", help="From a row's time until its voltage acts."
-    ),
-]
-SampleRateOption = Annotated[
-    float | None,
-    typer.Option("--sample-rate", metavar="HZ", help="For a log with no usable time column."),
-]
-EncodingOption = Annotated[
-    str | None,
-    typer.Option("--encoding", metavar="NAME", help="The code page of the names, like cp1251."),
 ]
 
+# Each option's type, the word for its value, and its help.
+_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "mapping": (Path, "FILE", "The options below, as `interturn inspect` saves them."),
+    "columns": (list[str], "SIGNAL=NAME,...", "Names that are not recognised, like theta=Ang."),
+    "units": (list[str], "SIGNAL=UNIT,...", "Units that the file does not state, like i=mA."),
+    "scale": (list[str], "SIGNAL=FACTOR,...", "Factors: i=-1 reverses, v=200 undoes a probe."),
+    "angle_offset": (float, "RAD", "Added to the electrical angle, so that it is the d axis's."),
+    "dq_offset": (float, "RAD", "Like --angle-offset, but it also turns dq columns."),
+    "mechanical_angle": (bool, None, "The angle is mechanical, not electrical."),
+    "current_order": (str, "ORDER", "The phases that i_a, i_b, i_c really hold, like acb."),
+    "voltage_order": (str, "ORDER", "The phases that v_a, v_b, v_c really hold."),
+    "sampled_voltage": (bool, None, "A row's voltage is a sample, not held until the next row."),
+    "voltage_delay": (float, "SECONDS", "From a row's time until its voltage acts."),
+    "dc_link": (float, "VOLTS", "For duty cycles or gate signals with no DC-link column."),
+    "sample_rate": (float, "HZ", "For a log with no usable time column."),
+    "time_range": (str, "START:END", "Read only this stretch, in seconds of the file's own time."),
+    "sheet": (str, "NAME", "A workbook's sheet. By default, the largest."),
+    "encoding": (str, "NAME", "The code page of the names, like cp1251."),
+}
 
-def open_log(
-    file: Path,
-    pole_pairs: int | None,
-    *,
-    columns: list[str] | None = None,
-    angle_offset: float = 0.0,
-    dq_offset: float = 0.0,
-    mechanical_angle: bool = False,
-    units: list[str] | None = None,
-    scale: list[str] | None = None,
-    current_order: str = "abc",
-    voltage_order: str = "abc",
-    sampled_voltage: bool = False,
-    voltage_delay: float = 0.0,
-    sample_rate: float | None = None,
-    encoding: str | None = None,
-) -> "Recording":
-    """Return the recording that a command's argument and options name."""
-    from interturn.logs import read_log
 
-    return read_log(
-        file,
-        ",".join(columns or ()),
-        encoding=encoding,
-        pole_pairs=pole_pairs,
-        angle_offset=angle_offset,
-        dq_offset=dq_offset,
-        mechanical_angle=mechanical_angle,
-        units=",".join(units or ()),
-        scales=",".join(scale or ()),
-        current_order=current_order,
-        voltage_order=voltage_order,
-        held_voltage=not sampled_voltage,
-        voltage_delay=voltage_delay,
-        sample_rate=sample_rate,
-    )
+class LogOptions(NamedTuple):
+    """The options that were given, by their names on the command line."""
+
+    given: dict[str, Any]
+
+    def request(self, file: Path, pole_pairs: int | None) -> "Request":
+        """Return what `read_log` would be asked."""
+        from interturn.logs.reading import request_for
+
+        arguments = {
+            name.replace("scale", "scales"): ",".join(value) if isinstance(value, list) else value
+            for name, value in self.given.items()
+        }
+        if arguments.pop("sampled_voltage", False):
+            arguments["held_voltage"] = False
+        if "time_range" in arguments:
+            arguments["time_range"] = parse_stretch("--time-range", arguments["time_range"])
+        if pole_pairs is not None:
+            arguments["pole_pairs"] = pole_pairs
+        return request_for(file, arguments.pop("mapping", None), arguments)
+
+
+def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all the options above, in place of its parameter `reading`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        values = {name: arguments.pop(name) for name in _OPTIONS}
+        given = {
+            name: each for name, each in values.items() if each is not None and each is not False
+        }
+        command(reading=LogOptions(given), **arguments)
+
+    def parameter(name: str, kind: Any, metavar: str | None, text: str) -> inspect.Parameter:
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        hint = Annotated[kind if kind is bool else kind | None, option]  # type: ignore[valid-type]
+        default = False if kind is bool else None
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=hint
+        )
+
+    own = [
+        each for each in inspect.signature(command).parameters.values() if each.name != "reading"
+    ]
+    parameters = own + [parameter(name, *option) for name, option in _OPTIONS.items()]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def parse_stretch(flag: str, text: str) -> tuple[float, float]:

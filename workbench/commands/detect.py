@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from . import _log_options as log
+from ._log_options import LogArgument, LogOptions, parse_stretch, with_log_options
 from ._sources import PluginOption, open_diagram, output_paths
 
 if TYPE_CHECKING:
@@ -17,8 +17,10 @@ SIGNAL_FORMATS = ("csv", "npz", "mat")
 PLOT_FORMATS = ("png", "svg", "pdf")
 
 
+@with_log_options
 def detect(
-    file: log.LogArgument,
+    file: LogArgument,
+    reading: LogOptions,
     motor: Annotated[
         Path, typer.Option(metavar="FILE", help="The motor file. Rough values will do.")
     ],
@@ -45,18 +47,6 @@ def detect(
     check: Annotated[
         bool, typer.Option(help="Give no verdict on a log that plainly does not fit the motor.")
     ] = True,
-    columns: log.ColumnsOption = None,
-    angle_offset: log.AngleOffsetOption = 0.0,
-    dq_offset: log.DqOffsetOption = 0.0,
-    mechanical_angle: log.MechanicalAngleOption = False,
-    units: log.UnitsOption = None,
-    scale: log.ScaleOption = None,
-    current_order: log.CurrentOrderOption = "abc",
-    voltage_order: log.VoltageOrderOption = "abc",
-    sampled_voltage: log.SampledVoltageOption = False,
-    voltage_delay: log.VoltageDelayOption = 0.0,
-    sample_rate: log.SampleRateOption = None,
-    encoding: log.EncodingOption = None,
     plugin: PluginOption = None,
 ) -> None:
     """Say whether a log shows a fault, since when, in which phase and how large.
@@ -66,27 +56,13 @@ def detect(
     from interturn import ParameterError, verdicts
     from interturn.diagrams.detectors import BUILDERS
     from interturn.diagrams.drives.motor_files import load_motor
+    from interturn.logs.reading import read
 
     machine = load_motor(motor)
-    stretch = None if baseline is None else log.parse_stretch("--baseline", baseline)
+    stretch = None if baseline is None else parse_stretch("--baseline", baseline)
     chosen = detector if detector in BUILDERS else open_diagram(detector, motor, plugin).diagram
     paths = [] if out is None else _paths(out, file)
-    recording = log.open_log(
-        file,
-        machine.pole_pairs,
-        columns=columns,
-        angle_offset=angle_offset,
-        dq_offset=dq_offset,
-        mechanical_angle=mechanical_angle,
-        units=units,
-        scale=scale,
-        current_order=current_order,
-        voltage_order=voltage_order,
-        sampled_voltage=sampled_voltage,
-        voltage_delay=voltage_delay,
-        sample_rate=sample_rate,
-        encoding=encoding,
-    )
+    recording = read(reading.request(file, machine.pole_pairs))
     verdict = verdicts.detect(
         recording, machine, detector=chosen, baseline=stretch, threshold=threshold, check=check
     )

@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
-from . import _log_options as log
+from ._log_options import LogArgument, LogOptions, parse_stretch, with_log_options
 
 
+@with_log_options
 def fit(
-    file: log.LogArgument,
+    file: LogArgument,
+    reading: LogOptions,
     motor: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A motor file with rough values, which fill the gaps."),
@@ -37,52 +39,29 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Write the fitted motor file.")
     ] = None,
-    columns: log.ColumnsOption = None,
-    angle_offset: log.AngleOffsetOption = 0.0,
-    dq_offset: log.DqOffsetOption = 0.0,
-    mechanical_angle: log.MechanicalAngleOption = False,
-    units: log.UnitsOption = None,
-    scale: log.ScaleOption = None,
-    current_order: log.CurrentOrderOption = "abc",
-    voltage_order: log.VoltageOrderOption = "abc",
-    sampled_voltage: log.SampledVoltageOption = False,
-    voltage_delay: log.VoltageDelayOption = 0.0,
-    sample_rate: log.SampleRateOption = None,
-    encoding: log.EncodingOption = None,
 ) -> None:
     """Fit R_s, L, the flux and the angle's offset to a healthy stretch of a log."""
     from interturn import ParameterError
     from interturn.diagrams.drives.motor_files import load_motor
     from interturn.identification import fit_motor
+    from interturn.logs.reading import read
 
     if (motor is None) == (pole_pairs is None):
         raise ParameterError("Give either --motor, with rough values, or --pole-pairs.")
-    stretch = log.parse_stretch("--baseline", baseline)
+    stretch = parse_stretch("--baseline", baseline)
     rough = load_motor(motor) if motor else None
-    recording = log.open_log(
-        file,
-        rough.pole_pairs if rough else pole_pairs,
-        columns=columns,
-        angle_offset=angle_offset,
-        dq_offset=dq_offset,
-        mechanical_angle=mechanical_angle,
-        units=units,
-        scale=scale,
-        current_order=current_order,
-        voltage_order=voltage_order,
-        sampled_voltage=sampled_voltage,
-        voltage_delay=voltage_delay,
-        sample_rate=sample_rate,
-        encoding=encoding,
-    )
+    request = reading.request(file, rough.pole_pairs if rough else pole_pairs)
+    recording, how = read(request), request.conventions
+    for note in recording.notes:
+        print(f"Note: {note}")
     found = fit_motor(
         recording, rough, stretch, pole_pairs=pole_pairs, salient=salient, trust_angle=trust_angle
     )
     print(found)
     if found.angle_offset and abs(found.angle_offset) > found.uncertainties["angle_offset"]:
         print(
-            f"Read this log with --angle-offset {angle_offset + found.angle_offset:z.3f} "
-            f"(for dq columns, with --dq-offset {dq_offset + found.angle_offset:z.3f} instead)."
+            f"Read this log with --angle-offset {how.angle_offset + found.angle_offset:z.3f} "
+            f"(for dq columns, with --dq-offset {how.dq_offset + found.angle_offset:z.3f} instead)."
         )
     if out:
         found.save(out)

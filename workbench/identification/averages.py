@@ -63,11 +63,13 @@ def _midpoints(values: Values) -> Values:
 
 
 def stretch_of(owner: str, recording: Recording, times: tuple[float, float] | None) -> Stretch:
-    """Return the rows between two times of the log's own, or all of them."""
+    """Return the rows between two times of the log's own, or all of them.
+
+    Where gaps divide those rows, return the longest piece.
+    """
     i, v = (table.view(complex)[:, 0] for table in (recording.currents, recording.voltages))
     whole = Stretch(i, v, recording.angles, recording.period, recording.held_voltage)
-    if times is None:
-        return whole
+    times = (-math.inf, math.inf) if times is None else times
     try:
         start, end = (float(time) for time in times)
     except (TypeError, ValueError):
@@ -75,12 +77,14 @@ def stretch_of(owner: str, recording: Recording, times: tuple[float, float] | No
     if not start < end:
         raise refusal(owner, "stretch", times, "Give a start and a later end, in seconds.")
     first, last = np.clip((np.array([start, end]) - recording.start) / whole.period, 0, len(i) - 1)
-    if last - first < 1:
+    if last - first < 1 - 1e-6:
         raise ParameterError(
             f"The stretch from {start:g} to {end:g} s holds none of the log, which runs from "
             f"{recording.start:.12g} to {recording.start + recording.duration:.12g} s."
         )
-    return whole.rows(math.ceil(first - 1e-6), math.floor(last + 1e-6))
+    rows = range(math.ceil(first - 1e-6), math.floor(last + 1e-6) + 1)
+    rows = max(recording.measured_rows(rows.start, rows.stop), key=len, default=rows)
+    return whole.rows(rows.start, rows.stop - 1)
 
 
 def means(windows: list[Stretch], *, tapered: bool = False) -> Means:

@@ -45,6 +45,7 @@ def _by_role(given: Any, example: str) -> dict[str, Any]:
     """Spread what is said of a quantity or a group over its roles."""
     said = pairs(given, [*FORMS, *GROUPS, *QUANTITY], example)
     spread = {role: said[name] for role, name in QUANTITY.items() if name in said}
+    spread |= {"v_dc": said["v"]} if "v" in said else {}
     spread |= {role: said[name] for name in GROUPS if name in said for role in GROUPS[name]}
     return spread | {role: said[role] for role in QUANTITY if role in said}
 
@@ -67,6 +68,22 @@ def _flag(given: Any) -> bool:
     return bool(given)
 
 
+def _time_range(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    try:
+        start, end = given
+        times = (
+            float(-math.inf if start is None else start),
+            float(math.inf if end is None else end),
+        )
+    except (TypeError, ValueError):
+        raise Remedy("Give (start, end) in seconds. None stands for the log's own.") from None
+    if not times[0] < times[1]:
+        raise Remedy("Give a start and a later end.")
+    return times
+
+
 class Conventions(Frozen):
     """The options of `recording_from` and `read_log`, which the first describes."""
 
@@ -79,5 +96,7 @@ class Conventions(Frozen):
     current_order: Annotated[str, one_of(*ORDERS)] = "abc"
     voltage_order: Annotated[str, one_of(*ORDERS)] = "abc"
     sample_rate: Positive | None = None
+    dc_link: Positive | None = None
+    time_range: Annotated[Any, _time_range] = None
     units: Annotated[Any, _units] = None
     scales: Annotated[Any, _scales] = None

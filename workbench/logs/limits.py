@@ -8,9 +8,11 @@ MOST_LINE_BYTES = 1_000_000
 MOST_COLUMNS = 20_000
 
 
-def check_size(*, rows: float = 0, size: float = 0) -> None:
-    """Refuse a log with too many rows, or too many bytes once it is unpacked."""
+def check_size(*, rows: float = 0, size: float = 0, columns: int = 0) -> None:
+    """Refuse a log with too many rows or columns, or too many bytes once it is unpacked."""
     if rows > MOST_ROWS:
         raise LogMistake(f"The log passes the limit of {MOST_ROWS:,} rows. Split it.")
+    if columns > MOST_COLUMNS:
+        raise LogMistake(f"The log passes the limit of {MOST_COLUMNS:,} columns.")
     if size > MOST_BYTES:
         raise LogMistake(f"The log passes the limit of {MOST_BYTES:,} bytes, unpacked. Split it.")

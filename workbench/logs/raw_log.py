@@ -1,7 +1,7 @@
 """What every file format gives: named columns, of which only the wanted ones are loaded."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -20,25 +20,29 @@ def row_number(index: int) -> str:
 
 
 class Heading(NamedTuple):
-    """A column's name, and its unit if the file keeps that apart."""
+    """A column's name, its unit if the file keeps that apart, and whether it has its own times."""
 
     name: str
     unit: str = ""
+    is_timed: bool = False
 
 
 class Column(NamedTuple):
-    """A column's numbers, with its own times in seconds and its own unit, if it has them."""
+    """A column's numbers, with NaN for a missing one. A `flaw` says why none of them will do."""
 
     values: Values
     times: Values | None = None
     unit: str = ""
+    time_unit: str = "s"
+    flaw: str = ""
 
 
 class RawLog(NamedTuple):
-    """An open log. `load` takes the position of each role's heading."""
+    """An open log. `load` takes the positions of headings, once, and may add to `notes`."""
 
     headings: list[Heading]
-    load: Callable[[Mapping[str, int]], dict[str, Column]]
+    load: Callable[[Collection[int]], dict[int, Column]]
+    notes: list[str]
     where: Where = row_number
 
 
@@ -51,6 +55,11 @@ def library(module: str, requirement: str) -> Any:
             f"This format needs a library that did not load ({error}). "
             f'Install it with: pip install "{requirement}"'
         ) from None
+
+
+def counted(count: int, thing: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def quoted(text: str) -> str:

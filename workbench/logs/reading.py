@@ -2,43 +2,35 @@
 
 import codecs
 import contextlib
-import gzip
 import os
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from interturn.blocks.core.parameters import ParameterError, Remedy, checked
 from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.recording import Recording
 
-from . import limits
+from . import limits, mapping_files
 from .conventions import Conventions, pairs
-from .formats.arrays import open_npz
-from .formats.extras import open_mdf, open_parquet, open_tdms
-from .formats.matlab import open_mat
-from .formats.text.table import open_text
+from .formats.opening import open_log
 from .naming import units
-from .naming.columns import choose, listing
+from .naming.columns import Choice, Chosen, choose, listing
 from .naming.roles import GROUPS, QUANTITY
-from .raw_log import Column, LogMistake, RawLog, Values, quoted
-from .signals import assemble, conventions_from
+from .raw_log import Column, LogMistake, RawLog
+from .signals import assemble, conventions_from, warned
 
-_OPENERS = {
-    b"MATLAB 5": open_mat,
-    b"MATLAB 7": open_mat,
-    b"\x89HDF": open_mat,
-    b"PK\x03\x04": open_npz,
-    b"PAR1": open_parquet,
-    b"TDSm": open_tdms,
-    b"MDF     ": open_mdf,
-    b"UnFinMF ": open_mdf,
-}
-# Old Excel, bzip2, xz, 7-Zip, zstd and a lone NumPy array.
-_UNREAD = (b"\xd0\xcf\x11", b"BZh", b"\xfd7zXZ", b"7z\xbc", b"\x28\xb5\x2f\xfd", b"\x93NUMPY")
+_OWN_OPTIONS = ("columns", "encoding", "sheet", "mapping")
+
+
+class Request(NamedTuple):
+    """A file, and all that the user has said about it."""
+
+    file: Path
+    columns: dict[str, Any]
+    encoding: str | None
+    sheet: str | None
+    conventions: Conventions
 
 
 @public
@@ -46,33 +38,126 @@ def read_log(
     path: str | os.PathLike[str],
     columns: Mapping[str, str | int | None] | str | None = None,
     *,
+    mapping: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
     **options: Any,
 ) -> Recording:
-    """Read a drive's log: CSV or TSV (also gzipped), MAT, NPZ, Parquet, TDMS or MDF.
+    """Read a drive's log: text, Excel, MAT, NPZ, Parquet, TDMS, MDF or COMTRADE.
 
-    `columns` maps signals to the file's names, like {"t": "Time", "theta": "Ang"}, to column
-    numbers from 1, or to None to leave one out. Common spellings need no map. `encoding` is for
-    names in a code page other than Windows-1252. The signals and the other options, such as
-    `angle_offset`, are those of `recording_from`.
+    Args:
+        path: The file. Its contents decide its format.
+        columns: The file's name for each signal that is not recognised, like
+            `{"t": "Time", "theta": "Ang"}`. A number counts columns from 1, and None leaves the
+            signal out.
+        mapping: A mapping file, as `interturn inspect --save-mapping` writes it. The other
+            arguments override it.
+        encoding: For names in a code page other than Windows-1252, like "cp1251".
+        sheet: A workbook's sheet. By default, the largest.
+        **options: Those of `recording_from`, such as `units`, `angle_offset` and `time_range`.
+
+    Returns:
+        The recording. Its `notes` say what was left out, filled in or resampled, and each is
+            also given as a warning.
     """
-    conventions = conventions_from("read_log", options, ("columns", "encoding"))
-    mapping = checked("read_log", "columns", columns, _column_map)
-    checked("read_log", "encoding", encoding, _text_encoding)
-    file = checked("read_log", "path", path, _path)
+    given = {"columns": columns, "encoding": encoding, "sheet": sheet} | options
+    return warned(read(request_for(path, mapping, given)))
+
+
+def request_for(
+    path: str | os.PathLike[str], mapping: str | os.PathLike[str] | None, given: dict[str, Any]
+) -> Request:
+    """Check the arguments of `read_log`, and lay them over those of a mapping file."""
+    request = _request(checked("read_log", "path", path, _path), "read_log", given)
+    if mapping is None:
+        return request
+    stored = mapping_files.load(checked("read_log", "mapping", mapping, _path))
+    saved = _request(request.file, str(mapping), stored)
+    changes = {name: getattr(request.conventions, name) for name in given.keys() - _OWN_OPTIONS}
+    for name in ("units", "scales"):
+        changes[name] = getattr(saved.conventions, name) | getattr(request.conventions, name)
+    return Request(
+        request.file,
+        mapping_files.overridden(saved.columns, request.columns),
+        request.encoding or saved.encoding,
+        request.sheet or saved.sheet,
+        saved.conventions.with_parameters(**changes),
+    )
+
+
+def _request(file: Path, owner: str, given: Mapping[str, Any]) -> Request:
+    options = {name: value for name, value in given.items() if name not in _OWN_OPTIONS}
+    conventions = conventions_from(owner, options, _OWN_OPTIONS)
+    columns = checked(owner, "columns", given.get("columns"), _column_map)
+    checked(owner, "encoding", given.get("encoding"), _text_encoding)
+    sheet = None if given.get("sheet") is None else str(given["sheet"])
+    return Request(file, columns, given.get("encoding"), sheet, conventions)
+
+
+def read(request: Request) -> Recording:
+    """Return the recording, with notes and no warnings."""
+    with opened(request) as source:
+        columns = loaded(source, chosen_columns(source, request), request.conventions)
+    with _naming(request.file):
+        return assemble(columns, request.conventions, source.where, source.notes)
+
+
+@contextlib.contextmanager
+def opened(request: Request) -> Iterator[RawLog]:
+    """Open the file, and put its name in front of every mistake."""
+    file, stated = request.file, [str(name) for name in request.columns.values()]
     if not file.exists():
         raise FileNotFoundError(f"There is no file '{file}'.")
     if not file.is_file():
         raise OSError(f"'{file}' is not an ordinary file. Name one log file.")
+    with _naming(file), open_log(file, stated, request.encoding, request.sheet) as source:
+        limits.check_size(columns=len(source.headings))
+        yield source
+
+
+@contextlib.contextmanager
+def _naming(file: Path) -> Iterator[None]:
     try:
-        limits.check_size(size=file.stat().st_size)
-        with _open(file, mapping, encoding) as source:
-            signals, file_units = _load(source, mapping, conventions)
-        return assemble(signals, file_units, conventions, source.where)
+        yield
     except LogMistake as mistake:
         raise ParameterError(f"{file}: {mistake}") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ParameterError(f"{file}: The file is damaged or cut short: {error}.") from None
+
+
+def chosen_columns(source: RawLog, request: Request) -> Chosen:
+    """Choose the columns. If some are missing, what the reader has passed over may be why."""
+    try:
+        return choose(source.headings, request.columns, source.notes)
+    except LogMistake as mistake:
+        raise LogMistake(" ".join([str(mistake), *source.notes])) from None
+
+
+def loaded(source: RawLog, chosen: Chosen, conventions: Conventions) -> dict[str, Column]:
+    """Load each signal, with its unit and its times."""
+    signals, clocks = chosen
+    for role, choice in signals.items():
+        has_time = role in clocks or source.headings[choice.position].is_timed
+        if not (has_time or conventions.sample_rate or QUANTITY[role] in ("omega", "v_dc")):
+            raise LogMistake(
+                f"Cannot find the time. {listing(source.headings)} "
+                "Name it with --columns t=NAME, or give --sample-rate."
+            )
+    found = source.load({each.position for each in (*signals.values(), *clocks.values())})
+    limits.check_size(rows=max(column.values.size for column in found.values()))
+    return {role: with_clock(found, choice, clocks.get(role)) for role, choice in signals.items()}
+
+
+def with_clock(found: Mapping[int, Column], choice: Choice, clock: Choice | None) -> Column:
+    """Return a loaded column, with the values of a time column as its times."""
+
+    def with_unit(each: Choice) -> Column:
+        column = found[each.position]
+        return column if units.bare(column.unit) else column._replace(unit=each.unit)
+
+    column = with_unit(choice)
+    if clock is None:
+        return column
+    times = with_unit(clock)
+    return column._replace(times=times.values, time_unit=times.unit, flaw=column.flaw or times.flaw)
 
 
 def _column_map(given: Any) -> dict[str, Any]:
@@ -92,75 +177,3 @@ def _path(given: Any) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise Remedy("Give a file's path. For arrays, use recording_from.")
     return Path(given)
-
-
-@contextlib.contextmanager
-def _open(path: Path, mapping: Mapping[str, Any], encoding: str | None) -> Iterator[RawLog]:
-    """Open a file as what its first bytes say that it is, whatever its name."""
-    with path.open("rb") as file:
-        start = file.read(16)
-    if start.startswith(_UNREAD):
-        raise LogMistake("This kind of file is not read. Unpack it, or save it as CSV.")
-    is_old_mat = path.suffix.lower() == ".mat" and b"\0" in start  # version 4 has no mark
-    opener = next(
-        (each for mark, each in _OPENERS.items() if start.startswith(mark)),
-        open_mat if is_old_mat else None,
-    )
-    if opener is None:
-        with open_text(path, [str(name) for name in mapping.values()], encoding) as source:
-            yield source
-        return
-    try:
-        with opener(path) as source:
-            yield source
-    except (LogMistake, MemoryError):
-        raise
-    except Exception as error:  # each library has errors of its own for a bad file
-        raise LogMistake(
-            f"The file is damaged or cut short ({type(error).__name__}: {quoted(str(error))}). "
-            "Export it again."
-        ) from error
-
-
-def _load(
-    source: RawLog, mapping: Mapping[str, Any], conventions: Conventions
-) -> tuple[dict[str, Values], dict[str, str]]:
-    if len(source.headings) > limits.MOST_COLUMNS:
-        raise LogMistake(f"The log passes the limit of {limits.MOST_COLUMNS:,} columns.")
-    chosen = choose(source.headings, mapping)
-    loaded = source.load({role: choice.position for role, choice in chosen.items()})
-    file_units = {
-        role: column.unit if units.bare(column.unit) else chosen[role].unit
-        for role, column in loaded.items()
-    }
-    limits.check_size(rows=max(len(column.values) for column in loaded.values()))
-    times = _own_times(loaded)
-    signals = {role: column.values for role, column in loaded.items()}
-    # A channel's own times come before a column that only happens to be called time.
-    if times is not None and not ("t" in mapping and "t" in chosen):
-        signals["t"], file_units["t"] = times, "s"
-    if "t" not in signals and not conventions.sample_rate:
-        raise LogMistake(
-            f"Cannot find the time. {listing(source.headings)} "
-            "Name it with --columns t=NAME, or give --sample-rate."
-        )
-    return signals, file_units
-
-
-def _own_times(loaded: dict[str, Column]) -> Values | None:
-    """Return the times that the channels carry themselves, which must be the same."""
-    timed = [(role, each.times) for role, each in loaded.items() if each.times is not None]
-    if not timed:
-        return None
-    first, times = timed[0]
-    tolerance = 0.01 * np.ptp(times) / len(times) if len(times) else 0.0
-    for role, other in timed[1:]:
-        if len(other) == len(times) and np.allclose(other, times, rtol=0, atol=tolerance):
-            continue
-        if QUANTITY[role] != "omega":
-            raise LogMistake(
-                f"{role} ({len(other)} rows) and {first} ({len(times)} rows) were sampled at "
-                "different times. Export them on one time base."
-            )
-        del loaded[role]  # often logged more slowly; the angle gives the speed
-    return times

@@ -1,5 +1,7 @@
 """A recording from a log's signals, in whatever form they were logged."""
 
+import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,46 +12,79 @@ from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
 from interturn.blocks.machine.recording import Recording
 
-from . import frames, rotation
+from . import conversion, duties, frames, rotation
 from .conventions import Conventions
 from .naming import units
 from .naming.roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
-from .raw_log import LogMistake, Values, Where, quoted, row_number
-from .timing.stamps import sample_period
+from .raw_log import Column, LogMistake, Values, Where, row_number
+from .timing.alignment import aligned
+from .timing.channels import series_of
+from .timing.series import Series
 
 MOST_POLE_PAIRS = 100
 
 
 @public
 def recording_from(t: Any = None, **given: Any) -> Recording:
-    """Make a recording from arrays, one value a row, and options that say what they mean.
+    """Make a recording from arrays with one value a row, and options that say what they mean.
 
-    Signals, in SI units unless `units` says otherwise:
-        t: or give `sample_rate`.
-        Currents: two or three of i_a, i_b, i_c; or i_alpha, i_beta; or i_d, i_q.
-        Voltages: v_a, v_b, v_c; two or three of v_ab, v_bc, v_ca; v_alpha, v_beta; or v_d, v_q.
-            i_abc, i_alpha_beta, i_dq, v_abc, v_line, v_alpha_beta and v_dq take several columns.
-        Angle: theta (electrical), theta_m (mechanical), or sin_theta, cos_theta. It may wrap.
-        Speed, if there is one: omega or omega_m.
+    Signals are keywords, in SI units unless `units` says otherwise. NaN is a missing value.
 
-    Options:
-        angle_offset: electrical radians added to the angle, so that it is the d axis's.
-        dq_offset: the same, for a drive whose own d axis was wrong: dq signals turn with it.
-        mechanical_angle: theta, or its sine and cosine, is mechanical.
-        pole_pairs: needed for a mechanical angle.
-        held_voltage: a row's voltage is held until the next row (the default), or is a sample.
-        voltage_delay: the seconds from a row's time until its voltage acts.
-        current_order, voltage_order: the phases that a, b, c really hold, like "acb".
-        sample_rate: in Hz. It overrides all time stamps but the first.
-        units: like {"t": "ms", "i": "mA", "theta": "deg"}.
-        scales: factors, like {"i": -1} for currents that count out of the motor.
+    - Currents: two or three of `i_a`, `i_b`, `i_c`; or `i_alpha`, `i_beta`; or `i_d`, `i_q`.
+    - Voltages: `v_a`, `v_b`, `v_c`; two or three of `v_ab`, `v_bc`, `v_ca`; `v_alpha`, `v_beta`; or
+      `v_d`, `v_q`. Or else `v_dc`, with `duty_a` to `duty_c` or `gate_a` to `gate_c`.
+    - Angle, which may wrap: `theta` (electrical), `theta_m`, or `sin_theta` and `cos_theta`.
+    - Speed, if there is one: `omega` or `omega_m`.
+
+    `i_abc`, `i_alpha_beta`, `i_dq`, `v_abc`, `v_line`, `v_alpha_beta`, `v_dq`, `duty_abc` and
+    `gate_abc` take a matrix with a column for each.
+
+    Args:
+        t: Each row's time, in s. Without it, give `sample_rate`.
+        **given: The signals, and the options below.
+
+    Keyword Args:
+        angle_offset (float): Electrical radians added to the angle, so that it is the d axis's.
+        dq_offset (float): The same, for a drive whose own d axis was wrong: dq signals turn too.
+        mechanical_angle (bool): Whether `theta`, or its sine and cosine, is mechanical.
+        pole_pairs (int): Needed for a mechanical angle.
+        held_voltage (bool): Whether a row's voltage is held until the next row, as by default,
+            or is a sample.
+        voltage_delay (float): From a row's time until its voltage acts, in s.
+        current_order (str): The phases that a, b and c really hold, like "acb".
+        voltage_order (str): The same for the voltages.
+        sample_rate (float): In Hz. It overrides all time stamps but the first.
+        dc_link (float): A constant DC link for duty cycles or gate signals, in V.
+        time_range (tuple): The start and the end of what is read, in s of the log's own time.
+        units (dict): Like `{"t": "ms", "i": "mA", "theta": "deg"}`.
+        scales (dict): Factors, like `{"i": -1}` for currents that count out of the motor.
+
+    Returns:
+        The recording. Its `notes` say what was left out, filled in or resampled, and each is
+            also given as a warning.
+
+    Examples:
+        >>> import interturn as it, numpy as np
+        >>> t = np.arange(1000) * 1e-4
+        >>> axes = 300 * t[:, None] - 2 * np.pi / 3 * np.arange(3)
+        >>> i, v = -5 * np.sin(axes), -60 * np.sin(axes)
+        >>> recording = it.recording_from(t, i_abc=i, v_abc=v, theta=300 * t)
+        >>> round(float(recording.currents[0, 1]), 6), round(float(recording.speeds[9]))
+        (5.0, 300)
     """
     arrays = {name: given.pop(name) for name in (*QUANTITY, *GROUPS) if name in given} | {"t": t}
     conventions = conventions_from("recording_from", given, (*QUANTITY, *GROUPS))
     try:
-        return assemble(_columns(arrays, conventions), {}, conventions, row_number)
+        return warned(assemble(_columns(arrays, conventions), conventions, row_number, []))
     except LogMistake as mistake:
         raise ParameterError(f"recording_from: {mistake}") from None
+
+
+def warned(recording: Recording) -> Recording:
+    """Give each note as a warning to the caller of a public function."""
+    for note in recording.notes:
+        warnings.warn(note, stacklevel=4)
+    return recording
 
 
 def conventions_from(owner: str, options: dict[str, Any], others: tuple[str, ...]) -> Conventions:
@@ -64,7 +99,7 @@ def conventions_from(owner: str, options: dict[str, Any], others: tuple[str, ...
         raise ParameterError(str(error).replace("Conventions", owner, 1)) from None
 
 
-def _columns(arrays: Mapping[str, Any], conventions: Conventions) -> dict[str, Values]:
+def _columns(arrays: Mapping[str, Any], conventions: Conventions) -> dict[str, Column]:
     columns = {}
     for name, given in arrays.items():
         if given is None:
@@ -82,89 +117,93 @@ def _columns(arrays: Mapping[str, Any], conventions: Conventions) -> dict[str, V
         for role, column in zip(roles, values.T if name in GROUPS else [values], strict=False):
             if role in columns:
                 raise LogMistake(f"{role} is given twice.")
-            columns[role] = column
+            columns[role] = column.ravel() if column.ndim == 2 and 1 in column.shape else column
+    given_quantities = {QUANTITY[role] for role in columns}
+    if {"v", "duty"} <= given_quantities:
+        raise LogMistake("Give either the voltages or the duty cycles, not both.")
+    needed = {"i", "theta"} | ({"v"} if "duty" not in given_quantities else set())
     for quantity in FORMS:
-        optional = quantity == "omega" or (quantity == "t" and conventions.sample_rate)
+        is_needed = quantity in needed or (quantity == "t" and not conventions.sample_rate)
         stated = [role for role in columns if QUANTITY[role] == quantity]
-        if (stated or not optional) and not enough(quantity, stated, stated):
+        if (stated or is_needed) and not enough(quantity, stated, stated):
             instead = " or sample_rate" if quantity == "t" else ""
             raise LogMistake(
                 f"For the {WORDS[quantity]}, give {NEEDS[quantity]}{instead}. "
                 f"You gave {', '.join(stated) or 'none'}."
             )
-    return columns
+    lengths = {role: len(each) for role, each in columns.items() if each.ndim == 1}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{role} has {rows}" for role, rows in lengths.items())
+        raise LogMistake(f"The signals differ in their number of rows: {listed}.")
+    times = columns.pop("t", None)
+    for role, values in columns.items():
+        if flaw := conversion.not_numbers(
+            role, np.atleast_1d(values) if role == "v_dc" else values
+        ):
+            raise LogMistake(flaw)
+    return {role: Column(values, times) for role, values in columns.items()}
 
 
 def assemble(
-    signals: dict[str, Values], file_units: Mapping[str, str], how: Conventions, where: Where
+    columns: dict[str, Column], how: Conventions, where: Where, notes: list[str]
 ) -> Recording:
-    """Make a recording of one form of each quantity. To save memory, it empties `signals`."""
-    unit_of = {role: how.units.get(role, file_units.get(role, "")) for role in signals}
-    for role in signals:
-        signals[role] = _in_si(role, signals[role], unit_of[role], how, where)
-    rows = _length(signals)
-    t = signals.pop("t", np.zeros(1))
-    period = 1 / how.sample_rate if how.sample_rate else sample_period(t, where)
-    angle = _electrical_angle(signals, unit_of, how, where)
+    """Make a recording of one form of each quantity. To save memory, it empties `columns`."""
+    unit_of = {role: how.units.get(role, each.unit) for role, each in columns.items()}
+    dc_link = _constant_link(columns, how)
+    conversion.to_si(columns, how, notes)
+    series = series_of(columns, how, where, notes)
+    duties.as_shares(series, unit_of, how, notes)
+    if any(QUANTITY[role] == "theta" for role in series):
+        series["theta"] = _electrical_angle(series, unit_of, how, notes)
+    else:
+        series["theta"] = _angle_of_voltages(series, how, notes)
+    speed_role = _speed_role(series, notes)
+    signals, start, period, gaps = aligned(series, how.held_voltage, notes)
+    duties.to_voltages(signals, dc_link, notes)
+    angle = signals.pop("theta")
     delay = round(how.voltage_delay / period, 3)  # a jittered period must not cost a row
-    if abs(delay) > rows - 3 and delay:
+    if abs(delay) > len(angle) - 3 and delay:
         raise LogMistake(f"A voltage delay of {how.voltage_delay:g} s is longer than the log.")
-    kept = frames.rows_with_voltage(rows, delay)
+    kept = frames.rows_with_voltage(len(angle), delay)
 
     vector, in_dq = _vector("i", signals, how.current_order, how.dq_offset)
     currents = (vector if in_dq else vector * frames.turning(-angle))[kept]
     vector, in_dq = _vector("v", signals, how.voltage_order, how.dq_offset)
     voltages = frames.rotor_voltage(vector, None if in_dq else angle, delay, how.held_voltage)
     del vector
-    tables = [currents, voltages, _speed(signals, unit_of, angle, period, how)[kept], angle[kept]]
+    speed = rotation.speed_from(angle, period)
+    if speed_role:
+        factors = _speed_factors(unit_of[speed_role], how.pole_pairs)
+        speed = rotation.reconciled(signals.pop(speed_role), speed, factors, notes)
 
-    start = float(t[0]) + kept.start * period
-    if not how.sample_rate:
-        grid = start + period * np.arange(len(currents))
-        if np.abs(t[kept] - grid).max() > period:  # not jitter, but a clock that wanders
-            tables = [np.interp(grid, t[kept], table) for table in tables]
-        del grid
-    i_dq, v_dq = (table.view(float).reshape(-1, 2) for table in tables[:2])
-    return Recording(period, i_dq, v_dq, tables[2], tables[3], how.held_voltage, start)
-
-
-def _in_si(role: str, values: Values, unit: str, how: Conventions, where: Where) -> Values:
-    if values.ndim == 2 and 1 in values.shape:
-        values = values.ravel()
-    if role == "t" and values.dtype.kind in "Mm" and values.size:
-        since = values - values.flat[0] if values.dtype.kind == "M" else values
-        values, unit = since / np.timedelta64(1, "s"), "s"
-    if values.dtype.kind not in "iuf" or values.ndim != 1:
-        raise LogMistake(
-            f"{role} holds {values.dtype.name} values in shape {values.shape}. "
-            "Give one real number a row."
-        )
-    factor = units.factor(role, unit)
-    if factor is None and role not in how.scales and QUANTITY[role] != "omega":
-        name = QUANTITY[role]
-        raise LogMistake(
-            f"{quoted(unit)} is not a unit for {role}. State the true one with --units "
-            f"{name}=UNIT, or a factor into SI units with --scale {name}=FACTOR."
-        )
-    factor = (factor or 1.0) * how.scales.get(role, 1.0)
-    values = values.astype(float, copy=False)
-    # Oscilloscopes write 9.9e37 for a sample that is out of range.
-    if not (valid := np.abs(values) < 1e30).all():
-        row = int(np.argmin(valid))
-        raise LogMistake(
-            f"{role} is {values[row]} at {where(row)}. Mend that value, or split the log there."
-        )
-    return values if factor == 1 else values * factor
+    start += kept.start * period
+    gaps += [min(how.voltage_delay, 0.0), max(how.voltage_delay, 0.0)]
+    for first, last in np.rint((gaps - start) / period).clip(0, len(currents) - 1).astype(int):
+        for table in (currents, voltages):  # in dq a straight line is the steady state
+            table[first : last + 1] = np.linspace(table[first], table[last], last + 1 - first)
+    i_dq, v_dq = (table.view(float).reshape(-1, 2) for table in (currents, voltages))
+    return Recording(
+        period,
+        i_dq,
+        v_dq,
+        speed[kept],
+        angle[kept],
+        how.held_voltage,
+        start,
+        gaps=gaps.tolist(),
+        notes=tuple(dict.fromkeys(notes)),
+    )
 
 
-def _length(signals: Mapping[str, Values]) -> int:
-    lengths = {role: len(values) for role, values in signals.items()}
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{role} has {rows}" for role, rows in lengths.items())
-        raise LogMistake(f"The signals differ in their number of rows: {listed}.")
-    if min(lengths.values()) < 2:
-        raise LogMistake("A log needs two or more rows of numbers.")
-    return min(lengths.values())
+def _constant_link(columns: dict[str, Column], how: Conventions) -> float | None:
+    """Return the DC link if it is one number, in the options or in place of a column."""
+    if "v_dc" not in columns or (columns["v_dc"].values.size != 1 and not how.dc_link):
+        return how.dc_link
+    link = columns.pop("v_dc")
+    volts = how.dc_link or float(conversion.in_si("v_dc", link.values.ravel(), link.unit, how)[0])
+    if not 0 < volts < np.inf:
+        raise LogMistake(f"v_dc is {volts:g} V. Give a voltage above 0.")
+    return volts
 
 
 def _vector(
@@ -179,39 +218,71 @@ def _vector(
 
 
 def _electrical_angle(
-    signals: dict[str, Values], unit_of: Mapping[str, str], how: Conventions, where: Where
-) -> Values:
-    role = next(role for role in ("theta", "theta_m", "sin_theta") if role in signals)
+    series: dict[str, Series], unit_of: Mapping[str, str], how: Conventions, notes: list[str]
+) -> Series:
+    role = next(role for role in ("theta", "theta_m", "sin_theta") if role in series)
+    angle = series.pop(role)
     if role == "sin_theta":
         # Scaling both would only add half a turn, so the common sign reverses the angle instead.
-        sine, cosine = signals.pop(role), signals.pop("cos_theta")
+        cosines = series.pop("cos_theta")
+        if cosines.times is angle.times:
+            cosine = cosines.values
+        else:
+            angle = angle.only(cosines.knows(angle.times))
+            cosine = cosines.curved(angle.times)
+        if len(cosine) < 2:
+            raise LogMistake("sin_theta and cos_theta have no time in common.")
         both_reversed = how.scales.get(role, 1) < 0 and how.scales.get("cos_theta", 1) < 0
-        angle = np.arctan2(sine, -cosine if both_reversed else cosine)
-    else:
-        angle = signals.pop(role)
+        angle = angle._replace(
+            values=np.arctan2(angle.values, -cosine if both_reversed else cosine)
+        )
     is_stated = bool(units.bare(unit_of[role])) or abs(how.scales.get(role, 1)) != 1
-    angle = rotation.unwrapped(angle, is_stated, where)
+    values = rotation.unwrapped(angle, is_stated, notes)
     if how.mechanical_angle or role == "theta_m" or units.is_mechanical(unit_of[role]):
         if how.pole_pairs is None:
             raise LogMistake("The angle is mechanical, so give pole_pairs.")
-        angle *= how.pole_pairs
-    angle += how.angle_offset + how.dq_offset
-    return angle
+        values *= how.pole_pairs
+    values = rotation.without_steps(angle._replace(values=values), notes)
+    values += how.angle_offset + how.dq_offset
+    return angle._replace(values=values)
 
 
-def _speed(
-    signals: dict[str, Values],
-    unit_of: Mapping[str, str],
-    angle: Values,
-    period: float,
-    how: Conventions,
-) -> Values:
-    derived = rotation.speed_from(angle, period)
-    role = next((role for role in ("omega", "omega_m") if role in signals), None)
+def _angle_of_voltages(series: Mapping[str, Series], how: Conventions, notes: list[str]) -> Series:
+    """Take the q axis to lie along the voltage, as it does with no load."""
+    if "i_d" in series or "v_d" in series:
+        raise LogMistake("Signals in dq need their angle. Name it with --columns theta=NAME.")
+    voltages = {role: each for role, each in series.items() if QUANTITY[role] in ("v", "duty")}
+    first = next(iter(voltages.values()))
+    signals = {
+        re.sub("^(duty|gate)", "v", role): each.straight(first.times)
+        for role, each in voltages.items()
+    }
+    vector = frames.reordered(frames.space_vector("v", signals)[0], how.voltage_order)
+    late = how.voltage_delay + first.period / 2 * how.held_voltage
+    angle = rotation.angle_behind(vector, first.times + late, first.times)
+    notes.append(
+        "The log has no angle, so one was taken from the voltages. It is off by the load angle, "
+        "and smoothed, so a fault's size may be out by a factor of two."
+    )
+    return first._replace(values=angle + how.angle_offset)
+
+
+def _speed_role(series: dict[str, Series], notes: list[str]) -> str | None:
+    """Keep a logged speed only if it is known whenever the angle is, which else gives it."""
+    role = next((role for role in ("omega", "omega_m") if role in series), None)
     if role is None:
-        return derived
-    pole_pairs = (1, how.pole_pairs) if how.pole_pairs else range(1, MOST_POLE_PAIRS + 1)
-    factors = [float(each) for each in pole_pairs]
-    if not units.bare(unit_of[role]):
-        factors += [units.TURN / 60 * each for each in pole_pairs]
-    return rotation.reconciled(signals.pop(role), derived, factors)
+        return None
+    speed, angle = series[role], series["theta"]
+    is_whole = speed.times is angle.times or speed.knows(angle.times, 0.6 * angle.period).all()
+    if is_whole:
+        return role
+    del series[role]
+    notes.append(f"{role} is left out, since it is not known at every row. The angle gives it.")
+    return None
+
+
+def _speed_factors(unit: str, pole_pairs: int | None) -> list[float]:
+    """Return what a logged speed may need to become electrical rad/s."""
+    counts = (1, pole_pairs) if pole_pairs else range(1, MOST_POLE_PAIRS + 1)
+    factors = [float(each) for each in counts]
+    return factors if units.bare(unit) else factors + [units.TURN / 60 * each for each in counts]

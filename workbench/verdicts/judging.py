@@ -15,9 +15,10 @@ from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
 from interturn.diagrams.detectors.monitor import MIN_SPEED, as_detector, monitor, window_revolutions
 from interturn.identification import check_log
-from interturn.solvers import Result, replay
+from interturn.solvers import Result
 
 from .baseline import conductance_variants, train, within
+from .gaps import longest_piece, replay_pieces
 from .verdict import AlarmInterval, Interval, Verdict
 
 DEFAULT_DETECTOR = "conductance"
@@ -69,15 +70,14 @@ def detect(
     span = (_tidy(recording.start), _tidy(recording.start + recording.duration))
 
     findings = check_log(recording, motor) if check else []
-    notes = [finding.message for finding in findings]
+    notes = [*recording.notes, *(finding.message for finding in findings)]
     if any(finding.severe for finding in findings):
         return Verdict(None, name, span, unjudged=(span,), notes=tuple(notes))
     if healthy:
         variants = conductance_variants(motor) if name == DEFAULT_DETECTOR else {name: watched}
-        name, stage, asymmetry = train(variants, recording, motor, healthy, threshold)
-    signals = replay(stage, recording)
-    if not signals.complete:
-        raise KeyboardInterrupt
+        measured, healthy = longest_piece(recording, healthy)
+        name, stage, asymmetry = train(variants, measured, motor, healthy, threshold)
+    signals = replay_pieces(stage, recording)
 
     verdict = _read(
         signals, recording, window_revolutions(stage), Verdict(None, name, span), healthy

@@ -111,12 +111,12 @@ def test_mat_objects_and_version_7_3(tmp_path, version, layout):
     assert_same(read_log(tmp_path / "log.mat"), PLAIN)
 
 
-def test_timeseries_at_different_times_are_refused(tmp_path):
+@pytest.mark.filterwarnings("ignore:Only")
+def test_timeseries_that_begin_at_different_times_are_aligned(tmp_path):
     series = {name: timeseries(values, even=True) for name, values in MATRICES.items()}
-    series["theta"] = timeseries(LOG.theta, even=True, start=251.0)
+    series["theta"] = timeseries(LOG.angle(LOG.t + 1e-3), even=True, start=251.0)
     matio.save_to_mat(str(tmp_path / "log.mat"), series)
-    with pytest.raises(ParameterError, match=r"theta .* different times"):
-        read_log(tmp_path / "log.mat")
+    np.testing.assert_allclose(read_log(tmp_path / "log.mat").currents, LOG.i_dq[10:], atol=1e-9)
 
 
 def test_hdf5_with_no_matlab_classes(tmp_path):
@@ -178,6 +178,7 @@ WRITERS = {
 
 # asammdf fails to tidy up after a damaged file.
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings("ignore:omega is left out")
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_is_read_limited_and_checked(tmp_path, monkeypatch, name):
     path = tmp_path / name

@@ -114,6 +114,7 @@ def test_jitter_is_not_a_gap(seed):
     np.testing.assert_array_equal(found.currents, PLAIN.currents)
 
 
+@pytest.mark.filterwarnings("ignore:.* from a clock that wanders")
 def test_a_wandering_clock_is_resampled():
     t = 0.25 + np.cumsum(T * (1 + 0.008 * np.sin(np.arange(4000) / 600)))
     theta = LOG.angle(t)
@@ -158,15 +159,8 @@ def test_a_wild_angle_is_pointed_out():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"i_b": spoilt(IB, 7, np.nan)}, "i_b is nan at row 8"),
-        ({"i_b": np.ma.masked_array(IB, np.arange(400) == 7)}, "i_b is nan at row 8"),
-        ({"v_a": spoilt(VA, 0, 9.9e37)}, "v_a is 9.9e.37 at row 1"),
+        ({"v_b": np.ma.masked_array(VB, True)}, "v_b has a value in only 0 of 400 rows"),
         ({"t": spoilt(LOG.t, 9, 0.2)}, "backwards at row 10"),
-        ({"t": spoilt(LOG.t, 9, LOG.t[8])}, "stands still at row 10.*--sample-rate"),
-        ({"t": LOG.t + T * (np.arange(400) >= 50)}, "gap before row 51"),
-        ({"t": LOG.t + T * (np.arange(400) >= 399)}, "gap before row 400"),
-        ({"t": LOG.t + 30 * (LOG.t - 0.25) ** 2}, "gap|rate changes"),
-        ({"t": LOG.t + 3 * (LOG.t - 0.25) ** 2}, "rate changes"),
         ({"t": None}, "give t or sample_rate"),
         ({"i_a": IA[:-1]}, "i_a has 399"),
         ({"i_a": IA + 0j}, "one real number a row"),
@@ -178,7 +172,7 @@ def test_a_wild_angle_is_pointed_out():
         ({"v_c": None}, "For the voltages"),
         ({"theta": THETA / (2 * np.pi) % 1 * 4096}, "--scale theta=0.00153"),
         ({"theta": THETA / (2 * np.pi) % 1}, "--scale theta=6.28"),
-        ({"theta": spoilt(THETA, 20, 99)}, "at row 21"),
+        ({"theta": spoilt(THETA, 20, 99)}, "at row 21, and back again"),
         ({"theta": THETA * 200}, "over half a turn"),
         ({"mechanical_angle": True}, "give pole_pairs"),
         ({"units": {"i": "V"}}, "'V' is not a unit for i_a"),

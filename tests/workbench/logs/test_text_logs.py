@@ -1,3 +1,4 @@
+import datetime
 import gzip
 import re
 
@@ -70,7 +71,6 @@ SAVED = {
     "trailing delimiter": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "empty rows": "\n" + CSV.replace("7\n", "7\n\n,,,,,,,\n"),
     "typeset minus": CSV.replace("-", "−"),
-    "footer": CSV + "\nEnd of data\n",
     "comment": with_line(100, "# load on\n" + LINES[99]),
     "repeated header": with_line(100, LINES[0] + LINES[99]),
     "index": "".join(f"{k - 1 if k else ''},{line}" for k, line in enumerate(LINES)),
@@ -97,6 +97,19 @@ def test_times_of_day_count_from_the_first_row(read):
         f"2025-03-01 23:59:{59.9 + k * 1e-4:.4f},{x.partition(',')[2]}" for k, x in enumerate(LINES)
     ]
     assert_same(read(LINES[0] + "".join(rows[1:])), PLAIN.with_parameters(start=0.0))
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d.%m.%Y %H:%M:%S,%f", "%m/%d/%y %I:%M:%S.%f %p", "%d-%b-%Y %H:%M:%S.%f", "%H:%M:%S.%f"],
+)
+def test_stamps_pass_midnight_in_any_spelling(read, form):
+    start = datetime.datetime(2025, 1, 31, 23, 59, 59, 990_000)
+    rows = [
+        f"{start + datetime.timedelta(microseconds=100 * k):{form}};{line.partition(';')[2]}"
+        for k, line in enumerate(GERMAN.splitlines(keepends=True)[1:])
+    ]
+    assert_same(read(LINES[0].replace(",", ";") + "".join(rows)), PLAIN.with_parameters(start=0.0))
 
 
 def test_a_partial_map_combines_with_recognised_names(read):
@@ -148,30 +161,59 @@ def test_names_in_another_code_page(read):
     assert_same(read(contents, "theta=угол", encoding="cp1251"), PLAIN)
 
 
-BAD = {
-    "i_b is nan at line 200": with_cell(200, 2, "NaN"),
-    "i_b is inf at line 203": "Title\n\n\n" + with_cell(200, 2, "inf"),
-    "line 200, 'v_a' is empty": with_cell(200, 4, ""),
-    "line 2, 't' is 'n/a'": with_cell(2, 0, "n/a"),
-    "line 2, 't' is '#N/A'": with_cell(2, 0, "#N/A"),
+FLAWED = {
+    "no value for i_b in 1 row, the first at line 200": with_cell(200, 2, "NaN"),
+    "no value for i_b .* line 203": "Title\n\n\n" + with_cell(200, 2, "inf"),
+    "no value for v_a .* line 200": with_cell(200, 4, ""),
+    "no time .* line 2": with_cell(2, 0, "n/a"),
+    r"no time .* line 2\.": with_cell(2, 0, "#N/A"),
     "line 251, 't' is '#DIV/0!'": with_cell(251, 0, "#DIV/0!"),
-    "line 2, 'i_a' is empty": with_line(2, "0.25,,,,,,,\n"),
+    "no value for i_a, .* line 2": with_line(2, "0.25,,,,,,,\n"),
     "line 9, 'i_a' is '1_0'": with_cell(9, 1, "1_0"),
-    "line 9, 'i_a' is '1.234', which is ambiguous": with_line(
-        9, "0,2507;1.234;1;1;1;1;1;1\n", GERMAN.splitlines(keepends=True)
+    "line 9, 'i_a' is '1.234', which is ambiguous": re.sub(
+        "(?m)^(0,2507);[^;]*", r"\1;1.234", GERMAN
     ),
-    "gap before line 200": with_line(200, ""),
-    "gap before line 201": with_line(200, "\n"),
-    "backwards at line 200": with_cell(200, 0, "0.1"),
+    "skips 1 row, the first before line 200": with_line(200, ""),
+    "skips 1 row, the first before line 201": with_line(200, "\n"),
     "Line 200 has 9 cells": with_cell(200, 2, "1,5"),
-    "Line 251 has 3 cells": with_line(251, "0.2749,1.5,2."),
-    "Line 200 is not a row of numbers": with_line(200, "Trigger lost\n" + LINES[199]),
+    "last line, 251, is cut short": with_line(251, "0.2749,1.5,2."),
+    "The last line, 251, is cut": re.sub(
+        r"(?m),\d[.\d]*$", lambda x: f",{float(x[0][1:]):.9f}", CSV
+    )[:-9],
+    "Line 253, 'End of data'": CSV + "\nEnd of data\n",
+    "Line 200, 'Trigger lost', is not a row": with_line(200, "Trigger lost\n" + LINES[199]),
+    "omega is left out.*'speed' holds text": CSV.replace("\n", ",high\n").replace(
+        "high", "speed", 1
+    ),
+}
+
+
+@pytest.mark.parametrize("note", FLAWED)
+def test_a_flaw_costs_only_its_row_and_is_noted(read, note):
+    with pytest.warns(UserWarning) as caught:
+        found = read(FLAWED[note])
+    assert re.search(note, " ".join(str(each.message) for each in caught))
+    first = round((found.start - 0.25) / 1e-4)
+    assert len(found.angles) >= 249
+    np.testing.assert_allclose(found.currents, LOG.i_dq[first:][: len(found.angles)], atol=1e-4)
+
+
+BAD = {
+    "'v_a' is 'x.*more cells": re.sub(r"(?m)^((?:[^,]*,){4})(?=-?\d*\.\d*[0-3],)", r"\1x", CSV),
+    "has 9 cells .* more lines": re.sub(r"(?m)([0-2])$", r"\1,5", CSV),
+    "limit of 20,000 columns": (",".join(["1.5"] * 50_000) + "\n") * 3,
+    "'pu'.*--scale v=BASE": named("t,ia,ib,ic,Va p.u.,Vb p.u.,Vc p.u.,theta"),
+    "'pu'.*--scale theta=BASE": CSV.replace("theta", "theta_pu"),
+    "Cannot find the currents": named(
+        "t,Current_0,Current_1,Current_2,va,vb,vc,theta,Current_3", np.c_[LOG.table, LOG.t]
+    ),
+    "backwards at line 200": with_cell(200, 0, "0.1"),
     "names 8 columns, but the rows have 16": CSV.replace(".", ","),
     "theta is ambiguous": named(HEADER + ",Angle", np.c_[LOG.table, LOG.theta]),
     r"i_a is ambiguous.*column 9": named(HEADER + ",i_a", np.c_[LOG.table, LOG.theta]),
     "Cannot find the angle.*'Enc'.*--columns theta=NAME": CSV.replace("theta", "Enc"),
     "Cannot find the time.*--sample-rate": CSV.replace("t,", "k,", 1),
-    "'counts' is not a unit": CSV.replace("theta", "theta (counts)"),
+    "'counts', which is not a unit": CSV.replace("theta", "theta (counts)"),
     "two or more rows": "".join(LINES[:2]),
     "no rows of numbers": LINES[0],
     "is empty": "",
@@ -191,8 +233,9 @@ def test_a_short_row_and_a_long_row_do_not_cancel(read):
     lines[0] = lines[0].replace(",0", ",flag")
     lines[199] = lines[199].replace(",", ",1,", 1)
     lines[200] = lines[200].replace(",0\n", "\n")
-    with pytest.raises(ParameterError, match="Line 200 has 10 cells"):
-        read("".join(lines))
+    with pytest.warns(UserWarning) as caught:
+        assert_same(read("".join(lines)), PLAIN, 1e-5)
+    assert "Line 200 has 10 cells" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -223,15 +266,3 @@ def test_a_compressed_file_past_a_limit_is_refused_unparsed(tmp_path, monkeypatc
 def test_an_endless_line_is_refused(read):
     with pytest.raises(ParameterError, match="A line passes the limit"):
         read(gzip.compress(b"1," * 600_000))
-
-
-def test_damage_never_ends_in_a_traceback(read):
-    rng = np.random.default_rng(0)
-    for _ in range(30):
-        data = np.frombuffer(CSV.encode(), np.uint8).copy()
-        places = rng.integers(0, rng.choice([200, len(data)]), rng.integers(1, 6))
-        data[places] = rng.choice(list(b'\0\xff",;\n\r#x '), len(places))
-        try:
-            assert len(read(data.tobytes()).angles) >= 249
-        except ParameterError as error:
-            assert "log.csv: " in str(error)

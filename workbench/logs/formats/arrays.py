@@ -1,15 +1,16 @@
 """Named arrays as columns, and the NPZ format."""
 
 import contextlib
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..naming import names
 from ..raw_log import Column, Heading, LogMistake, RawLog
+from . import settings
 
 NAME_LISTS = ("columns", "names", "header", "headers", "labels", "colheaders", "channels")
 Named = tuple[str, Column]
@@ -31,10 +32,10 @@ def name_list(values: Iterable[tuple[str, Any]]) -> list[str]:
 def columns_of(name: str, column: Column, labels: list[str], first: int) -> Iterator[Named]:
     """Yield a vector, or a matrix's columns, numbered from `first`. Time is the longer axis."""
     values = np.squeeze(column.values)
-    if values.dtype.kind not in "iufcMm" or values.ndim not in (1, 2) or not values.size:
+    if values.dtype.kind not in "biufcMm" or values.ndim > 2 or not values.size:
         return
-    if values.ndim == 1:
-        yield name, column._replace(values=values)
+    if values.ndim < 2:
+        yield name, column._replace(values=values.ravel())
         return
     rows = max(values.shape) if column.times is None else len(column.times)
     table = values.T if len(values) == rows else values
@@ -46,28 +47,45 @@ def columns_of(name: str, column: Column, labels: list[str], first: int) -> Iter
             yield label.strip(), column._replace(values=each)
 
 
-def raw_log_of(named: Iterable[Named]) -> RawLog:
-    """Return columns that are in memory already as a source."""
-    found = list(named)
+def raw_log_of(named: Iterable[Named], notes: list[str]) -> RawLog:
+    """Return columns that are in memory already. A lone number may be a setting or the DC link."""
+    found, scalars = [], []
+    for name, column in named:
+        if len(column.values) > 1 or names.meaning(name) == names.Meaning("v_dc"):
+            found.append((name, column))
+            limits.check_size(columns=len(found))
+        elif column.values.dtype.kind in "iuf":
+            scalars.append([name.rpartition(".")[2], repr(float(column.values[0]))])
     if not found:
-        raise LogMistake("The file holds no arrays of numbers.")
+        raise LogMistake(" ".join(notes) or "The file holds no arrays of numbers.")
+    has_time = any(names.is_time(name) or each.values.dtype.kind in "Mm" for name, each in found)
+    base = None if has_time else settings.time_bases(scalars, 1, ".")
 
-    def load(wanted: Mapping[str, int]) -> dict[str, Column]:
-        loaded = {role: found[position][1] for role, position in wanted.items()}
+    def timed(column: Column) -> Column:
+        if not base or column.times is not None:
+            return column
+        notes.append(f"The file's settings put the rows {base[0].step:.6g} s apart.")
+        return column._replace(times=base[0].start + base[0].step * np.arange(len(column.values)))
+
+    def load(wanted: Collection[int]) -> dict[int, Column]:
+        loaded = {k: timed(found[k][1]) for k in wanted}
         found.clear()
         return loaded
 
-    return RawLog([Heading(name, column.unit) for name, column in found], load)
+    headings = [
+        Heading(
+            name,
+            "s" if each.values.dtype.kind in "Mm" else each.unit,
+            bool(base) or each.times is not None,
+        )
+        for name, each in found
+    ]
+    return RawLog(headings, load, notes)
 
 
 @contextlib.contextmanager
 def open_npz(path: Path) -> Iterator[RawLog]:
     """Open NumPy's archive. Pickled objects in it are passed over, never loaded."""
-    with zipfile.ZipFile(path) as archive:
-        members = archive.infolist()
-    if not any(member.filename.endswith(".npy") for member in members):
-        raise LogMistake("This is a ZIP archive or a workbook. Unpack it, or save it as CSV.")
-    limits.check_size(size=sum(member.file_size for member in members))
     arrays = {}
     with np.load(path, allow_pickle=False) as contents:
         for key in contents:
@@ -77,12 +95,13 @@ def open_npz(path: Path) -> Iterator[RawLog]:
                 if "pickle" not in str(error):
                     raise
     labels = name_list(arrays.items())
-    yield raw_log_of(
-        named
+    named = (
+        each
         for key in list(arrays)
         for name, values in _fields(key, arrays.pop(key))
-        for named in columns_of(name, Column(values), labels, 0)
+        for each in columns_of(name, Column(values), labels, 0)
     )
+    yield raw_log_of(named, [])
 
 
 def _fields(key: str, values: Any) -> list[tuple[str, Any]]:

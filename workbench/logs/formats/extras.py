@@ -1,33 +1,36 @@
 """The formats whose libraries are optional: Parquet, TDMS and MDF."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..raw_log import Column, Heading, LogMistake, RawLog, Values, library, quoted
+from ..naming import names, units
+from ..raw_log import Column, Heading, RawLog, Values, library
+
+TIME_MASTER = 1  # an MDF 4 group may instead be sampled by angle, distance or index
 
 
 @contextlib.contextmanager
 def open_parquet(path: Path) -> Iterator[RawLog]:
     """Open a Parquet table. A null reads as NaN."""
     with library("pyarrow.parquet", "interturn[parquet]").ParquetFile(path) as file:
-        limits.check_size(rows=file.metadata.num_rows)
+        limits.check_size(rows=file.metadata.num_rows, columns=file.metadata.num_columns)
         fields = list(file.schema_arrow)
 
-        def load(wanted: Mapping[str, int]) -> dict[str, Column]:
-            return {
-                role: Column(file.read([fields[position].name])[0].to_numpy())
-                for role, position in wanted.items()
-            }
+        def load(wanted: Collection[int]) -> dict[int, Column]:
+            return {k: Column(file.read([fields[k].name])[0].to_numpy()) for k in wanted}
 
-        yield RawLog([Heading(field.name, _parquet_unit(field)) for field in fields], load)
+        yield RawLog([Heading(field.name, _parquet_unit(field)) for field in fields], load, [])
 
 
 def _parquet_unit(field: Any) -> str:
+    if str(field.type).startswith(("timestamp", "duration")):
+        return "s"
     notes = field.metadata or {}
     return notes.get(b"unit", notes.get(b"units", b"")).decode(errors="replace")
 
@@ -37,28 +40,54 @@ def open_tdms(path: Path) -> Iterator[RawLog]:
     """Open a National Instruments file. Its channels are named group/channel."""
     with path.open("rb") as raw, library("nptdms", "interturn[tdms]").TdmsFile.open(raw) as file:
         channels = [channel for group in file.groups() for channel in group.channels()]
+        limits.check_size(columns=len(channels))
+        with_time = {each.group_name for each in channels if names.is_time(each.name)}
 
-        def load(wanted: Mapping[str, int]) -> dict[str, Column]:
-            limits.check_size(rows=max(len(channels[position]) for position in wanted.values()))
-            return {
-                role: Column(
-                    channels[k][:], None if "t" in wanted else _waveform_times(channels[k])
-                )
-                for role, k in wanted.items()
-            }
+        def is_waveform(channel: Any) -> bool:
+            # LabVIEW gives plain arrays an increment of 1.
+            step = channel.properties.get("wf_increment")
+            return bool(step) and not (channel.group_name in with_time or (with_time and step == 1))
+
+        def load(wanted: Collection[int]) -> dict[int, Column]:
+            limits.check_size(rows=max(len(channels[k]) for k in wanted))
+            waveforms = {k: channels[k] for k in wanted if is_waveform(channels[k])}
+            times = _waveform_times(waveforms)
+            columns = {k: Column(channels[k][:]) for k in wanted}
+            return columns | {k: columns[k]._replace(**times[k]) for k in times}
 
         headings = [
-            Heading(f"{each.group_name}/{each.name}", str(each.properties.get("unit_string", "")))
+            Heading(f"{each.group_name}/{each.name}", _tdms_unit(each), is_waveform(each))
             for each in channels
         ]
-        yield RawLog(headings, load)
+        yield RawLog(headings, load, [])
 
 
-def _waveform_times(channel: Any) -> Values | None:
-    step = channel.properties.get("wf_increment")
-    if not step:
-        return None
-    return channel.properties.get("wf_start_offset", 0.0) + step * np.arange(len(channel))
+def _tdms_unit(channel: Any) -> str:
+    return str(
+        channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
+    )
+
+
+def _waveform_times(channels: dict[int, Any]) -> dict[int, dict[str, Any]]:
+    """Return each waveform's times and their unit. The earliest start time counts as 0."""
+    starts = {k: each.properties.get("wf_start_time") for k, each in channels.items()}
+    dates = {k: start for k, start in starts.items() if isinstance(start, np.datetime64)}
+    earliest = min(dates.values(), default=None)
+
+    @functools.cache
+    def raster(start: float, step: float, rows: int) -> Values:
+        return start + step * np.arange(rows)
+
+    found = {}
+    for k, channel in channels.items():
+        unit = str(channel.properties.get("wf_xunit_string", ""))
+        late = (dates[k] - earliest) / np.timedelta64(1, "s") if k in dates else 0.0
+        start = channel.properties.get("wf_start_offset", 0.0) + late / (
+            units.factor("t", unit) or 1
+        )
+        times = raster(start, channel.properties["wf_increment"], len(channel))
+        found[k] = {"times": times, "time_unit": unit}
+    return found
 
 
 @contextlib.contextmanager
@@ -71,19 +100,34 @@ def open_mdf(path: Path) -> Iterator[RawLog]:
             for c in range(len(group.channels))
             if c != file.masters_db.get(g)
         ]
-        headings = [
-            Heading(file.get_channel_name(g, c), file.get_channel_unit(group=g, index=c))
-            for g, c in places
-        ]
+
+        def unit_of(group: int, index: int) -> str:
+            # The standard lets a channel's own unit override that of its conversion.
+            own = getattr(file.groups[group].channels[index], "unit", "")
+            return own or file.get_channel_unit(group=group, index=index)
+
+        def is_timed(group: int) -> bool:
+            if group not in file.masters_db:
+                return False
+            master = file.groups[group].channels[file.masters_db[group]]
+            return getattr(master, "sync_type", TIME_MASTER) == TIME_MASTER
+
+        @functools.cache
+        def times(group: int) -> Values:
+            return file.get_master(group)
 
         def column(group: int, index: int) -> Column:
             limits.check_size(rows=file.groups[group].channel_group.cycles_nr)
-            signal = file.get(group=group, index=index, ignore_invalidation_bits=True)
-            if signal.invalidation_bits is not None and signal.invalidation_bits.any():
-                row = int(np.argmax(signal.invalidation_bits)) + 1
-                raise LogMistake(
-                    f"{quoted(signal.name)} is marked invalid at row {row}. Split the log there."
-                )
-            return Column(signal.samples, signal.timestamps)
+            values, invalid = file.get(
+                group=group, index=index, samples_only=True, ignore_invalidation_bits=True
+            )
+            if invalid is not None and np.any(invalid) and values.dtype.kind in "iuf":
+                values = np.where(np.asarray(invalid), np.nan, values)
+            if not is_timed(group):
+                return Column(values)
+            return Column(values, times(group), time_unit=unit_of(group, file.masters_db[group]))
 
-        yield RawLog(headings, lambda wanted: {r: column(*places[k]) for r, k in wanted.items()})
+        headings = [
+            Heading(file.get_channel_name(g, c), unit_of(g, c), is_timed(g)) for g, c in places
+        ]
+        yield RawLog(headings, lambda wanted: {k: column(*places[k]) for k in wanted}, [])

@@ -1,5 +1,7 @@
 """Which column plays which role: the user's map first, then the names that are recognised."""
 
+import contextlib
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -21,7 +23,14 @@ class Choice(NamedTuple):
     extra: str = ""
 
 
-def choose(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Choice]:
+class Chosen(NamedTuple):
+    """The column of each signal, and the time column of each signal that needs one."""
+
+    signals: dict[str, Choice]
+    clocks: dict[str, Choice]
+
+
+def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]) -> Chosen:
     """Return the columns of one complete form of each quantity. Time and speed may be absent."""
     stated, dropped = _stated(headings, mapping)
     taken = {choice.position for choice in stated.values()}
@@ -31,11 +40,82 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Cho
         if role not in dropped
         and (free := [each for each in choices if each.position not in taken])
     }
-    chosen: dict[str, Choice] = {}
-    for quantity in FORMS:
+
+    def form(quantity: str) -> dict[str, Choice]:
         own = {role: choices for role, choices in found.items() if QUANTITY[role] == quantity}
-        chosen |= _choose_form(quantity, headings, own, stated)
-    return chosen
+        return _choose_form(quantity, headings, own, stated)
+
+    def needed(quantity: str, chosen: dict[str, Choice]) -> dict[str, Choice]:
+        if not chosen:
+            raise _missing(quantity, headings, [*found, *stated])
+        return chosen
+
+    said = {QUANTITY[role] for role in stated}
+    if {"v", "duty"} <= said:
+        raise LogMistake("Name either the voltages or the duty cycles, not both.")
+    signals = needed("i", form("i"))
+    if "duty" in said:
+        signals |= needed("duty", form("duty")) | form("v_dc")
+    elif (voltages := form("v")) or "v" in said or not form("duty"):
+        signals |= needed("v", voltages)
+        if "v_dc" in found and any(_is_duty(headings[each.position]) for each in voltages.values()):
+            notes.append(
+                "The duty cycles were read as voltages, so the DC link's ripple may look like a "
+                "fault. Name them duty_a, duty_b and duty_c, with no --scale, to use its column."
+            )
+    else:
+        signals |= form("duty") | form("v_dc")
+    signals |= form("omega")
+    # The voltages give the angle only if the user says so, or no column is left that may hold it.
+    known = taken | {each.position for choices in found.values() for each in choices}
+    known |= {each.position for each in _times_by_unit(headings, taken)}
+    is_absent = "theta" in dropped or (
+        len(known) == len(headings)
+        and not {"theta"} & {QUANTITY[role] for role in (*found, *stated)}
+    )
+    signals |= (
+        form("theta") if is_absent and "theta" not in said else needed("theta", form("theta"))
+    )
+    if "t" in stated:
+        return Chosen(signals, dict.fromkeys(signals, stated["t"]))
+    candidates = [] if "t" in dropped else found.get("t") or _times_by_unit(headings, taken)
+    # A channel's own times come before a column that only happens to be called time.
+    clocks = {
+        role: _clock(headings, choice.position, candidates)
+        for role, choice in signals.items()
+        if not headings[choice.position].is_timed
+    }
+    for role, rivals in clocks.items():
+        if len(rivals) > 1 and QUANTITY[role] not in ("omega", "v_dc"):
+            raise _ambiguous("t", headings, [each.position for each in rivals])
+    return Chosen(signals, {role: each[0] for role, each in clocks.items() if len(each) == 1})
+
+
+def guesses(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Choice]:
+    """Return what is known of a file whose columns cannot be chosen."""
+    found = {role: each[0] for role, each in _recognised(headings).items() if len(each) == 1}
+    with contextlib.suppress(LogMistake):
+        found |= _stated(headings, mapping)[0]
+    return found
+
+
+def is_none(name: Any) -> bool:
+    """Whether a map's entry leaves its signal out."""
+    return name is None or names.tidy(str(name)) == "none"
+
+
+def time_columns(headings: list[Heading]) -> dict[int, Choice]:
+    """Return the time column that each column would get if nothing were stated."""
+    candidates = _recognised(headings).get("t") or _times_by_unit(headings, set())
+    clocks = {k: _clock(headings, k, candidates) for k in range(len(headings))}
+    return {k: each[0] for k, each in clocks.items() if len(each) == 1}
+
+
+def unit_of(heading: Heading) -> str:
+    """Return the unit that a heading states, in its name or apart."""
+    name, _, unit = _parts(heading)
+    meaning = names.meaning(name)
+    return _with_fallback(unit, meaning.unit if meaning else "")
 
 
 def listing(headings: list[Heading]) -> str:
@@ -65,14 +145,56 @@ def _choose_form(
                 complete.append({role: pool[role] for role in roles})
         if complete:
             return _only(quantity, complete, headings)
-    if quantity in ("t", "omega") and not stated:
-        return {}
-    partly = ", ".join(found | stated)
+    return {}
+
+
+def _missing(quantity: str, headings: list[Heading], roles: list[str]) -> LogMistake:
+    partly = ", ".join(dict.fromkeys(role for role in roles if QUANTITY[role] == quantity))
     example = ",".join(f"{role}=NAME" for role in FORMS[quantity][0].roles)
-    raise LogMistake(
+    instead = f"; or else a DC link and {NEEDS['duty']}" if quantity == "v" else ""
+    return LogMistake(
         f"Cannot find the {WORDS[quantity]}{f' in {partly} alone' if partly else ''}: a log needs "
-        f"{NEEDS[quantity]}. {listing(headings)} Name them like --columns {example}."
+        f"{NEEDS[quantity]}{instead}. {listing(headings)} Name them like --columns {example}."
+        + " If there is none, give --columns theta=none."
+        * (quantity == "theta")
     )
+
+
+def _ambiguous(role: str, headings: list[Heading], rivals: list[int]) -> LogMistake:
+    listed = " or ".join(f"{quoted(headings[k].name)} (column {k + 1})" for k in rivals[:4])
+    return LogMistake(
+        f"{role} is ambiguous: it could be {listed}. "
+        f"Choose with --columns {role}=NAME, or {role}=NUMBER."
+    )
+
+
+def _is_duty(heading: Heading) -> bool:
+    meaning = names.meaning(_parts(heading)[0])
+    return meaning is not None and meaning.role.startswith(("duty", "gate"))
+
+
+def _times_by_unit(headings: list[Heading], taken: set[int]) -> list[Choice]:
+    """Where no name says time, a unit does: that of nameless columns, or else the first."""
+    parts = {k: _parts(each) for k, each in enumerate(headings) if k not in taken}
+    timed = [Choice(k, unit) for k, (_, _, unit) in parts.items() if units.is_time(unit)]
+    return [each for each in timed if parts[each.position][0].isdecimal()] or timed[:1]
+
+
+def _clock(headings: list[Heading], position: int, candidates: list[Choice]) -> list[Choice]:
+    """Of several time columns, a signal's is in its group, or is the last one before it."""
+
+    def parent(k: int) -> str:
+        return re.sub(r"[^./]*$", "", names.split_unit(headings[k].name)[0])
+
+    if len(candidates) < 2:
+        return candidates
+    own = parent(position)
+    around = [each for each in candidates if own.startswith(parent(each.position))] or candidates
+    depth = max(len(parent(each.position)) for each in around)
+    near = [each for each in around if len(parent(each.position)) == depth]
+    if len({headings[each.position].name.strip("0123456789") for each in near}) == 1:
+        return [each for each in near if each.position <= position][-1:] or near
+    return near
 
 
 def _only(
@@ -88,11 +210,7 @@ def _only(
         if len(rivals) > 1:
             if quantity == "omega":
                 return {}  # the angle gives the speed
-            listed = " or ".join(f"{quoted(headings[k].name)} (column {k + 1})" for k in rivals[:4])
-            raise LogMistake(
-                f"{role} is ambiguous: it could be {listed}. "
-                f"Choose with --columns {role}=NAME, or {role}=NUMBER."
-            )
+            raise _ambiguous(role, headings, rivals)
     return {role: choices[0] for role, choices in best[0].items()}
 
 
@@ -107,11 +225,33 @@ def _parts(heading: Heading) -> tuple[str, int | None, str]:
     )
 
 
+def _numbered_as_matrices(headings: list[Heading]) -> list[tuple[str, int | None, str]]:
+    """Take Iabc_1 for a matrix's column, and phases that count from 0 as such."""
+    parts = [_parts(heading) for heading in headings]
+    families = defaultdict(list)
+    for position, (name, index, _) in enumerate(parts):
+        stem, digit = names.split_number(name)
+        if index is None and digit is not None:
+            families[stem].append((digit, position))
+    for stem, members in families.items():
+        digits = sorted(digit for digit, _ in members)
+        meaning, as_phases = names.meaning(stem), names.meaning(f"{stem}_abc")
+        if as_phases and as_phases.role in GROUPS and not as_phases.extra and not meaning:
+            # Beside I1, I2 and I3, I0 is the neutral's. Beside Current_3, Current_0 may be a phase.
+            if digits[0] > 0 or (len(digits) > 3 and len(re.split("[./]", stem)[-1]) == 1):
+                continue
+            stem += "_abc"
+        elif not meaning or len(GROUPS.get(meaning.role, ())) != len(members):
+            continue
+        for digit, position in members:
+            parts[position] = stem, digit, parts[position][2]
+    return parts
+
+
 def _recognised(headings: list[Heading]) -> dict[str, list[Choice]]:
     found = defaultdict(list)
     matrices = defaultdict(list)
-    for position, heading in enumerate(headings):
-        name, index, unit = _parts(heading)
+    for position, (name, index, unit) in enumerate(_numbered_as_matrices(headings)):
         meaning = names.meaning(name)
         if meaning is None:
             continue
@@ -138,7 +278,7 @@ def _stated(
     dropped: set[str] = set()
     for key, wanted in mapping.items():
         roles = GROUPS.get(key, (key,))
-        if wanted is None or names.tidy(str(wanted)) == "none":
+        if is_none(wanted):
             dropped.update([*roles, "omega_m"] if key == "omega" else roles)
             continue
         positions = _positions(headings, key, str(wanted))
@@ -162,7 +302,8 @@ def _stated_choice(role: str, position: int, heading: Heading) -> Choice:
     if meaning and QUANTITY[GROUPS.get(meaning.role, (meaning.role,))[0]] == QUANTITY[role]:
         side = " mech" if meaning.role == "theta_m" and role == "theta" else ""
         return Choice(position, _with_fallback(unit, meaning.unit) + side, meaning.extra)
-    return Choice(position, _with_fallback(unit, names.trailing_unit(role, name)))
+    hinted = meaning.unit if meaning and meaning.unit in units.RELATIVE else ""
+    return Choice(position, _with_fallback(unit, hinted or names.trailing_unit(role, name)))
 
 
 def _positions(headings: list[Heading], key: str, wanted: str) -> list[int]:
@@ -170,12 +311,13 @@ def _positions(headings: list[Heading], key: str, wanted: str) -> list[int]:
     full = [heading.name for heading in headings]
     plain = [names.split_unit(name)[0] for name in full]
     matrix = [names.split_element(name)[0] for name in plain]
+    family = [names.split_number(name)[0] for name in plain] if key in GROUPS else []
     for fold in (str.strip, names.tidy):
-        for spellings in (full, plain, matrix):
+        for spellings in (full, plain, matrix, family):
             if found := [k for k, name in enumerate(spellings) if fold(name) == fold(wanted)]:
                 return found
     endings = tuple(mark + names.tidy(wanted) for mark in "./")
-    for spellings in (full, plain, matrix):
+    for spellings in (full, plain, matrix, family):
         if found := [k for k, name in enumerate(spellings) if names.tidy(name).endswith(endings)]:
             return found
     if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(headings):

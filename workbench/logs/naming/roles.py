@@ -20,6 +20,8 @@ GROUPS = {
     "v_line": ("v_ab", "v_bc", "v_ca"),
     "v_alpha_beta": ("v_alpha", "v_beta"),
     "v_dq": ("v_d", "v_q"),
+    "duty_abc": ("duty_a", "duty_b", "duty_c"),
+    "gate_abc": ("gate_a", "gate_b", "gate_c"),
 }
 
 # The form nearest to the sensors comes first, and is preferred. Two phase voltages are too few,
@@ -31,15 +33,27 @@ FORMS = {
         Form(GROUPS["v_abc"], 3),
         *(Form(GROUPS[name], 2) for name in ("v_line", "v_alpha_beta", "v_dq")),
     ],
+    "duty": [Form(GROUPS["duty_abc"], 3), Form(GROUPS["gate_abc"], 3)],
+    "v_dc": [Form(("v_dc",), 1)],
     "theta": [Form(("theta",), 1), Form(("sin_theta", "cos_theta"), 2), Form(("theta_m",), 1)],
     "omega": [Form(("omega",), 1), Form(("omega_m",), 1)],
 }
 QUANTITY = {role: name for name, forms in FORMS.items() for form in forms for role in form.roles}
-WORDS = {"t": "time", "i": "currents", "v": "voltages", "theta": "angle", "omega": "speed"}
+WORDS = {
+    "t": "time",
+    "i": "currents",
+    "v": "voltages",
+    "duty": "duty cycles",
+    "v_dc": "DC link",
+    "theta": "angle",
+    "omega": "speed",
+}
 NEEDS = {
     "t": "t",
     "i": "two or three of i_a, i_b, i_c; or i_alpha, i_beta; or i_d, i_q",
     "v": "v_a, v_b, v_c; or two or three of v_ab, v_bc, v_ca; or v_alpha, v_beta; or v_d, v_q",
+    "duty": "duty_a, duty_b, duty_c; or gate_a, gate_b, gate_c",
+    "v_dc": "v_dc",
     "theta": "theta; or theta_m; or sin_theta, cos_theta",
     "omega": "omega or omega_m",
 }

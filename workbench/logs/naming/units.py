@@ -25,12 +25,13 @@ _FACTORS = {
     ),
     "i": _spelt({"a amp amps ampere amperes": 1.0, "ma": 1e-3, "ua μa": 1e-6, "ka": 1e3}),
     "v": _spelt({"v volt volts": 1.0, "mv": 1e-3, "kv": 1e3}),
+    "duty": _spelt({"pu p.u. p.u": 1.0, "% pct percent": 0.01}),
     "theta": _spelt(
         {
             "rad rads radian radians": 1.0,
             "mrad": 1e-3,
             "deg degs degree degrees ° o": TURN / 360,  # NFKC turns º into o
-            "turn turns rev revs": TURN,
+            "turn turns rev revs revolution revolutions": TURN,
         }
     ),
     "omega": _spelt(
@@ -42,6 +43,9 @@ _FACTORS = {
         }
     ),
 }
+_FACTORS["v_dc"] = _FACTORS["v"]
+# Shares of a base that the file does not hold.
+RELATIVE = _spelt({"pu p.u. p.u perunit % pct percent counts count cnt lsb adc q15": 1.0})
 _SIDE = re.compile(r"(?<![a-z])(?:(mechanical|mech)|electrical|elec|el)(?![a-z])\.?")
 _NONE = ("", "-", "1", "none")
 
@@ -63,11 +67,21 @@ def is_mechanical(unit: str) -> bool:
 
 def is_unit(text: str) -> bool:
     """Whether a cell is a unit of any signal."""
-    return any(bare(text) in factors for factors in _FACTORS.values())
+    return any(bare(text) in factors for factors in (*_FACTORS.values(), RELATIVE))
+
+
+def is_time(unit: str) -> bool:
+    """Whether a unit is one of time."""
+    return bare(unit) in _FACTORS["t"]
+
+
+def has_units(role: str) -> bool:
+    """Whether a signal's unit matters. Of a sine and cosine or a gate, only the shape does."""
+    return not role.startswith(("sin_", "cos_", "gate_"))
 
 
 def factor(role: str, unit: str) -> float | None:
     """Return a unit in SI units, or None if it is not one of this signal's."""
-    if not bare(unit) or role in ("sin_theta", "cos_theta"):
+    if not bare(unit) or not has_units(role):
         return 1.0
     return _FACTORS[QUANTITY[role]].get(bare(unit))

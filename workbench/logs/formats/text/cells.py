@@ -3,14 +3,19 @@
 import csv
 import re
 import unicodedata
-from datetime import UTC, datetime
 
 from ...raw_log import quoted
 
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
-_CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d+):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[-+][\d:]+)?")
+_CLOCK = re.compile(
+    r"(?:(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[T _]+)?(\d{1,4}):(\d\d):(\d\d)(?:[.,](\d{1,30}))?"
+    r" ?([AP]M)? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?"
+)
+_DURATION = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?) sec")  # as MATLAB writes a timetable's
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "null", "none", "nat"}
+DAY = 86_400
 _ACCOUNTING = re.compile(r"\((\d*[.,]\d+|\d+)\)|(\d*[.,]\d+|\d+)-")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 
@@ -18,7 +23,7 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\2\d{3})*)(?:(?!\2
 def split(line: str, delimiter: str) -> list[str]:
     """Return a line's cells, without quotes and surrounding spaces."""
     if delimiter == SPACES:  # a unit in brackets belongs to the name before it
-        found = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?', line)
+        found = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^)]{0,60}\)|\[[^\]]{0,60}\]))?', line)
         return [cell.strip('"') for cell in found]
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
@@ -41,7 +46,17 @@ def _plain(cell: str) -> str:
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number or a time of day, in any country's spelling."""
     cell = _plain(cell)
-    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell)
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell is a time of day, or a duration with its unit."""
+    return bool(_CLOCK.fullmatch(cell) or _DURATION.fullmatch(cell[:60]))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return cell.lower() in _MISSING
 
 
 def is_comment(row: list[str]) -> bool:
@@ -81,19 +96,33 @@ def number(cell: str, decimal: str) -> float:
 
 
 class Stopwatch:
-    """Reads stamps like 2025-03-01 12:00:00.25 or 12:00:00.25 as seconds since the first."""
+    """Reads stamps like 2025-03-01 12:00:00.25 or 12:00:00.25 as seconds since the first.
+
+    No log spans days, so a new date is the next day, in whichever order its parts stand.
+    """
 
     def __init__(self) -> None:
-        self.origin: tuple[float, float] | None = None
+        self.origin: float | None = None  # the first stamp's time of day
+        self._first = (0, 0.0)
+        self._days: dict[str | None, int] = {}
+        self._latest = 0
 
     def seconds(self, cell: str) -> float | None:
         """Return None for a cell that is no such stamp."""
-        found = _CLOCK.fullmatch(_plain(cell)) if ":" in cell else None
+        found = _CLOCK.fullmatch(cell) or _CLOCK.fullmatch(_plain(cell))
         if found is None:
-            return None
-        day = datetime.fromisoformat(f"{found[1] or '1970-01-01'}T00:00{found[5] or ''}")
-        whole = day.replace(tzinfo=day.tzinfo or UTC).timestamp()
-        whole += 3600 * int(found[2]) + 60 * int(found[3])
-        part = float(found[4].replace(",", "."))
-        self.origin = self.origin or (whole, part)
-        return (whole - self.origin[0]) + (part - self.origin[1])
+            duration = _DURATION.fullmatch(_plain(cell)[:60])
+            return float(duration[1]) if duration else None
+        date, hours, minutes, seconds, digits, half, zone, zone_minutes = found.groups()
+        hour = int(hours) % 12 + 12 * (half == "PM") if half else int(hours)
+        whole = 3600 * hour + 60 * int(minutes) + int(seconds)
+        if zone:
+            whole -= 3600 * int(zone) + 60 * int(zone[0] + (zone_minutes or "0"))
+        whole += DAY * self._days.setdefault(date, len(self._days))
+        if date is None and whole < self._latest - DAY / 2:  # past midnight
+            whole += DAY
+        self._latest = max(self._latest, whole)
+        part = float(f"0.{digits or 0}")
+        if self.origin is None:
+            self.origin, self._first = whole + part, (whole, part)
+        return (whole - self._first[0]) + (part - self._first[1])

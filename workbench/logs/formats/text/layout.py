@@ -1,145 +1,300 @@
-"""Where a text log's header, units and numbers are, found from its first lines."""
+"""Where a text log's names, units, settings and numbers are, found from its first lines.
 
+The last of those lines show what a row looks like. The table begins at the first such row, and
+everything above it is a name, a unit or a setting.
+"""
+
+import re
 from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
+import numpy as np
+
+from ... import limits
 from ...naming import names, units
 from ...raw_log import Heading, LogMistake
+from .. import settings
 from . import cells
+
+Row = list[str]
 
 DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
 TYPICAL_ROWS = 40
+TYPICAL_BYTES = 200_000
 RUN = 3
-# LabVIEW and Rigol end a header with names that the rows have no cells for.
-UNFILLED = ("", "comment", "start", "increment")
+_NAMES_LABEL = re.compile(r"(?:trace|channel|signal)?[ _]?(?:names?|source)", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
-    """`skipped` lines come before the first row of numbers, and a row has `width` cells."""
+    """What reading the rows needs to know. Columns are given by position."""
 
     headings: list[Heading]
     delimiter: str
     decimals: list[str]
-    width: int
-    skipped: int
+    skipped: int  # lines before the first row
+    width: int  # cells in a row
+    numeric: list[int]
+    header: Row
+    labels: set[str]  # the first cells of the lines above the table
+    stamped: set[int]  # columns with times of day
+    textual: set[int]
+    bases: list[settings.TimeBase]
+    counter: int | None  # a column that counts the time base's steps
+
+
+class _Sample(NamedTuple):
+    """What some rows show of each column."""
+
+    rows: list[Row]
+    numeric: list[int]
+    stamped: set[int]
+    textual: set[int]
+    decimal: str
+    decimals: list[str]
 
 
 def find_layout(lines: list[str], stated_names: Collection[str]) -> Layout:
-    """Work out a table's layout. The last of the lines show what a row looks like."""
-    filled = [line for line in lines if line.strip(' \t,;|"\xa0')]
-    if not filled:
-        raise LogMistake("The file is empty.")
-    delimiter, typical = _delimiter(filled[-TYPICAL_ROWS:])
-    width = len(typical[0])
-    numeric = [
-        k
-        for k in range(width)
-        if 2 * sum(cells.is_number(row[k]) for row in typical) > len(typical)
-    ] or [0]
-    unlabelled = not any(row[0] for row in typical)
+    """Work out a table's layout."""
+    delimiter, typical = _typical_rows(lines)
+    late = _sample(typical, [])
+    numeric, width = late.numeric, len(typical[0])
+    rows, first = _rows_above(lines, delimiter, late)
+    above = {k: _uncommented(lines[k], delimiter) for k in rows if k < first}
+    header_at = _header(above, numeric, {names.tidy(name) for name in stated_names})
+    # A first row may be spoilt, or lack all but its time.
+    first = next((k for k in above if k > header_at and _is_spoilt(rows[k], numeric)), first)
+    above = {k: row for k, row in above.items() if k < first}
+    early = [cells.split(line, delimiter) for line in lines[first:][: len(typical)]]
+    sample = _sample(typical, [row for row in early if len(row) >= width])
 
-    def is_data(row: list[str]) -> bool:
-        found = [k for k in numeric if k < len(row) and cells.is_number(row[k])]
-        if 2 * len(found) <= len(numeric) or (unlabelled and row[0]):
-            return False
-        return numeric[0] in found or not row[numeric[0]]
-
-    above: list[tuple[int, list[str]]] = []
-    run = 0
-    for index, line in enumerate(lines):
-        row = cells.split(line, delimiter)
-        if any(row):
-            above.append((index, row))
-            run = run + 1 if is_data(row) else 0
-            if run == RUN:
-                break
-    text = [
-        (index, _uncommented(lines[index], delimiter)) for index, row in above if not is_data(row)
-    ]
-    header_at, header = _header(text, numeric, {names.tidy(name) for name in stated_names})
-    below = [(index, row) for index, row in above if index > header_at]
-    first = next((index for index, row in below if is_data(row) or _is_spoilt(row, numeric)), None)
-    if first is None:
-        raise LogMistake("There are no rows of numbers below the header.")
-    unit_rows = [
-        row for index, row in text if index < first and index != header_at and _is_units(row)
-    ]
-    headings = _headings(header, unit_rows[-1] if unit_rows else [], typical, header_at)
-    sample = typical + [cells.split(line, delimiter) for line in lines[first:][:TYPICAL_ROWS]]
-    # A spreadsheet may convert some columns to decimal commas and leave others as text.
-    usual = cells.decimal_mark([cell for row in sample for cell in row])
-    decimals = [
-        cells.decimal_mark([row[k] for row in sample if k < len(row)], usual) for k in range(width)
-    ]
-    return Layout(headings, delimiter, decimals, width, first)
-
-
-def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
-    """Return the first delimiter that cuts the lines into numbers, and the rows that it makes."""
-    for least in (3, 2):
-        for delimiter in DELIMITERS:
-            rows = [cells.split(line, delimiter) for line in lines]
-            rows = [row for row in rows if sum(map(cells.is_number, row)) >= least]
-            if rows and len(rows) >= len(lines) // 4:
-                width = Counter(map(len, rows)).most_common(1)[0][0]
-                return delimiter, [row for row in rows if len(row) == width]
-    raise LogMistake(
-        "There are no rows of numbers. A log is a table with a column for each signal, in CSV, "
-        "TSV, MAT, NPZ, Parquet, TDMS or MDF format."
+    header = above.get(header_at, [""])
+    # The lines above may begin with a label for which the rows have no cell.
+    is_shifted = numeric[0] == 0 and _filled(header) > max(map(_filled, typical))
+    shift = int(is_shifted and bool(_NAMES_LABEL.fullmatch(header[0])))
+    stated = [*above.values(), *(row[: numeric[0]] for row in early if numeric[0] > 1)]
+    bases = (settings.time_bases(stated, width + shift, sample.decimal) or [])[shift:]
+    headings = _headings(above, header_at, sample, shift)
+    headings, counter = _with_time(headings, sample, bases, settings.time_unit(stated))
+    return Layout(
+        headings=headings,
+        delimiter=delimiter,
+        decimals=sample.decimals,
+        skipped=first,
+        width=width,
+        numeric=numeric,
+        header=rows.get(header_at, []),
+        labels={rows[k][0] for k in above if rows[k][0] and not cells.is_number(rows[k][0])},
+        stamped=sample.stamped,
+        textual=sample.textual,
+        bases=bases,
+        counter=counter,
     )
 
 
-def _is_spoilt(row: list[str], numeric: list[int]) -> bool:
-    """Whether a line is a row with a bad cell. A row of settings repeats a few values instead."""
+def _sample(typical: list[Row], others: list[Row]) -> _Sample:
+    columns = list(zip(*typical, strict=True))
+    counts = [sum(map(cells.is_number, column)) for column in columns]
+    numeric = [k for k, count in enumerate(counts) if 2 * count > len(typical)] or [0]
+    stamped = {k for k in numeric if 2 * sum(map(cells.is_stamp, columns[k])) > counts[k]}
+    textual = {
+        k
+        for k, column in enumerate(columns)
+        if not counts[k] and not all(map(cells.is_missing, column))
+        if not any(cells.is_number(row[k]) for row in others)
+    }
+    # A spreadsheet may convert some columns to decimal commas and leave others as text.
+    both = typical + others
+    usual = cells.decimal_mark([cell for row in both for cell in row])
+    decimals = [cells.decimal_mark([row[k] for row in both], usual) for k in range(len(columns))]
+    return _Sample(typical, numeric, stamped, textual, usual, decimals)
+
+
+def _filled(row: Row) -> int:
+    return max((k + 1 for k, cell in enumerate(row) if cell), default=0)
+
+
+def _typical_rows(lines: list[str]) -> tuple[str, list[Row]]:
+    """Return the first delimiter that cuts late lines into numbers, and the rows that it makes."""
+    filled = [line for line in lines if line.strip(' \t,;|"\xa0')]
+    if not filled:
+        raise LogMistake("The file is empty.")
+    longest = max(filled[-TYPICAL_ROWS:], key=len)
+    limits.check_size(
+        columns=min(filter(None, map(longest.count, "\t;|,")), default=len(longest.split()))
+    )
+    count = min(max(TYPICAL_BYTES // len(longest), RUN), TYPICAL_ROWS)
+    # Earlier lines are tried in case the last ones are in a hole.
+    for end in dict.fromkeys(len(filled) * share // 8 for share in (8, 6, 4, 2)):
+        window = filled[max(end - count, 0) : end]
+        for least in (3, 2):
+            for delimiter in DELIMITERS:
+                rows = [cells.split(line, delimiter) for line in window]
+                rows = [row for row in rows if sum(map(cells.is_number, row)) >= least]
+                if rows and len(rows) >= len(window) // 4:
+                    width = Counter(map(len, rows)).most_common(1)[0][0]
+                    limits.check_size(columns=width)
+                    return delimiter, [row for row in rows if len(row) == width]
+    raise LogMistake(
+        "There are no rows of numbers. A log is a table with a column for each signal, as text "
+        "or in Excel, MAT, NPZ, Parquet, TDMS, MDF or COMTRADE format."
+    )
+
+
+def _rows_above(lines: list[str], delimiter: str, sample: _Sample) -> tuple[dict[int, Row], int]:
+    """Return the lines that are not blank up to the table's first rows, and the first of those."""
+    numeric, unlabelled = sample.numeric, not any(row[0] for row in sample.rows)
+
+    def has_numbers(row: Row) -> bool:
+        found = [k for k in numeric if k < len(row) and cells.is_number(row[k])]
+        return 2 * len(found) > len(numeric) and (numeric[0] in found or not row[numeric[0]])
+
+    rows: dict[int, Row] = {}
+    run: list[int] = []
+    for index, line in enumerate(lines):
+        if any(row := cells.split(line, delimiter)):
+            rows[index] = row
+            run = [*run, index] if has_numbers(row) and not (unlabelled and row[0]) else []
+            if len(run) == RUN:
+                break
+    if not run:
+        raise LogMistake("There are no rows of numbers below the header.")
+    # A row with a label is a setting, unless it stands apart or its first number leads on.
+    first, k = run[0], numeric[0]
+    while has_numbers(row := rows.get(first - 1, [])):
+        nearby = [rows[index][k] for index in range(first - 1, first + 2) if index in rows]
+        if not ((k > 1 and not row[k - 1]) or _leads_on(nearby, sample.decimal)):
+            break
+        first -= 1
+    return rows, first
+
+
+def _steps(column: Collection[str], decimal: str) -> list[float]:
+    try:
+        with np.errstate(all="ignore"):
+            return np.diff([cells.number(cell, decimal) for cell in column if cell]).tolist()
+    except ValueError:
+        return []
+
+
+def _leads_on(column: list[str], decimal: str) -> bool:
+    steps = _steps(column, decimal)
+    return len(steps) == 2 and 0 < steps[0] < 2.5 * steps[1]
+
+
+def _step(column: Collection[str], decimal: str) -> float:
+    """Return how much a column rises in a row, if it never falls."""
+    steps = _steps(column, decimal)
+    return sorted(steps)[len(steps) // 2] if steps and min(steps) >= 0 else 0.0
+
+
+def _is_spoilt(row: Row, numeric: list[int]) -> bool:
+    """Whether a line is a row with bad cells. A row of settings repeats a few values instead."""
     found = {k: row[k] for k in numeric if k < len(row) and cells.is_number(row[k])}
     if cells.is_comment(row) or (numeric[0] > 0 and row[0] and 0 not in found):
         return False
-    return 0 in found or len(set(found.values())) > max(len(numeric) / 2, 3)
+    if row[0] and settings.kind_of(row[0]):
+        return False
+    is_unlabelled = numeric[0] in found and not any(row[: numeric[0]])
+    return 0 in found or is_unlabelled or len(set(found.values())) > max(len(numeric) / 2, 3)
 
 
-def _uncommented(line: str, delimiter: str) -> list[str]:
+def _uncommented(line: str, delimiter: str) -> Row:
     for mark in cells.COMMENT_MARKS:
         if line.lstrip().startswith(mark):
-            return cells.split(line.lstrip().removeprefix(mark).lstrip(" "), delimiter)
-    return cells.split(line, delimiter)
+            line = line.lstrip().removeprefix(mark).lstrip(" ")
+            break
+    return cells.split(line, delimiter) or [""]
 
 
-def _is_units(row: list[str]) -> bool:
-    filled = [cell for cell in row if units.bare(cell)]
+def _unit_cells(row: Row) -> Row:
+    """Return a row of units without its label and without prefixes like CH1:, or else nothing."""
+    if settings.kind_of(row[0]) == "unit":
+        return []
+    is_labelled = "unit" in row[0].lower() and not units.is_unit(row[0])
+    plain = ["" if is_labelled else row[0], *(re.sub(r"^CH\d+:", "", cell) for cell in row[1:])]
+    filled = [cell for cell in plain if units.bare(cell)]
     known = sum(map(units.is_unit, filled))
-    return known >= 3 or (known > 0 and 2 * known >= len(filled) and len(row) > 2)
+    is_units = known >= 3 or (known and (is_labelled or (2 * known >= len(filled) and row[2:])))
+    return plain if is_units or (is_labelled and len(filled) > 2) else []
 
 
-def _header(
-    rows: list[tuple[int, list[str]]], numeric: list[int], stated: set[str]
-) -> tuple[int, list[str]]:
+def _header(rows: dict[int, Row], numeric: list[int], stated: set[str]) -> int:
     """Return the line with the most names of signals, or else the last that names every column."""
 
-    def merit(row: list[str]) -> tuple[int, bool]:
+    def merit(row: Row) -> tuple[int, bool, bool, bool]:
         plain = [names.split_unit(cell)[0] for cell in row]
+        distinct = {row[k] for k in numeric if k < len(row) and row[k]}
+        is_worded = not all(map(cells.is_number, distinct))
         known = sum(
-            bool(stated & {names.tidy(cell), names.tidy(name)})
+            bool(stated & {names.tidy(cell), names.tidy(name)} and (is_worded or len(distinct) > 5))
             or names.meaning(names.split_element(name)[0]) is not None
             for cell, name in zip(row, plain, strict=True)
         )
-        distinct = len({row[k] for k in numeric if k < len(row) and row[k]})
-        return known if known > 1 else 0, distinct >= len(numeric) - 1 and not _is_units(row)
+        names_all = len(distinct) >= max(len(numeric) - 1, 1) and not _unit_cells(row)
+        is_labelled = bool(_NAMES_LABEL.fullmatch(row[0])) and _filled(row) >= numeric[-1] + 1
+        return known if known > 1 else 0, is_labelled, names_all and is_worded, names_all
 
-    best = max(rows, key=lambda each: (merit(each[1]), each[0]), default=(-1, []))
-    return best if any(merit(best[1])) else (rows[-1][0] if rows else -1, [])
+    merits = {index: merit(row) for index, row in rows.items()}
+    best = max(rows, key=lambda index: (merits[index], index), default=-1)
+    return best if best >= 0 and any(merits[best]) else -1
 
 
-def _headings(
-    header: list[str], unit_row: list[str], typical: list[list[str]], line: int
-) -> list[Heading]:
-    width = len(typical[0])
-    used = max(k + 1 for row in typical for k, cell in enumerate(row) if cell)
-    surplus = [name for name in header[width:] if name.lower() not in UNFILLED]
-    if header and (len(header) < used or surplus):
+def _headings(above: dict[int, Row], header_at: int, sample: _Sample, shift: int) -> list[Heading]:
+    numeric, width, used = sample.numeric, len(sample.rows[0]), max(map(_filled, sample.rows))
+    header = above.get(header_at, [])[shift:]
+    # LabVIEW and Rigol end a header with names that the rows have no cells for.
+    surplus = [each for each in header[width:] if each.lower() not in ("", "comment")]
+    if header and (
+        len(header) < min(used, numeric[-1] + 1) or not all(map(settings.kind_of, surplus))
+    ):
         raise LogMistake(
-            f"Line {line + 1} names {len(header)} columns, but the rows have {used}. Give each "
-            "column one name; with decimal commas, separate the columns by semicolons."
+            f"Line {header_at + 1} names {len(header)} columns, but the rows have {used}. Give "
+            "each column one name; with decimal commas, separate the columns by semicolons."
         )
-    header, unit_row = (row + [""] * width for row in (header, unit_row))
-    return [Heading(header[k] or str(k + 1), unit_row[k]) for k in range(width)]
+    labels = [(header[k] if k < len(header) else "") or str(k + 1) for k in range(width)]
+    stated = dict.fromkeys(range(width), "")
+    first = numeric[0]
+    for index, row in above.items():
+        if index == header_at:
+            continue
+        stated |= {k: cell for k, cell in enumerate(_unit_cells(row)[shift:][:width]) if cell}
+        # Siglent writes only the time's unit below the names, and Yokogawa only "Time".
+        cell = row[first] if index > header_at >= 0 and len(row) > first and not shift else ""
+        if units.is_time(cell) and settings.kind_of(row[0]) != "unit":
+            stated[first] = cell
+        elif cell.lower() == "time":
+            labels[first] = cell
+    return [Heading(labels[k], "s" if k in sample.stamped else stated[k]) for k in range(width)]
+
+
+def _with_time(
+    headings: list[Heading], sample: _Sample, bases: list[settings.TimeBase], horizontal_unit: str
+) -> tuple[list[Heading], int | None]:
+    """Mark the columns that rise as the time base says. If none does, give all that time base."""
+    found, numeric, clocks, counter = list(headings), sample.numeric, [], None
+    for k in numeric:
+        step = _step([row[k] for row in sample.rows], sample.decimals[k]) if bases else 0.0
+        name, unit = names.split_unit(headings[k].name)
+        meaning = names.meaning(name)
+        is_named = meaning is not None and meaning.role == "t"
+        unit = unit or headings[k].unit or (meaning.unit if meaning else "")
+        fitting = [
+            each
+            for each in ("s", "ms", "us", "ns")
+            if bases and abs(step * (units.factor("t", each) or 0) / bases[k].step - 1) < 0.2
+        ]
+        may_be_time = is_named or k == numeric[0] or name.isdecimal()
+        if may_be_time and units.is_time(unit):
+            clocks.append(k)
+        elif k == numeric[0] and step == 1 and (not is_named or not fitting):
+            counter = k
+        elif is_named or (may_be_time and fitting and not units.is_unit(unit)):
+            clocks.append(k)
+            if fitting or not unit:
+                found[k] = found[k]._replace(unit=[*fitting, horizontal_unit][0])
+    # One time column cannot serve channels that begin at different times, or differ in rate.
+    differ = bases and len({bases[k] for k in numeric if k not in clocks}) > 1
+    if bases and (not clocks or (differ and len(clocks) == 1)):
+        found = [each._replace(is_timed=True) for each in found]
+    return found, counter

@@ -24,7 +24,7 @@ _MARKS = {
 
 
 def blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
-    """Yield a file's lines, many at a time, each ended by one line feed."""
+    """Yield a file's lines, many at a time, each ended by one line feed if it has an ending."""
     rest = b""
     for chunk in _transcoded(_chunks(path), encoding):
         data = rest + chunk
@@ -40,7 +40,7 @@ def blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
         if end:
             yield _with_line_feeds(data[:end])
     if rest := rest.rstrip(b"\x1a\0"):
-        yield _with_line_feeds(rest + b"\n")
+        yield _with_line_feeds(rest)
 
 
 def decoded(line: bytes) -> str:
