@@ -8,6 +8,8 @@ import pytest
 from support.exact_logs import NAMES, assert_same, exact_log
 
 from interturn import ParameterError, detect, load_motor, read_log, recording_from
+from interturn.logs.reading import request_for
+from interturn.logs.survey import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -142,6 +144,20 @@ def test_each_lvm_channel_has_its_own_start(tmp_path):
     (tmp_path / "log.lvm").write_text(lvm(f"X_Value,{CH}", table, starts=starts))
     found = read_log(tmp_path / "log.lvm", channels("CH{}"))
     np.testing.assert_allclose(found.currents, LOG.i_dq[3:-3], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1e-3,4e-8\n",
+        "X_Dimension,Time,Time\nDelta_X,4e-8,4e-8\nY_Unit_Label,Volt,Volt\nX_Value,CH1,CH2\n",
+    ],
+)
+def test_the_names_of_two_channels_are_told_from_the_settings(tmp_path, head):
+    (tmp_path / "log.csv").write_text(head + rows(np.c_[np.arange(120), DATA[:, :2]]))
+    channel = survey(request_for(tmp_path / "log.csv", None, {})).channels[2]
+    assert (channel.name, channel.unit) == ("CH2", "Volt")
+    np.testing.assert_allclose(np.diff(channel.times), 4e-8)
 
 
 def test_a_second_table_is_not_joined_to_the_first(tmp_path):

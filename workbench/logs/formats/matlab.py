@@ -122,7 +122,7 @@ def _text(fields: Mapping[str, Any], *keys: str) -> str:
 def _numbers(fields: Mapping[str, Any], *keys: str) -> Values | None:
     for key in keys:
         value = fields.get(key)
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size:
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size:
             return value
     return None
 

@@ -219,10 +219,10 @@ def _parts(heading: Heading) -> tuple[str, int | None, str]:
     name, unit = names.split_unit(heading.name)
     if units.bare(unit) and units.bare(heading.unit) and not units.is_unit(unit):
         name, unit = heading.name, ""
-    return (
-        *names.split_element(name),
-        unit if units.bare(unit) else f"{heading.unit} {unit}".strip(),
-    )
+    name, index = names.split_element(name)
+    if index is not None and not unit:  # like "Iabc (mA)(2)"
+        name, unit = names.split_unit(name)
+    return name, index, unit if units.bare(unit) else f"{heading.unit} {unit}".strip()
 
 
 def _numbered_as_matrices(headings: list[Heading]) -> list[tuple[str, int | None, str]]:
@@ -311,13 +311,14 @@ def _positions(headings: list[Heading], key: str, wanted: str) -> list[int]:
     full = [heading.name for heading in headings]
     plain = [names.split_unit(name)[0] for name in full]
     matrix = [names.split_element(name)[0] for name in plain]
+    bare = [names.split_unit(name)[0] for name in matrix]
     family = [names.split_number(name)[0] for name in plain] if key in GROUPS else []
     for fold in (str.strip, names.tidy):
-        for spellings in (full, plain, matrix, family):
+        for spellings in (full, plain, matrix, bare, family):
             if found := [k for k, name in enumerate(spellings) if fold(name) == fold(wanted)]:
                 return found
     endings = tuple(mark + names.tidy(wanted) for mark in "./")
-    for spellings in (full, plain, matrix, family):
+    for spellings in (full, plain, matrix, bare, family):
         if found := [k for k, name in enumerate(spellings) if names.tidy(name).endswith(endings)]:
             return found
     if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(headings):

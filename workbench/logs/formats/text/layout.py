@@ -213,6 +213,8 @@ def _unit_cells(row: Row) -> Row:
         return []
     is_labelled = "unit" in row[0].lower() and not units.is_unit(row[0])
     plain = ["" if is_labelled else row[0], *(re.sub(r"^CH\d+:", "", cell) for cell in row[1:])]
+    while plain and (not plain[-1] or cells.is_number(plain[-1])):  # Rigol adds its time base
+        plain.pop()
     filled = [cell for cell in plain if units.bare(cell)]
     known = sum(map(units.is_unit, filled))
     is_units = known >= 3 or (known and (is_labelled or (2 * known >= len(filled) and row[2:])))
@@ -226,11 +228,10 @@ def _header(rows: dict[int, Row], numeric: list[int], stated: set[str]) -> int:
         plain = [names.split_unit(cell)[0] for cell in row]
         distinct = {row[k] for k in numeric if k < len(row) and row[k]}
         is_worded = not all(map(cells.is_number, distinct))
-        known = sum(
-            bool(stated & {names.tidy(cell), names.tidy(name)} and (is_worded or len(distinct) > 5))
-            or names.meaning(names.split_element(name)[0]) is not None
-            for cell, name in zip(row, plain, strict=True)
-        )
+        # A row of settings repeats itself, and may hold the numbers that the user gave as names.
+        named = {names.tidy(each) for each in (*row, *plain)} & stated
+        meanings = {names.meaning(names.split_element(name)[0]) for name in plain} - {None}
+        known = len(meanings) + len(named) * (is_worded or len(distinct) > 5)
         names_all = len(distinct) >= max(len(numeric) - 1, 1) and not _unit_cells(row)
         is_labelled = bool(_NAMES_LABEL.fullmatch(row[0])) and _filled(row) >= numeric[-1] + 1
         return known if known > 1 else 0, is_labelled, names_all and is_worded, names_all

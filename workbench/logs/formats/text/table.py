@@ -235,10 +235,10 @@ class _Table:
         row = cells.split(text, layout.delimiter)
         if not any(row) or cells.is_comment(row) or self._is_header(row, line):
             return None
-        if not cells.is_number(row[0]) and sum(map(cells.is_number, row)) < 2:
-            if not all(map(cells.is_missing, row)):
-                self.wordy.add(f"Line {line}, {quoted(text)}, is not a row of numbers and")
-                return None
+        has_numbers = cells.is_number(row[0]) or sum(map(cells.is_number, row)) > 1
+        if not has_numbers and not all(map(cells.is_missing, row)):
+            self.wordy.add(f"Line {line}, {quoted(text)}, is not a row of numbers and")
+            return None
         filled = max(k + 1 for k, cell in enumerate(row) if cell)
         if filled > layout.width or len(row) <= layout.numeric[-1]:
             self.ragged.add(f"Line {line} has {len(row)} cells where others have {layout.width}")
