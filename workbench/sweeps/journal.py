@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from interturn.solvers.tracing.survey import Survey
 
 from .batches import Ended, Job, survey_run
 from .cases import Case
-from .outcomes import Outcome, Sweep
+from .outcomes import Outcome, Status, Sweep
 
 FORMAT = 2
 HEADER, RUNS, RESULTS = "sweep.json", "runs.jsonl", "results"
@@ -209,9 +209,9 @@ def _read_runs(folder: Path) -> Entries:
     for line in (folder / RUNS).read_bytes().splitlines() if (folder / RUNS).exists() else ():
         try:
             entry = json.loads(line)
-            entries[entry["case"]] = {name: entry[name] for name in _FIELDS} | {
-                "computed": entry.get("computed")
-            }
+            if entry["status"] in get_args(Status):
+                whole = {name: entry[name] for name in _FIELDS}
+                entries[entry["case"]] = whole | {"computed": entry.get("computed")}
         except (ValueError, KeyError, TypeError):
             continue  # cut short by a crash: the case counts as not yet run
     return entries

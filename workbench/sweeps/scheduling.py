@@ -117,9 +117,9 @@ def sweep(
     try:
         with progress_bar("Sweeping", len(listed), progress) as show:
             for ended in _batches(job, (listed[0], first), pending, workers):
-                done |= {number: each.outcome for number, each in ended.items()}
                 if journal:
                     journal.add(ended)
+                done |= {number: each.outcome for number, each in ended.items()}
                 if 0 in ended and done[0].status == "error":
                     raise ParameterError(f"sweep: the first case failed with {done[0].message}")
                 show(len(done))
