@@ -1,6 +1,7 @@
 """A diagram's edge: the samples that come in, and the signals that go out."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -90,6 +91,7 @@ class Boundary:
 
     def as_shown(self, message: str) -> str:
         """Return a message with its paths as their user knows them."""
+        message = re.sub(rf"; from '{SAMPLES}\.sample\d+'", "", message)
         return message.replace(f"'{self._root}.", "'")
 
     def _require_short_delays(self, period: float) -> None:
