@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import frames
 from .conventions import Conventions
 from .naming import units
 from .naming.roles import GROUPS
@@ -78,3 +79,9 @@ def to_voltages(signals: dict[str, Values], dc_link: float | None, notes: list[s
         )
     for share, voltage in zip(shares, GROUPS["v_abc"], strict=True):
         signals[voltage] = (signals.pop(share) - 0.5) * link
+    try:
+        frames.check_balance({role: signals[role] for role in GROUPS["v_abc"]})
+    except LogMistake:  # its advice is for voltages
+        raise LogMistake(
+            f"One of {', '.join(shares)} is inverted or stuck. Name the upper switch of each leg."
+        ) from None

@@ -24,13 +24,13 @@ def space_vector(quantity: str, signals: Mapping[str, Values]) -> tuple[Values, 
     roles = GROUPS["v_line" if is_line else f"{quantity}_abc"]
     given = {role: signals[role] for role in roles if role in signals}
     if len(given) == 3:
-        _check_balance(given)
+        check_balance(given)
     a, b, c = (given[role] if role in given else -np.add(*given.values()) for role in roles)
     vector = (2 * a - b - c) / 3 + 1j / math.sqrt(3) * (b - c)
     return (vector / (1 - AXES[2]) if is_line else vector), False
 
 
-def _check_balance(phases: Mapping[str, Values]) -> None:
+def check_balance(phases: Mapping[str, Values]) -> None:
     """One dead or reversed sensor would look like a large fault."""
     stride = len(next(iter(phases.values()))) // 50_000 + 1
     sample = {role: values[::stride] for role, values in phases.items()}
@@ -44,9 +44,10 @@ def _check_balance(phases: Mapping[str, Values]) -> None:
                 f"The three phases sum to zero only if {role} is reversed. Give --scale {role}=-1."
             )
         if np.ptp(values) == 0 and np.std(total) > 0.5 * max(map(np.std, others)) > 0:
+            is_spare = role not in GROUPS["v_abc"]
             raise LogMistake(
-                f"{role} never changes, though the other phases do. Check its sensor, or leave "
-                f"it out with --columns {role}=none."
+                f"{role} never changes, though the other phases do. Check its sensor"
+                f"{f', or leave it out with --columns {role}=none' * is_spare}."
             )
 
 

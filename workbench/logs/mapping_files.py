@@ -40,12 +40,23 @@ def save(path: str | os.PathLike[str], arguments: Mapping[str, Any]) -> None:
     file_format("The mapping", path, ["toml"])
     defaults = Conventions().parameters
     kept = {
-        name: value
+        name: _by_quantity(value) if name in ("units", "scales") else value
         for name, value in arguments.items()
         if name not in NOT_SAVED and value != defaults.get(name)
     }
     with replacing(path) as file:
         file.write(tomlkit.dumps({"format": FORMAT} | kept).encode())
+
+
+def _by_quantity(by_role: Mapping[str, Any]) -> dict[str, Any]:
+    """Say once what holds for all the roles of a quantity."""
+    short = dict(by_role)
+    for quantity in ("i", "v", "duty", "theta", "omega"):
+        roles = [role for role, name in QUANTITY.items() if name.removesuffix("_dc") == quantity]
+        if roles[0] in short and all(short.get(role) == short[roles[0]] for role in roles):
+            short = {role: short[role] for role in short if role not in roles}
+            short[quantity] = by_role[roles[0]]
+    return short
 
 
 def overridden(saved: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str, Any]:

@@ -261,8 +261,8 @@ def _angle_of_voltages(series: Mapping[str, Series], how: Conventions, notes: li
     late = how.voltage_delay + first.period / 2 * how.held_voltage
     angle = rotation.angle_behind(vector, first.times + late, first.times)
     notes.append(
-        "The log has no angle, so one was taken from the voltages. It is off by the load angle, "
-        "and smoothed, so a fault's size may be out by a factor of two."
+        "The log has no angle, so one was taken from the voltages. It is off by the load angle, so "
+        "a fault's size may be out by a factor of two, and a fit cannot be trusted."
     )
     return first._replace(values=angle + how.angle_offset)
 

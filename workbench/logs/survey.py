@@ -89,23 +89,18 @@ def survey(request: Request) -> Survey:
     """Load the chosen channels, and the first of the others."""
     with opened(request) as source:
         headings = source.headings
-        clocks = columns.time_columns(headings)
         try:
             signals, chosen_clocks = columns.choose(headings, request.columns, [])
         except LogMistake:
             signals, chosen_clocks = columns.guesses(headings, request.columns), {}
+        wanted = {*range(min(len(headings), MOST_LOADED)), *(c.position for c in signals.values())}
+        clocks = columns.time_columns(headings, wanted)
         if "t" in request.columns:
-            stated = next(iter(chosen_clocks.values()), signals.pop("t", None))
-            clocks = dict.fromkeys(range(len(headings)), stated) if stated else {}
-        clocks = {
-            k: clock
-            for k, clock in clocks.items()
-            if "t" in request.columns or not headings[k].is_timed
-        }
+            stated = next(iter(chosen_clocks.values()), signals.get("t"))
+            clocks = dict.fromkeys(wanted, stated) if stated else {}
         roles = {each.position: "t" for each in clocks.values()}
         roles |= {each.position: role for role, each in signals.items()}
-        wanted = {*roles, *range(min(len(headings), MOST_LOADED))}
-        found = source.load(wanted)
+        found = source.load(wanted | roles.keys())
     channels = []
     for k, heading in enumerate(headings):
         role = roles.get(k, "")

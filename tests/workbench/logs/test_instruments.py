@@ -126,6 +126,16 @@ LAYOUTS = {
     "LVM with decimal commas": lvm(f"X_Value,{CH}", DATA, ",").replace(".", ","),
     "LVM in segments": lvm(f"X_Value,{CH}", DATA, ",", segments=3),
     "a time for each channel": CH.replace("CH", "Time,CH") + "\n" + rows(PAIRED),
+    "Tektronix, a block for each channel": ",,".join(
+        f"Vertical Units,{unit}" for unit in UNITS.split(",")
+    )
+    + "\n"
+    + ",,".join(f"TIME,{name}" for name in CH.split(","))
+    + "\n"
+    + re.sub("([^,\n]+,[^,\n]+),", r"\1,,", rows(PAIRED)),
+    "varied settings between the names and the units": f"Time,{CH}\nRange,1,2,5,10,20,50,7\n"
+    + "Unit,mA,mA,mA,V,V,V,rad\n"
+    + rows(LOG.table * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1]),
     "a MATLAB timetable": f"Time,{CH}\n" + re.sub(r"(?m)^([\d.]+)", r"\1 sec", rows(LOG.table)),
 }
 

@@ -121,6 +121,18 @@ def test_a_partial_map_combines_with_recognised_names(read):
         read(contents, "theta=Enc")
 
 
+def test_signals_in_si_units_come_before_their_per_unit_copies(read):
+    copies = "Ia_pu,Ib_pu,Ic_pu,pos_cnt,time_count"
+    wide = np.c_[LOG.table[:, 1:6] / 7, LOG.table]
+    assert_same(read(named(f"{copies},{HEADER}", wide)), PLAIN)
+
+
+def test_two_columns_in_seconds_are_not_guessed_between(read):
+    header = "fast (s),ia,ib,ic,va,vb,vc,theta,slow (s)"
+    with pytest.raises(ParameterError, match="t is ambiguous"):
+        read(named(header, np.c_[LOG.table, 2 * LOG.t]))
+
+
 def test_a_reference_is_never_taken_for_the_current(read):
     with pytest.raises(ParameterError, match="Cannot find the currents"):
         read(named("t,Ia_ref,Ib_ref,Ic_ref,Va,Vb,Vc,theta"))

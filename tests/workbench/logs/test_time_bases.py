@@ -237,6 +237,7 @@ def test_gate_signals_of_any_level_give_the_pole_voltages():
         ({"duty_abc": 4200 * DUTY, "v_dc": LINK}, r"1\. For a timer's counts"),
         ({"duty_abc": DUTY - 0.5, "v_dc": LINK}, "--scale duty=0.5"),
         ({"gate_abc": DUTY, "v_dc": LINK}, "does not switch between two levels"),
+        ({"duty_abc": np.abs(DUTY - [0, 1, 0]), "v_dc": 300}, "is inverted"),
         ({"duty_abc": DUTY, "v_dc": 0}, "above 0"),
         ({"duty_abc": DUTY, "v_dc": LINK, "v_abc": LOG.v_held}, "not both"),
     ],

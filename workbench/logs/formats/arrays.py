@@ -64,7 +64,9 @@ def raw_log_of(named: Iterable[Named], notes: list[str]) -> RawLog:
     def timed(column: Column) -> Column:
         if not base or column.times is not None:
             return column
-        notes.append(f"The file's settings put the rows {base[0].step:.6g} s apart.")
+        notes.append(
+            f"No variable is named as the time, but one gives a step of {base[0].step:.6g} s."
+        )
         return column._replace(times=base[0].start + base[0].step * np.arange(len(column.values)))
 
     def load(wanted: Collection[int]) -> dict[int, Column]:

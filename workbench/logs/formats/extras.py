@@ -59,7 +59,8 @@ def open_tdms(path: Path) -> Iterator[RawLog]:
             Heading(f"{each.group_name}/{each.name}", _tdms_unit(each), is_waveform(each))
             for each in channels
         ]
-        yield RawLog(headings, load, [])
+        is_cut = file.file_status.incomplete_final_segment
+        yield RawLog(headings, load, ["The file is cut short, within its last segment."] * is_cut)
 
 
 def _tdms_unit(channel: Any) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from interturn.blocks.core.spelling import suggest
@@ -104,10 +104,10 @@ def is_none(name: Any) -> bool:
     return name is None or names.tidy(str(name)) == "none"
 
 
-def time_columns(headings: list[Heading]) -> dict[int, Choice]:
-    """Return the time column that each column would get if nothing were stated."""
+def time_columns(headings: list[Heading], positions: Iterable[int]) -> dict[int, Choice]:
+    """Return the time column that each of some columns would get if nothing were stated."""
     candidates = _recognised(headings).get("t") or _times_by_unit(headings, set())
-    clocks = {k: _clock(headings, k, candidates) for k in range(len(headings))}
+    clocks = {k: _clock(headings, k, candidates) for k in positions if not headings[k].is_timed}
     return {k: each[0] for k, each in clocks.items() if len(each) == 1}
 
 
@@ -174,10 +174,10 @@ def _is_duty(heading: Heading) -> bool:
 
 
 def _times_by_unit(headings: list[Heading], taken: set[int]) -> list[Choice]:
-    """Where no name says time, a unit does: that of nameless columns, or else the first."""
+    """Where no name says time, a unit does: that of nameless columns, or else of any."""
     parts = {k: _parts(each) for k, each in enumerate(headings) if k not in taken}
     timed = [Choice(k, unit) for k, (_, _, unit) in parts.items() if units.is_time(unit)]
-    return [each for each in timed if parts[each.position][0].isdecimal()] or timed[:1]
+    return [each for each in timed if parts[each.position][0].isdecimal()] or timed
 
 
 def _clock(headings: list[Heading], position: int, candidates: list[Choice]) -> list[Choice]:
@@ -192,7 +192,7 @@ def _clock(headings: list[Heading], position: int, candidates: list[Choice]) -> 
     around = [each for each in candidates if own.startswith(parent(each.position))] or candidates
     depth = max(len(parent(each.position)) for each in around)
     near = [each for each in around if len(parent(each.position)) == depth]
-    if len({headings[each.position].name.strip("0123456789") for each in near}) == 1:
+    if len({_parts(headings[each.position])[0].strip("0123456789 ._") for each in near}) == 1:
         return [each for each in near if each.position <= position][-1:] or near
     return near
 

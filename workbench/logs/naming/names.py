@@ -1,5 +1,6 @@
 """What a column's name says: which signal it is, and in which unit."""
 
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -68,6 +69,7 @@ def _spellings() -> dict[str, str]:
         spellings = (f"v{link}", f"u{link}", f"{link}voltage", f"voltage{link}")
         table |= dict.fromkeys((*spellings, "dcbus", "dclink"), "v_dc")
     times = "t time times timestamp tout elapsed elapsedtime relativetime zeit temps xvalue xaxis"
+    table |= {f"time{k}": "t" for k in range(1, 33)}  # where each channel has its own
     return table | dict.fromkeys(times.split(), "t") | {"thetar": "theta"}
 
 
@@ -97,6 +99,7 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+|[°%]", plain)
 
 
+@functools.lru_cache(50_000)
 def split_unit(name: str) -> tuple[str, str]:
     """Split "Ia (mA)", "Ia [mA]", "Ia / mA" and "Ia in mA" into a name and a unit."""
     name = _TAIL.sub("", name.strip()[-LONGEST_NAME:])
@@ -130,6 +133,7 @@ def trailing_unit(role: str, name: str) -> str:
     return ""
 
 
+@functools.lru_cache(50_000)
 def meaning(name: str) -> Meaning | None:
     """Return the role or the group that a name without a bracketed unit spells, if any."""
     name = name[-LONGEST_NAME:]
@@ -156,8 +160,9 @@ def _spelt(name: str) -> Meaning | None:
                 return _with_extra(role, unit, rest[:-size])
         # The word stays in the name, since the same signal may also be there in SI units.
         if relative := [word for word in rest if word in units.RELATIVE]:
-            is_phase = QUANTITY[member] in _PHASED
-            return _with_extra(role, relative[0], rest if is_phase else rest[1:])
+            if rest == relative[:1] and role != "t":
+                return Meaning(role, rest[0], rest[0])
+            return _with_extra(role, relative[0], rest)
         return _with_extra(role, "", rest)
     return None
 
@@ -180,6 +185,6 @@ def _with_extra(
     if not unit and "pu" in (parents or []):
         unit = "pu"
     # Only a set of phases confirms that further words leave the meaning alone.
-    if extra and quantity not in _PHASED:
+    if extra and quantity not in _PHASED and (extra != [unit] or role == "t"):
         return Meaning(role, unit) if extra in (["meas"], ["measured"]) else None
     return Meaning(role, unit, " ".join(extra))

@@ -45,7 +45,7 @@ _FACTORS = {
 }
 _FACTORS["v_dc"] = _FACTORS["v"]
 # Shares of a base that the file does not hold.
-RELATIVE = _spelt({"pu p.u. p.u perunit % pct percent counts count cnt lsb adc q15": 1.0})
+RELATIVE = _spelt({"pu p.u. p.u perunit % pct percent counts count cnt lsb q15": 1.0})
 _SIDE = re.compile(r"(?<![a-z])(?:(mechanical|mech)|electrical|elec|el)(?![a-z])\.?")
 _NONE = ("", "-", "1", "none")
 
@@ -67,7 +67,8 @@ def is_mechanical(unit: str) -> bool:
 
 def is_unit(text: str) -> bool:
     """Whether a cell is a unit of any signal."""
-    return any(bare(text) in factors for factors in (*_FACTORS.values(), RELATIVE))
+    word = bare(text)
+    return any(word in factors for factors in (*_FACTORS.values(), RELATIVE))
 
 
 def is_time(unit: str) -> bool:

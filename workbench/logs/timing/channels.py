@@ -93,9 +93,11 @@ def _clock(
                 f"{np.nanmin(stamps):.12g} to {np.nanmax(stamps):.12g} s."
             )
         first, after = int(inside[0]), int(inside[-1]) + 1
-    clock = clock_of(stamps[first:after], lambda row: where(first + row), is_alone, notes)
-    period = 1 / how.sample_rate if how.sample_rate else clock.period
-    return clock._replace(values=clock.values + first, period=period)
+    stamps, shifted = stamps[first:after], lambda row: where(first + row)
+    if how.sample_rate and len(stamps) > 1:
+        return Series(np.arange(first, after), stamps, 1 / how.sample_rate, True, shifted)
+    clock = clock_of(stamps, shifted, is_alone, notes)
+    return clock._replace(values=clock.values + first)
 
 
 def _with_values(role: str, series: Series) -> tuple[Series, str]:

@@ -56,9 +56,10 @@ def _without_repeats(clock: Series, notes: list[str]) -> Series:
     standing = f"Time stands still at {clock.where(row)}: {t[row]:.12g} s is repeated."
     if len(ticks) < 2:
         raise LogMistake(f"{standing} If the rows are evenly spaced, give --sample-rate.")
-    # A solver repeats a time at an event. Stamps with too few digits move in equal ticks.
+    # A solver repeats a time at an event. Stamps with too few digits move in equal or long ticks.
     late = steps[ticks[ticks >= row - 1]]
-    if repeats.mean() > 0.02 and (not len(late) or np.ptp(late) < 0.1 * late.max()):
+    is_ticking = repeats.mean() > 0.02 and (not len(late) or np.ptp(late) < 0.1 * late.max())
+    if is_ticking or np.count_nonzero(np.diff(ticks) > 4) > 0.005 * len(t):
         rate = (ticks[-1] - ticks[0]) / (t[ticks[-1] + 1] - t[ticks[0] + 1])
         raise LogMistake(
             f"{standing} The stamps seem to have too few digits. If no row is lost or repeated, "

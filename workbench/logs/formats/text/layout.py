@@ -24,6 +24,7 @@ TYPICAL_ROWS = 40
 TYPICAL_BYTES = 200_000
 RUN = 3
 _NAMES_LABEL = re.compile(r"(?:trace|channel|signal)?[ _]?(?:names?|source)", re.IGNORECASE)
+_UNITS_LABEL = re.compile("(?<!per)(?<!per[ _-])unit", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -62,8 +63,7 @@ def find_layout(lines: list[str], stated_names: Collection[str]) -> Layout:
     rows, first = _rows_above(lines, delimiter, late)
     above = {k: _uncommented(lines[k], delimiter) for k in rows if k < first}
     header_at = _header(above, numeric, {names.tidy(name) for name in stated_names})
-    # A first row may be spoilt, or lack all but its time.
-    first = next((k for k in above if k > header_at and _is_spoilt(rows[k], numeric)), first)
+    first = _with_spoilt_rows({k: rows[k] for k in above if k > header_at}, numeric, first)
     above = {k: row for k, row in above.items() if k < first}
     early = [cells.split(line, delimiter) for line in lines[first:][: len(typical)]]
     sample = _sample(typical, [row for row in early if len(row) >= width])
@@ -188,15 +188,23 @@ def _step(column: Collection[str], decimal: str) -> float:
     return sorted(steps)[len(steps) // 2] if steps and min(steps) >= 0 else 0.0
 
 
-def _is_spoilt(row: Row, numeric: list[int]) -> bool:
-    """Whether a line is a row with bad cells. A row of settings repeats a few values instead."""
-    found = {k: row[k] for k in numeric if k < len(row) and cells.is_number(row[k])}
-    if cells.is_comment(row) or (numeric[0] > 0 and row[0] and 0 not in found):
-        return False
-    if row[0] and settings.kind_of(row[0]):
-        return False
-    is_unlabelled = numeric[0] in found and not any(row[: numeric[0]])
-    return 0 in found or is_unlabelled or len(set(found.values())) > max(len(numeric) / 2, 3)
+def _with_spoilt_rows(rows: dict[int, Row], numeric: list[int], first: int) -> int:
+    """Return the table's first line, given those between its names and its first sound row.
+
+    A row with bad cells begins with a number. If not, it must adjoin the table and hold many
+    values, where a row of settings repeats a few.
+    """
+    adjoins = True
+    for index, row in reversed(rows.items()):
+        if cells.is_comment(row):
+            continue
+        found = {k: row[k] for k in numeric if k < len(row) and cells.is_number(row[k])}
+        is_varied = len(set(found.values())) > max(len(numeric) / 2, 3)
+        is_setting = bool(row[0]) and (numeric[0] > 0 or settings.kind_of(row[0]) is not None)
+        begins = 0 in found or (numeric[0] in found and not any(row[: numeric[0]]))
+        adjoins = begins or (adjoins and is_varied and not is_setting)
+        first = index if adjoins else first
+    return first
 
 
 def _uncommented(line: str, delimiter: str) -> Row:
@@ -211,8 +219,8 @@ def _unit_cells(row: Row) -> Row:
     """Return a row of units without its label and without prefixes like CH1:, or else nothing."""
     if settings.kind_of(row[0]) == "unit":
         return []
-    is_labelled = "unit" in row[0].lower() and not units.is_unit(row[0])
-    plain = ["" if is_labelled else row[0], *(re.sub(r"^CH\d+:", "", cell) for cell in row[1:])]
+    plain = ["" if _UNITS_LABEL.search(cell) else re.sub(r"^CH\d+:", "", cell) for cell in row]
+    is_labelled = bool(_UNITS_LABEL.search(row[0]))
     while plain and (not plain[-1] or cells.is_number(plain[-1])):  # Rigol adds its time base
         plain.pop()
     filled = [cell for cell in plain if units.bare(cell)]
