@@ -85,6 +85,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/first-detector.md", "1.38 A\nAlarm at 0.11 s in phase b"),
         ("docs/method/decision.md", " c\n"),
         ("docs/detecting.md", "True 0.31"),
+        ("docs/logs.md", "True"),
         ("docs/guide.md", "Did you mean 'plant'"),
         ("docs/own-blocks.md", "4.0"),
         ("docs/sweeps.md", "peak"),

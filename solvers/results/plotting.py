@@ -3,14 +3,16 @@
 import os
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from interturn.blocks.core.parameters import ParameterError
 from interturn.diagrams.core.output_files import file_format, replacing
 
-from .result import Result
+from .result import Result, Samples
 
 MOST_AXES = 12
+MOST_POINTS = 4000
 IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
@@ -53,6 +55,15 @@ def plot(
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def outline(t: Samples, values: Samples) -> tuple[Samples, Samples]:
+    """Thin a long curve to the extremes of each stretch, so that no peak is lost."""
+    if len(t) <= 2 * MOST_POINTS:
+        return t, values
+    starts = np.linspace(0, len(t), MOST_POINTS, endpoint=False).astype(int)
+    extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
+    return np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:

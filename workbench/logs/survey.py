@@ -1,10 +1,12 @@
 """What a file holds, channel by channel, whether or not it can be read as a log."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from interturn.blocks.machine.recording import Recording
+from interturn.solvers.results.plotting import outline
 from interturn.tables import text_table
 
 from . import conversion
@@ -13,12 +15,8 @@ from .naming.roles import QUANTITY, WORDS
 from .raw_log import Column, Heading, LogMistake, Values
 from .reading import Request, opened, with_clock
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 MOST_LOADED = 40
 MOST_AXES = 10
-MOST_POINTS = 3000
 
 
 class Channel(NamedTuple):
@@ -51,16 +49,14 @@ class Survey(NamedTuple):
         header = ["Column", "Name", "Unit", "Signal", "Values", "Rate (Hz)", "Least", "Greatest"]
         return text_table(header, [channel.cells() for channel in self.channels])
 
-    def figure(self, title: str, recording: Recording | None) -> "Figure":
+    def figure(self, title: str, recording: Recording | None) -> Figure:
         """Plot the channels as the file has them, and below them what is made of them."""
-        from matplotlib.figure import Figure
-
         panels = _panels(self.channels, recording)
         figure = Figure(figsize=(10, 1 + 1.5 * len(panels)), layout="constrained")
         grid = figure.subplots(max(len(panels), 1), squeeze=False)[:, 0]
         timed = None
         for axes, (label, curves) in zip(grid, panels.items(), strict=False):
-            lines = [axes.plot(*_outline(each), linewidth=0.9)[0] for each in curves]
+            lines = [axes.plot(*_curve(each), linewidth=0.9)[0] for each in curves]
             legend = axes.legend(
                 lines, [""] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
             )
@@ -178,12 +174,7 @@ def _panels(channels: list[Channel], recording: Recording | None) -> dict[str, l
     return panels | {"electrical speed": [Channel(0, "omega", "rad/s", "", recording.speeds, t)]}
 
 
-def _outline(channel: Channel) -> tuple[Values, Values]:
-    """Thin a long curve to the extremes of each stretch, so that no peak is lost."""
+def _curve(channel: Channel) -> tuple[Values, Values]:
     values = np.asarray(channel.values)
-    times = np.arange(1, len(values) + 1) if channel.times is None else channel.times
-    if len(values) <= 2 * MOST_POINTS:
-        return times, values
-    starts = np.linspace(0, len(values), MOST_POINTS, endpoint=False).astype(int)
-    extremes = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
-    return np.repeat(times[starts], 2), np.column_stack(extremes).ravel()
+    times = np.arange(1.0, len(values) + 1) if channel.times is None else channel.times
+    return outline(times, values)

@@ -4,14 +4,12 @@ import os
 
 import numpy as np
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from interturn.blocks import ParameterError
-from interturn.solvers.results.plotting import save_figure
+from interturn.solvers.results.plotting import outline, save_figure
 
 from .verdict import Verdict
 
-MOST_POINTS = 4000
 CURVES = {
     "amplitude": {"color": "tab:blue", "label": r"amplitude of $(2\eta/3)\,i_f$"},
     "score": {"color": "tab:orange", "label": "score: less the\nallowance for transients"},
@@ -34,7 +32,7 @@ def plot(verdict: Verdict, path: str | os.PathLike[str] | None) -> Figure:
     shown = signals["judged"] > 0
     for name, style in CURVES.items():
         values = np.where(shown, signals[name], np.nan)
-        axes.plot(*_outline(signals.t, values), linewidth=1.2, **style)  # type: ignore[arg-type]
+        axes.plot(*outline(signals.t, values), linewidth=1.2, **style)  # type: ignore[arg-type]
     for label, colour, stretches in (
         ("alarm", "tab:red", [alarm[:2] for alarm in verdict.alarms]),
         ("baseline", "tab:green", [verdict.baseline] if verdict.baseline else []),
@@ -57,14 +55,3 @@ def plot(verdict: Verdict, path: str | os.PathLike[str] | None) -> Figure:
     if path is not None:
         save_figure(figure, path)
     return figure
-
-
-def _outline(
-    t: NDArray[np.float64], values: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Thin a long curve to the extremes of each stretch, so that no peak is lost."""
-    if len(t) <= 2 * MOST_POINTS:
-        return t, values
-    starts = np.linspace(0, len(t), MOST_POINTS, endpoint=False).astype(int)
-    extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
-    return np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
