@@ -1,4 +1,4 @@
-"""The table of docs/drawing.md: the processor time to lay out a diagram and write it."""
+"""The figures of docs/drawing.md: the processor time to lay out a diagram and write it."""
 
 import sys
 import tempfile
