@@ -10,7 +10,7 @@ from .raw_log import LogMistake, Values
 from .timing.series import Series
 
 OVERSHOOT = 0.25  # of a duty cycle that is logged before its limit
-ENOUGH_ROWS_A_PULSE = 10
+ENOUGH_ROWS_A_PULSE = 50  # so that a width is known to 1 % of the period
 
 
 def as_shares(
@@ -52,8 +52,8 @@ def _switch(series: dict[str, Series], gates: list[str], notes: list[str]) -> No
         series[role] = series[role]._replace(values=is_on.astype(float))
     if series[gates[0]].is_even and rows < ENOUGH_ROWS_A_PULSE * edges:
         notes.append(
-            f"A gate's pulse has only {rows / edges:.2g} rows, so its width is rough and may alias "
-            "to what looks like a fault. Log the duty cycles, or sample faster."
+            f"A gate's pulse has only {rows / edges:.0f} rows, so its width is rough. That may "
+            "alias to what looks like a fault, or hide one. Log the duty cycles, or sample faster."
         )
 
 

@@ -65,6 +65,14 @@ def test_a_datasets_signals_are_found_in_its_streams(tmp_path):
     assert_same(read_log(tmp_path / "log.mat"), PLAIN)
 
 
+def test_streams_without_their_dataset_are_not_called_damaged(tmp_path):
+    save_dataset(tmp_path / "log.mat")
+    with h5py.File(tmp_path / "log.mat", "a") as file:
+        del file["logsout"]
+    with pytest.raises(ParameterError, match="holds no Dataset"):
+        read_log(tmp_path / "log.mat")
+
+
 def test_a_dataset_that_cannot_be_read_names_an_export_that_can(tmp_path):
     save_dataset(tmp_path / "log.mat", with_streams=False)
     with pytest.raises(ParameterError, match=r"'logsout' is a Simulink Dataset.*s\(k\)\.Time"):

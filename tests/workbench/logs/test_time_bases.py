@@ -173,6 +173,14 @@ def test_a_solvers_pulses_are_averaged_and_not_sampled():
     np.testing.assert_allclose(found.voltages.mean(0), PLAIN.voltages[:300].mean(0), atol=0.7)
 
 
+def test_holes_in_pulses_are_filled_without_overshoot():
+    table = LOG.table.copy()
+    table[:, 4:7] = 300 * ((ROWS % 10)[:, None] < [4, 6, 8])
+    assert_same(
+        of_rows(~np.isin(ROWS % 50, [1, 2]) | (ROWS < 3), table), of_rows(ROWS, table), 1e-4
+    )
+
+
 SECTOR = np.pi / 3
 MISPLACED = LOG.theta + 0.06 * np.sin(2 * LOG.theta) + 0.03 * np.cos(LOG.theta)
 STEPPED = {

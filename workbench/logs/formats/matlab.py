@@ -30,17 +30,20 @@ PATH_FIELDS = ("Path", "BlockPath", "blockName")
 def open_mat(path: Path) -> Iterator[RawLog]:
     """Open a MAT file of any version."""
     matio, h5py = library("matio", "mat-io"), library("h5py", "h5py")
-    walker, variables, readable = _Walker(), None, None
+    walker, variables, readable, classes = _Walker(), None, None, {}
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
             variables = _plain_hdf5(h5py, file)
             walker.streams = simulink.streams_of(file)
             classes = {name: file[name].attrs.get("MATLAB_class", b"") for name in file}
         readable = [name for name in classes if not name.startswith("#")]
-        datasets = [name for name in readable if "Simulink.Sim" in str(classes[name])]
+        if simulink.GROUP in classes and set(readable) <= {"SimulationMetadata"}:
+            raise LogMistake(
+                "Simulink began this file, but it holds no Dataset that names any signals. Log to "
+                "the workspace, then save that with: save('log.mat', 'out', '-v7.3')"
+            )
     else:
         limits.check_size(size=_unpacked_size(path))
-        datasets = []
     if variables is None:
         try:
             with warnings.catch_warnings():
@@ -49,8 +52,9 @@ def open_mat(path: Path) -> Iterator[RawLog]:
                     str(path), variable_names=readable, add_table_attrs=True
                 )
         except Exception:
-            if datasets:
-                raise LogMistake(simulink.export_advice(datasets[0])) from None
+            for name, kind in (classes or matio.whosmat(str(path))).items():
+                if re.search(r"Simulink\.Simulation(Data|Output)", str(kind)):
+                    raise LogMistake(simulink.export_advice(name)) from None
             raise
     source = raw_log_of(walker.members("", variables, None, 0), walker.notes)
     del variables, walker

@@ -65,20 +65,21 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
             )
     else:
         signals |= form("duty") | form("v_dc")
-    signals |= form("omega")
     # The voltages give the angle only if the user says so, or no column is left that may hold it.
-    known = taken | {each.position for choices in found.values() for each in choices}
-    known |= {each.position for each in _times_by_unit(headings, taken)}
-    is_absent = "theta" in dropped or (
-        len(known) == len(headings)
-        and not {"theta"} & {QUANTITY[role] for role in (*found, *stated)}
-    )
-    signals |= (
-        form("theta") if is_absent and "theta" not in said else needed("theta", form("theta"))
-    )
+    known = {each.position for choices in found.values() for each in choices}
+    known |= taken | {each.position for each in _times_by_unit(headings, taken)}
+    is_hinted = any(QUANTITY[role] == "theta" for role in found) or len(known) < len(headings)
+    is_needed = "theta" in said or (is_hinted and "theta" not in dropped)
+    signals |= (needed("theta", form("theta")) if is_needed else form("theta")) | form("omega")
     if "t" in stated:
         return Chosen(signals, dict.fromkeys(signals, stated["t"]))
     candidates = [] if "t" in dropped else found.get("t") or _times_by_unit(headings, taken)
+    return Chosen(signals, _clocks(headings, signals, candidates))
+
+
+def _clocks(
+    headings: list[Heading], signals: dict[str, Choice], candidates: list[Choice]
+) -> dict[str, Choice]:
     # A channel's own times come before a column that only happens to be called time.
     clocks = {
         role: _clock(headings, choice.position, candidates)
@@ -88,7 +89,7 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
     for role, rivals in clocks.items():
         if len(rivals) > 1 and QUANTITY[role] not in ("omega", "v_dc"):
             raise _ambiguous("t", headings, [each.position for each in rivals])
-    return Chosen(signals, {role: each[0] for role, each in clocks.items() if len(each) == 1})
+    return {role: each[0] for role, each in clocks.items() if len(each) == 1}
 
 
 def guesses(headings: list[Heading], mapping: Mapping[str, Any]) -> dict[str, Choice]:

@@ -52,10 +52,10 @@ class Series(NamedTuple):
         """Return the values at some times, on the cubic through the four nearest samples.
 
         Straight lines would shrink a sine, and one phase that shrinks looks like a fault. But a
-        solver's uneven steps crowd around jumps, where a cubic would overshoot.
+        cubic overshoots on pulses, and at the jumps around which a solver's uneven steps crowd.
         """
         found = self.straight(times)
-        if not self.is_even or len(self.times) < 4:
+        if not self.is_even or len(self.times) < 4 or not self._is_smooth():
             return found
         for first in range(0, len(times), CHUNK_ROWS):
             at = times[first : first + CHUNK_ROWS]
@@ -70,6 +70,11 @@ class Series(NamedTuple):
             is_near = nodes[3] - nodes[0] < WIDEST_CUBIC * self.period
             np.copyto(found[first : first + CHUNK_ROWS], total, where=is_near)
         return found
+
+    def _is_smooth(self) -> bool:
+        """Pulses bend as much as they rise. A sine with 7 samples a period bends less."""
+        rises = np.diff(self.values)
+        return bool(np.abs(np.diff(rises)).sum() < 0.9 * np.abs(rises).sum())
 
     def means(self, starts: Values, length: float, is_held: bool) -> Values:
         """Return the mean from each start over a length, so that pulses do not alias.

@@ -296,7 +296,7 @@ def _with_time(
         may_be_time = is_named or k == numeric[0] or name.isdecimal()
         if may_be_time and units.is_time(unit):
             clocks.append(k)
-        elif k == numeric[0] and step == 1 and (not is_named or not fitting):
+        elif k == numeric[0] and step == 1 and not is_named:
             counter = k
         elif is_named or (may_be_time and fitting and not units.is_unit(unit)):
             clocks.append(k)
