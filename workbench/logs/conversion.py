@@ -15,9 +15,13 @@ SPARE_ROWS, SPARE_SHARE = 2, 0.01
 
 def to_si(columns: dict[str, Column], how: Conventions, notes: list[str]) -> None:
     """Convert each column in place. One that cannot be used gets a flaw."""
-    clocks = {id(each.times): each for each in columns.values() if each.times is not None}
+    clocks = {
+        id(each.times): each
+        for each in columns.values()
+        if each.times is not None and not each.flaw
+    }
     origin = _first_date(each.times for each in clocks.values())
-    times = {key: in_seconds(each, how, origin) for key, each in clocks.items() if not each.flaw}
+    times = {key: in_seconds(each, how, origin) for key, each in clocks.items()}
     del clocks
     for role, (values, stamps, unit, _, flaw) in columns.items():
         flaw = flaw or not_numbers(role, values)

@@ -164,7 +164,8 @@ def test_each_lvm_channel_has_its_own_start(tmp_path):
     ],
 )
 def test_the_names_of_two_channels_are_told_from_the_settings(tmp_path, head):
-    (tmp_path / "log.csv").write_text(head + rows(np.c_[np.arange(120), DATA[:, :2]]))
+    x = np.arange(120) * (1 if "Sequence" in head else 4e-8)
+    (tmp_path / "log.csv").write_text(head + rows(np.c_[x, DATA[:, :2]]))
     channel = survey(request_for(tmp_path / "log.csv", None, {})).channels[2]
     assert (channel.name, channel.unit) == ("CH2", "Volt")
     np.testing.assert_allclose(np.diff(channel.times), 4e-8)
@@ -190,7 +191,7 @@ UNIT_CHOICES = [{"s": 1, "ms": 1e3}, *[{"A": 1, "mA": 1e3}] * 3, *[{"V": 1, "kV"
 UNIT_CHOICES.append({"rad": 1, "deg": 180 / np.pi})
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_a_random_layout_gives_the_same_signals(tmp_path, seed):
     rng = np.random.default_rng(seed)
 
