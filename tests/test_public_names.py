@@ -122,27 +122,7 @@ def test_a_misspelt_name_suggests_the_right_one(module, wrong, hint):
     assert str(caught.value) == f"module '{module.__name__}' has no attribute '{wrong}'.{hint}"
 
 
-NOT_DOCUMENTED_YET = [
-    "Delay",
-    "ExtendedLS",
-    "Function",
-    "MatMul",
-    "Norm",
-    "ODE",
-    "SampleHold",
-    "Solve",
-    "Transpose",
-    "UnitDelay",
-    "Diagram",
-    "Result",
-    "export_c",
-    "load_motor",
-    "read_log",
-    "recording_from",
-    "register_block",
-    "replay",
-    "simulate",
-]
+NOT_DOCUMENTED_YET = ["ExtendedLS", "Function", "ODE", "Result", "simulate"]
 # Their docstrings give a rule in words, or name the block whose equation they have.
 WITHOUT_EQUATION = [
     "Alarm",
