@@ -24,7 +24,8 @@ def _set(match: re.Match[str]) -> str:
         print(f"Cannot set {', '.join(unknown)} in ${latex}$.", file=sys.stderr)
     mathml = SLASH_OR_BAR.sub(r'<mo lspace="0" rspace="0" stretchy="false">\1</mo>', mathml)
     mathml = FUNCTION.sub(r'<mrow>\1<mspace width="0.17em"/></mrow>', mathml)
-    mathml = mathml.replace("<mover>", '<mover accent="true">')  # or a dot is too small to see
+    mathml = mathml.replace("<mover>", '<mover accent="true">')
+    mathml = mathml.replace("<mo>&#x002D9;", '<mo class="dot">&#x002D9;')
     return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
 
