@@ -122,17 +122,7 @@ def test_a_misspelt_name_suggests_the_right_one(module, wrong, hint):
     assert str(caught.value) == f"module '{module.__name__}' has no attribute '{wrong}'.{hint}"
 
 
-NOT_DOCUMENTED_YET = ["ExtendedLS", "Function", "ODE", "Result", "simulate"]
-# Their docstrings give a rule in words, or name the block whose equation they have.
-WITHOUT_EQUATION = [
-    "Alarm",
-    "LearningWindow",
-    "ParameterGuard",
-    "PhaseChoice",
-    "Validity",
-    "WiredObserver",
-    "WiredTransition",
-]
+NOT_DOCUMENTED_YET = ["Result", "simulate"]
 DOCUMENTED = [name for name in CALLABLE if name not in NOT_DOCUMENTED_YET]
 
 
@@ -167,6 +157,6 @@ def test_a_block_documents_its_ports(name):
         assert listed if isinstance(ports, property) else listed == set(ports)
 
 
-@pytest.mark.parametrize("name", [name for name in BLOCKS if name not in WITHOUT_EQUATION])
+@pytest.mark.parametrize("name", BLOCKS)
 def test_a_block_shows_its_equation(name):
     assert re.search(r"\$\$.+\$\$", PUBLIC[name].__doc__, re.DOTALL)

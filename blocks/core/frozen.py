@@ -47,12 +47,15 @@ class Frozen:
             if name in vars(cls):
                 own.setdefault(name, inherited.type)
         cls.__annotations__ = own
-        needs_init = "__init__" not in vars(cls) and (bool(own) or cls.__init__ is object.__init__)
+        needs_init = "__init__" not in vars(cls) and (bool(own) or not _inherits_written_init(cls))
         doc = cls.__doc__  # where there is none, a dataclass would write out its raw annotations
         dataclasses.dataclass(cls, init=needs_init, eq=False, repr=False)
         cls.__doc__ = doc
         shorten_fields(cls)
-        cls._checks = cls._checks | {name: _check_for(cls, hint) for name, hint in own.items()}
+        checks: dict[str, Check] = {}
+        for base in reversed(cls.__mro__[1:]):  # the order in which a dataclass gathers fields
+            checks |= base._checks if issubclass(base, Frozen) else {}
+        cls._checks = checks | {name: _check_for(cls, hint) for name, hint in own.items()}
         cls.__init__ = _freezing(cls, public(cls.__init__))  # type: ignore[method-assign]
 
     def _assign(self, name: str, value: Any) -> None:
@@ -110,8 +113,6 @@ class Frozen:
         """
         raise refusal(type(self).__name__, name, getattr(self, name), remedy)
 
-    _refuse = refuse
-
     def _public_values(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
@@ -133,6 +134,13 @@ class Frozen:
 
 
 del Frozen.__dataclass_transform__  # type: ignore[attr-defined]  # it only fills help()
+
+
+def _inherits_written_init(cls: type) -> bool:
+    """A generated constructor is not inherited: it knows only its own class's fields and hook."""
+    owner = next(base for base in cls.__mro__ if "__init__" in vars(base))
+    options = vars(owner).get("__dataclass_params__")
+    return owner is not object and not (issubclass(owner, Frozen) and options and options.init)
 
 
 def _freezing(cls: type, init: Callable[..., None]) -> Callable[..., None]:

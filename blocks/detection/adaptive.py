@@ -148,10 +148,13 @@ def _leaks(v_dq: Signal, theta: Signal) -> list[Signal]:
 
 
 class PhaseChoice(Block):
-    """Pass on the input of the phase that conducts most.
+    r"""Pass on the input of the phase that conducts most.
 
-    `PhaseRegressor`'s Θ is sound in steady state, where every axis fits. In a transient only the
-    fault-free axis does, so a phase is ruled out while its misfit is 100 times the least.
+    $$ y = u_k, \qquad g_k = \max(g_a, g_b, g_c) $$
+
+    The $u_k$ are the inputs `a`, `b` and `c`, and the conductances $g_k$ come from `Theta`. That is
+    sound in steady state, where every axis fits. In a transient only the fault-free axis does, so
+    a phase is ruled out while its misfit is over 100 times the least.
 
     Inputs:
         Theta: The estimate of `PhaseRegressor`'s Θ.

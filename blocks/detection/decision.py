@@ -66,11 +66,13 @@ class Envelope(Block):
 
 
 class Validity(Block):
-    """Whether the drive runs so that a detector's estimate means something.
+    r"""Whether the drive runs so that a detector's estimate means something.
 
-    The speed and the voltage must have been high enough for some revolutions in a row. The count
-    begins again if a revolution has fewer than eight steps, or if the speed changes by more than
-    about half within one, since an average over that revolution would mean nothing.
+    $$ \text{valid} = (n > \text{turns}) \land (t \ge \text{settle}) $$
+
+    Here $n$ counts the revolutions in a row with enough speed and voltage. The count also begins
+    again if a revolution has fewer than eight steps, or if the speed changes by more than about
+    half within one, since an average over that revolution would mean nothing.
 
     Args:
         min_speed: The least electrical speed, in rad/s.
@@ -438,7 +440,9 @@ class AutoThreshold(Block):
 
 
 class Alarm(Block):
-    """An alarm that is raised once the score has stayed above the threshold.
+    r"""An alarm that is raised once the score has stayed above the threshold.
+
+    $$ \text{on: score} > T, \qquad \text{off: amplitude} < (1 - \text{hysteresis})\,T $$
 
     It ends when the amplitude has stayed well below the threshold, or when nothing can be judged.
     So a transient, which lowers the score but not the amplitude, does not interrupt it.
@@ -451,7 +455,7 @@ class Alarm(Block):
     Inputs:
         score: The amplitude less the allowance for transients, in A.
         amplitude: The fault's amplitude, in A.
-        threshold: In A.
+        threshold: $T$, in A.
         judged: 1 while the score means something.
         omega: The electrical speed, in rad/s.
 

@@ -72,7 +72,10 @@ class GPEBORegressor(Block):
 
 
 class LearningWindow(Block):
-    """The weight that lets the GPEBO learn Θ for a short while.
+    r"""The weight that lets the GPEBO learn Θ for a short while.
+
+    $$ \text{weight} = (t \ge \text{start}) \land (\text{excitation} < \text{enough})
+       \land (\lVert\Phi\rVert > \text{faded}) $$
 
     The window opens once a fault loop that begins at rest has settled. It closes when Θ has been
     learned or Φ has faded, so that a later fault cannot drag Θ along.

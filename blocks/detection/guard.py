@@ -26,10 +26,12 @@ def _values_of(motor: Motor) -> Signal:
 
 
 class ParameterGuard(Block):
-    """Pass on an estimate of the motor's values only while it is fit to use.
+    r"""Pass on an estimate of the motor's values only while it is fit to use.
 
-    An estimate is used while it is excited and each entry is within a `factor` of the nominal
-    one. So no value is ever negative, infinite or NaN.
+    $$ p / \text{factor} \le \hat p \le p \cdot \text{factor} $$
+
+    An estimate is used while it is excited and each entry $\hat p$ lies that near to the nominal
+    $p$. So no value is ever negative, infinite or NaN.
 
     Args:
         motor: The nominal values, which hold until an estimate is used.

@@ -107,7 +107,9 @@ class Transition(MachineCopy):
 
 
 class WiredObserver(OpenLoopObserver):
-    """`OpenLoopObserver` with a port for the motor's values.
+    r"""`OpenLoopObserver` with a port for the motor's values, which give Q, A and b.
+
+    $$ Q \dot{\hat\imath} = A(\omega) \hat\imath + b $$
 
     Args:
         motor: The machine to use while `values` is open.
@@ -139,7 +141,9 @@ class WiredObserver(OpenLoopObserver):
 
 
 class WiredTransition(Transition):
-    """`Transition` with ports for the motor's values and for when to start.
+    r"""`Transition` with ports for the motor's values and for when to start.
+
+    $$ Q \dot\Phi = \text{running} \cdot A(\omega) \Phi, \qquad \Phi(0) = I $$
 
     Args:
         motor: The machine to use while `values` is open.

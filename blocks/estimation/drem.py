@@ -14,10 +14,30 @@ class ExtendedLS(FCTLS):
 
     $$ \Phi = I - z F F_0^{-1} = F G S, \qquad Y = \hat\Theta - z F F_0^{-1} \Theta_0 = F G s $$
 
-    It has the parameters and the ports of `FCTLS`, and two more outputs. Both are 0 until the fit
-    has converged, so that neither rounding error nor noise passes for data.
+    Both are 0 until the fit has converged, so that neither rounding error nor noise passes for
+    data. The parameters and the other ports are those of `FCTLS`, which explains them.
+
+    Args:
+        size: The number of entries of Θ.
+        gain: The gain γ.
+        forgetting: The rate of forgetting χ₀, in 1/s.
+        bound: The bound k on the norm of F.
+        covariance: F₀.
+        scaling: G.
+        initial: Θ₀.
+        nuisance: How many entries at the end of Θ need not be excited.
+        threshold: The excitation from which the fit has converged.
+        noisy_threshold: If given, that threshold rises up to this where the data fit badly.
+        keep_exact: Whether an exact fit gives way only to another exact one.
+        noise_margin: The factor on the misfit in that raised threshold.
+
+    Inputs:
+        y: The measured side of y = Ψᵀ Θ.
+        Psi: The regressor Ψ.
+        weight: A factor on γ, which is 1 if open.
 
     Outputs:
+        Theta_hat, Theta_fct, excitation, converged: As from `FCTLS`.
         Phi: The `size` × `size` matrix Φ.
         Y: The vector Y.
     """

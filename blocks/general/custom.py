@@ -59,12 +59,14 @@ class Function(FromFunction):
 
     $$ y = f(\dots) $$
 
-    An argument with a default may be left open. An open argument named `t` is the time, in s.
-
     Args:
         function: A function whose result depends on its arguments alone.
         unit: The unit of `y`.
         frame: The frame of `y`.
+
+    Inputs:
+        u, ...: One for each argument, under its name. One with a default may be left open, and so
+            may `t`, which is then the time in s.
 
     Outputs:
         y: What the function returns: a number or an array.
@@ -94,7 +96,7 @@ class ODE(FromFunction):
 
     $$ \dot x = f(t, x, \dots) $$
 
-    The state is the argument named `x`, or else the one after `t`. The others are inputs.
+    The state is the argument named `x`, or else the one after `t`.
 
     Args:
         function: Returns the state's rate of change, per second.
@@ -102,6 +104,9 @@ class ODE(FromFunction):
         stiff: Whether to ask for the stiff method.
         unit: The unit of the state.
         frame: The frame of the state.
+
+    Inputs:
+        u, ...: One for each other argument, under its name. One with a default may be left open.
 
     Outputs:
         x: The state, under its argument's name.

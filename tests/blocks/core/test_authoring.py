@@ -43,3 +43,65 @@ def test_refuse_raises():
     message = "Angle: lowest = 20.0 is not allowed. Give less than highest."
     with pytest.raises(it.ParameterError, match=message):
         Angle(lowest=20)
+
+
+def test_a_block_without_parameters_runs_its_post_init():
+    class Doubler(b.Block):
+        inputs = {"u": b.Port()}
+        outputs = {"y": b.Port()}
+
+        def __post_init__(self):
+            self.factor = 2
+
+        def y(self, u):
+            return self.factor * u
+
+    diagram = it.Diagram({"three": b.Constant(3), "twice": Doubler()}, ["three -> twice"])
+    assert it.simulate(diagram, t_end=1, dt=1)["twice"][-1] == 6
+
+
+def test_a_subclass_may_add_only_a_check():
+    class Base(b.Block):
+        gain: b.Real = 1.0
+
+    class Small:
+        def __post_init__(self):
+            if self.gain > 1:
+                self.refuse("gain", "Give at most 1.")
+
+    class Direct(Base):
+        __post_init__ = Small.__post_init__
+
+    class Mixed(Base, Small):
+        pass
+
+    for checked in Direct, Mixed:
+        assert checked(0.5).gain == 0.5
+        with pytest.raises(it.ParameterError, match="at most 1"):
+            checked(2)
+
+
+def test_a_block_has_the_parameters_of_both_its_bases():
+    class Scaled(b.Block):
+        gain: b.Real = 1.0
+
+    class Shifted(b.Block):
+        offset: b.Real = 0.0
+
+    class Both(Scaled, Shifted):
+        pass
+
+    assert Both(gain=2).with_parameters(offset=3).parameters == {"gain": 2, "offset": 3}
+    with pytest.raises(it.ParameterError, match="offset"):
+        Both(offset="far")
+
+
+def test_a_written_constructor_is_inherited():
+    class Percent(b.Gain):
+        def __init__(self, percent):
+            super().__init__(percent / 100)
+
+    class Child(Percent):
+        pass
+
+    assert Child(50).k == 0.5
