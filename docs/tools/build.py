@@ -15,9 +15,10 @@ SITE = ROOT / "build" / "site"
 def main() -> None:
     command = [sys.executable, "-m", "zensical", "build", "--strict", "--clean"]
     built = subprocess.run(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, check=False)
-    # --strict covers links. A faulty docstring is only logged, to stderr.
-    if built.returncode or built.stderr:
-        sys.exit(built.stderr or built.returncode)
+    # --strict covers links. A faulty docstring is only logged, to stderr, beside the all-clear.
+    complaints = built.stderr.replace("No issues found", "").strip()
+    if built.returncode or complaints:
+        sys.exit(complaints or built.returncode)
     with (SITE / "objects.inv").open("rb") as file:
         documented = Inventory.parse_sphinx(file)
     if missing := [name for name in public_names() if name not in documented]:

@@ -82,9 +82,10 @@ def _by_group(scores: pandas.DataFrame, column: str, label: str, limits, ticks) 
         axes.minorticks_off()
         axes.set_title(group.replace("-", "-\n"), size=9, loc="left")
     figure.suptitle(label)
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
-    )
+    handles = list(axes.containers)
+    if scores[column].isna().any():
+        handles += axes.plot([], [], "x", color="black", ms=4, label="no figure")
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

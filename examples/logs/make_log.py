@@ -41,4 +41,6 @@ def write_log(path, duration=0.45, rate=5000.0, onset=0.3):
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
     write_log(sys.argv[1], *map(float, sys.argv[2:]))
