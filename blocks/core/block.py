@@ -52,7 +52,7 @@ class Block(Frozen):
         sample_period: In s, or `EVERY_STEP`. Outputs are computed at its multiples and held, and
             `update` runs then. With None, `update` runs once a step.
         stiff: Whether the block asks for the stiff method.
-        symbol: The text in its picture, with mathematics between $ signs.
+        symbol (str): The text in its picture, with mathematics between $ signs.
 
     Examples:
         >>> import interturn as it

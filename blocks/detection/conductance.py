@@ -91,7 +91,7 @@ def phase_voltage(sequences: Signal, signature: Signal) -> Signal:
 class VoltageTerms(Block):
     r"""The four terms of the healthy machine's voltage equation, over the last step.
 
-    $$ v = R_s i + \Big(Q \frac{di}{dt} + j\omega Q i\Big) + j\omega\phi $$
+    $$ v = R_s i + \Big(Q \frac{di}{dt} + j\omega Q i\Big) + j\omega\varphi $$
 
     Args:
         motor: The motor, whose parameters may be rough.
@@ -167,7 +167,7 @@ class BalancedFit(Block):
     r"""A Kalman filter on the positive sequence, for the errors that all phases share.
 
     $$ v = (1 + r) R_s i + (1 + \ell) \Big(Q \frac{di}{dt} + j\omega Q i\Big)
-         + (1 + f + j\delta)\, j\omega\phi + V_d \frac{i}{|i|} + j\omega\, n\, \Delta t\, v $$
+         + (1 + f + j\delta)\, j\omega\varphi + V_d \frac{i}{|i|} + j\omega\, n\, \Delta t\, v $$
 
     Each unknown has a standard deviation before any data, so that what the data cannot separate
     stays near the given motor.

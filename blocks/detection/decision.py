@@ -346,7 +346,7 @@ class NoiseLevel(Block):
 class AutoThreshold(Block):
     r"""The score that a healthy drive may reach.
 
-    $$ T^2 = (k\sigma)^2 + (c\,|\Delta i|)^2 + \Big(w \frac{\phi\,|\Delta\omega|}{|Z|}\Big)^2
+    $$ T^2 = (k\sigma)^2 + (c\,|\Delta i|)^2 + \Big(w \frac{\varphi\,|\Delta\omega|}{|Z|}\Big)^2
            + (s\,|\bar u|)^2, \qquad
        s = \min\Big(\frac{|\Delta i|}{|i|} + \frac{|\Delta\omega|}{|\omega|},\ 1\Big) $$
 
@@ -356,7 +356,7 @@ class AutoThreshold(Block):
     the second and third terms they count as at least a fifth of the whole.
 
     Args:
-        motor: The motor, for the flux $\phi$ and the impedance $Z$.
+        motor: The motor, for the flux $\varphi$ and the impedance $Z$.
         deviations: The number $k$ of standard deviations of noise. Behind `conductance`, the
             allowance's margin makes $\sigma$ read about a fifth high.
         current_share: The share $c$. Sensors that err by +1 % and −1 % read as 2.3 %.

@@ -15,7 +15,7 @@ from .dynamics import Dynamics
 TOLERANCE = 1e-12
 # The size that is assumed of a state near zero.
 SMALL = 1e-3
-# A state is free if these shifts change no rate. None is a simple share of a turn.
+# A state is free if these shifts change no rate. None is a simple share of 2π.
 SHIFTS = (0.7, -2.3, 1e3, -1e3, 1e9, -1e9)
 # Beyond this a state has run away, and its terms are about to overflow.
 HUGE = 1e30

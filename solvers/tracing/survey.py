@@ -50,7 +50,7 @@ _LOADING = re.compile(r"load(_\w+)?|memmap|File|listdir|glob")
 _LOOKING_UP = {"environ", "getenv", "globals", "exec", "__import__", "import_module"}
 
 
-class Source(Enum):
+class Authorship(Enum):
     """Whose code it is, which decides how much of it is followed."""
 
     LIBRARY = "known by its name"
@@ -129,7 +129,8 @@ class Survey:
 
     def _object(self, value: Any) -> Iterable[Any]:
         kind = type(value)
-        own = getattr(value, "__dict__", None) if self._source(kind) is Source.USER else None
+        is_users = self._authorship(kind) is Authorship.USER
+        own = getattr(value, "__dict__", None) if is_users else None
         if isinstance(value, _GENERATORS) or value is os.environ:
             doubt = Doubt.OUTSIDE if value is os.environ else Doubt.RANDOM
             self.doubts.setdefault(doubt, kind.__name__)
@@ -150,19 +151,19 @@ class Survey:
             return made, getattr(value, "__module__", None), getattr(value, "__wrapped__", None)
         return kind, own, *(list(each) if isinstance(each, Iterator) else each for each in made)
 
-    def _source(self, code: Any) -> Source:
+    def _authorship(self, code: Any) -> Authorship:
         if isinstance(code, type):
             scope = getattr(sys.modules.get(code.__module__), "__dict__", {})
         else:
             scope = vars(code) if isinstance(code, ModuleType) else code.__globals__
         name = str(scope.get("__name__"))
-        source = _source(name, scope.get("__file__"))
-        if source is Source.USER:
+        authorship = _authorship(name, scope.get("__file__"))
+        if authorship is Authorship.USER:
             self.modules.add(name)
-        return source
+        return authorship
 
     def _members(self, owner: Any, members: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-        everything = self._source(owner) is Source.USER
+        everything = self._authorship(owner) is Authorship.USER
         return {
             name: each
             for name, each in sorted(members, key=lambda member: member[0])
@@ -171,12 +172,12 @@ class Survey:
         }
 
     def _module(self, module: ModuleType) -> Iterable[Any]:
-        if self._source(module) is Source.LIBRARY:
+        if self._authorship(module) is Authorship.LIBRARY:
             return [module.__name__]
         return [self._members(module, vars(module).items())]
 
     def _class(self, kind: type) -> Iterable[Any]:
-        if self._source(kind) is Source.LIBRARY:
+        if self._authorship(kind) is Authorship.LIBRARY:
             return kind.__module__.partition(".")[0], kind.__qualname__
         members = self._members(kind, vars(kind).items())
         for bookkeeping in ("_abc_impl", "_checks", "__annotate_func__"):
@@ -184,10 +185,10 @@ class Survey:
         return kind.__name__, kind.__bases__, members
 
     def _function(self, function: FunctionType) -> Iterable[Any]:
-        code, source = function.__code__, self._source(function)
+        code, authorship = function.__code__, self._authorship(function)
         cells = dict(zip(code.co_freevars, map(_held, function.__closure__ or ()), strict=True))
         defaults = function.__defaults__, function.__kwdefaults__
-        if source is Source.LIBRARY:
+        if authorship is Authorship.LIBRARY:
             package = str(function.__module__).partition(".")[0]
             home = function.__globals__["__name__"].partition(".")[0]
             if "<" not in function.__qualname__ and package == home:
@@ -198,7 +199,7 @@ class Survey:
         seen = {
             ".".join(path): self._follow(scope[place].get(path[0]), path) for place, *path in paths
         }
-        if source is Source.INSTALLED:
+        if authorship is Authorship.INSTALLED:
             return code, defaults, cells, self._members(function, seen.items())
         for name in names:
             if _READING.fullmatch(name) or (imports and _LOADING.fullmatch(name)):
@@ -212,13 +213,13 @@ class Survey:
         """Return what `settings.motor.K` reads of a module, so that the rest is left out."""
         found, names = value, iter(path[1:])
         while isinstance(found, ModuleType) and (name := next(names, None)):
-            self._source(found)
+            self._authorship(found)
             value = found = getattr(found, name, None)
         if isinstance(found, type) and (name := next(names, None)):
             found = getattr(found, name, None)
         if callable(found) and isinstance(name := getattr(found, "__name__", None), str):
             module = sys.modules.get(getattr(found, "__module__", None) or "")
-            is_followed = not module or self._source(module) is Source.USER
+            is_followed = not module or self._authorship(module) is Authorship.USER
             if found is eval or found is input:
                 self.doubts.setdefault(Doubt.OUTSIDE, name)
             elif not is_followed and (_READING.fullmatch(name) or _LOADING.fullmatch(name)):
@@ -252,13 +253,13 @@ def _held(cell: Any) -> Any:
 
 
 @functools.cache
-def _source(module: str, file: str | None) -> Source:
+def _authorship(module: str, file: str | None) -> Authorship:
     package = module.partition(".")[0]
     installed = file is not None and re.search(r"[/\\](site|dist)-packages[/\\]", file)
     with_python = file is None or (file.startswith(_PYTHON_FOLDERS) and not installed)
     if package in _LIBRARIES or (package in sys.stdlib_module_names and with_python):
-        return Source.LIBRARY
-    return Source.INSTALLED if installed and module != "__main__" else Source.USER
+        return Authorship.LIBRARY
+    return Authorship.INSTALLED if installed and module != "__main__" else Authorship.USER
 
 
 def _imported(function: FunctionType, name: str, level: int) -> Iterator[Any]:

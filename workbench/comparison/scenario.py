@@ -33,7 +33,7 @@ def label(value: Any) -> str:
     return value
 
 
-def _source(value: Any) -> Any:
+def _drive_or_recording(value: Any) -> Any:
     if not isinstance(value, Diagram | Recording):
         raise Remedy("Give a drive, such as realistic_drive(...), or a Recording.")
     return value
@@ -65,7 +65,7 @@ class Scenario(Frozen):
     """
 
     name: Annotated[str, label]
-    source: Annotated[Any, _source, "Diagram | Recording"]
+    source: Annotated[Any, _drive_or_recording, "Diagram | Recording"]
     duration: Positive | None = None
     period: Positive = 1e-4
     onset: Real | None = None

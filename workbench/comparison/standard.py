@@ -17,8 +17,8 @@ SEVERITIES = (0.001, 0.003, 0.01, 0.03, 0.1)
 CALIBRATION_RUNS, HEALTHY_RUNS = 4, 2
 # Each seed of a study has this many seeds of scenarios to itself.
 SEEDS_APART = 1_000_000
-# A run lasts at least this many time constants L/R, and this many turns at half rated speed.
-TIME_CONSTANTS, TURNS = 20, 20
+# A run lasts at least this many time constants L/R, and revolutions at half rated speed.
+TIME_CONSTANTS, REVOLUTIONS = 20, 20
 MOST_RADIANS_PER_PERIOD = 0.2
 # Rated speed is at least this many times the speed loop's bandwidth.
 SPEED_RATIO = 10
@@ -128,7 +128,7 @@ def _fitted(group: Group, motor: Motor, rating: Rating) -> Conditions:
     usual = group.conditions
     time_constant = max(motor.L_d, motor.L_q) / motor.R_s
     duration = max(
-        usual.duration, TIME_CONSTANTS * time_constant, TURNS * 4 * math.pi / rating.speed
+        usual.duration, TIME_CONSTANTS * time_constant, REVOLUTIONS * 4 * math.pi / rating.speed
     )
     faster = math.ceil(rating.speed * usual.period / MOST_RADIANS_PER_PERIOD)
     hardware, bandwidth = usual.imperfections, _speed_bandwidth(rating)

@@ -133,7 +133,7 @@ COLUMNS = (
     Column(
         "Error %",
         lambda row: figure(row.amplitude_error, 100),
-        "The median error of the amplitude over the last two turns, for the large faults.",
+        "The median error of the amplitude over the last two revolutions, for the large faults.",
         ranked=True,
     ),
     Column(

@@ -84,7 +84,9 @@ def check_log(
     if problem := frame_problem(log, revolutions, motor.pole_pairs):
         return [problem]
     if not revolutions:
-        return [Finding("The rotor makes no whole turn, so the log could not be checked.", False)]
+        return [
+            Finding("The rotor makes no whole revolution, so the log could not be checked.", False)
+        ]
     return [each for each in (_misfit(revolutions, motor), _coarseness(revolutions, motor)) if each]
 
 
@@ -135,7 +137,7 @@ def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
         1 / pole_pairs: "the angle was electrical already. Leave out --mechanical-angle",
         2 * math.pi: "the angle is in turns. Give --units theta=turn",
     }
-    said = f"The voltages turn {abs(ratio):.2g} times for each turn of the angle"
+    said = f"The voltages turn {abs(ratio):.2g} times for each revolution of the angle"
     for factor, mend in mends.items():
         if _is_near(ratio, factor) and _rotate_together(whole_revolutions(log, factor)):
             return f"{said}, so {mend}."

@@ -97,7 +97,7 @@ def test_a_lowish_rate_and_a_rotor_at_rest_are_only_notes():
     [slow] = findings({name: values[::15] for name, values in LOG.signals.items()}, ROUND)
     [still] = findings(exact_log(speed=0.0, ramp=0.0).signals, ROUND)
     assert ("sample rate" in slow.message, slow.severe) == (True, False)
-    assert ("no whole turn" in still.message, still.severe) == (True, False)
+    assert ("no whole revolution" in still.message, still.severe) == (True, False)
 
 
 def test_a_stretch_outside_the_log_is_refused():
@@ -133,6 +133,6 @@ def test_a_mistake_that_far_off_parameters_could_explain_is_a_note():
 def test_a_standing_offset_in_the_voltages_is_not_a_wrong_angle():
     log = exact_log(rows=2000, ramp=0.0)
     found = findings(log.signals, ROUND, v_a=log.signals["v_a"] + 75)
-    assert not any("for each turn of the angle" in each.message for each in found)
+    assert not any("for each revolution of the angle" in each.message for each in found)
     [wrong] = findings(log.signals, ROUND, theta=log.theta / 1.6)
     assert "--scale theta=1.6" in wrong.message
