@@ -132,6 +132,12 @@ class Frozen:
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    def _repr_html_(self) -> str | None:
+        from ..display.docstrings import described
+
+        ports = {side: getattr(self, side, {}) for side in ("inputs", "outputs")}
+        return described(type(self), self.parameters, **ports)
+
 
 del Frozen.__dataclass_transform__  # type: ignore[attr-defined]  # it only fills help()
 

@@ -181,6 +181,9 @@ class Diagram(Block):
 
         return draw(self, path, depth=depth, types=types, against=against)
 
+    def _repr_html_(self) -> None:
+        """A notebook would prefer a block's tables to the picture."""
+
     def _repr_svg_(self) -> str:
         return self.draw()._repr_svg_()
 

@@ -7,13 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from interturn.blocks.core.parameters import ParameterError
-from interturn.diagrams.core.output_files import file_format, replacing
 
+from .figures import add_legend, new_figure, save_figure
 from .result import Result, Samples
 
 MOST_AXES = 12
 MOST_POINTS = 4000
-IMAGE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
 def plot(
@@ -27,13 +26,7 @@ def plot(
     groups = [[each] if isinstance(each, str) else each for each in chosen]
     curves = [dict(result._columns(*group)) for group in groups]
 
-    size = (8.0, 1.2 + 1.8 * len(groups))
-    if path is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size, layout="constrained")
-    else:
-        figure = Figure(figsize=size, layout="constrained")
+    figure = new_figure((8.0, 1.2 + 1.8 * len(groups)), path)
     column = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for axes, named in zip(column, curves, strict=True):
         units = {name: result.unit(name) for name in named}
@@ -42,12 +35,7 @@ def plot(
         labels = [
             name if shared or not unit else f"{name} ({unit})" for name, unit in units.items()
         ]
-        legend = axes.legend(
-            lines, [""] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
-        # Set afterwards, so that a $ or a leading underscore means nothing to matplotlib.
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, parse_math=False)
+        add_legend(axes, lines, labels)
         axes.set_ylabel(next(iter(units.values())) if shared else "", parse_math=False)
         axes.margins(x=0)
         axes.grid(alpha=0.3)
@@ -64,10 +52,3 @@ def outline(t: Samples, values: Samples) -> tuple[Samples, Samples]:
     starts = np.linspace(0, len(t), MOST_POINTS, endpoint=False).astype(int)
     extremes = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
     return np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
-
-
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    """Write a figure in the format that the path's ending names."""
-    ending = file_format("plot", path, IMAGE_FORMATS)
-    with replacing(path) as file:
-        figure.savefig(file, format=ending, dpi=150)

@@ -40,7 +40,7 @@ def inspect(
     from interturn.logs import mapping_files
     from interturn.logs.reading import read
     from interturn.logs.survey import survey
-    from interturn.solvers.results.plotting import save_figure
+    from interturn.solvers.results.figures import save_figure
 
     machine = load_motor(motor) if motor else None
     for kept in filter(None, (file, motor)):

@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from interturn.blocks.display.markup import shortened
+
 from .results import Section
 from .trials import Trial
 
@@ -37,7 +39,7 @@ def group_plot(names: Sequence[str], trials: Sequence[Trial], section: Section) 
         figure.subplots_adjust(0.17, 0.5 / height, 0.99, 1 - 0.5 / height, wspace=0.05)
         _found(left, names, trials)
         _scores(right, names, section)
-        left.set_yticks(range(len(names)), [_shortened(name) for name in names])
+        left.set_yticks(range(len(names)), [shortened(name, LONGEST_NAME) for name in names])
         left.set_ylim(len(names) - 0.5, -0.5)
         for axes in (left, right):
             axes.spines[["top", "right", "left"]].set_visible(False)
@@ -45,10 +47,6 @@ def group_plot(names: Sequence[str], trials: Sequence[Trial], section: Section) 
         content = io.BytesIO()
         figure.savefig(content, format="svg", metadata={"Date": None, "Creator": None})
     return content.getvalue()
-
-
-def _shortened(name: str, length: int = LONGEST_NAME) -> str:
-    return name if len(name) <= length else name[: length - 1] + "…"
 
 
 def _found(axes: Axes, names: Sequence[str], trials: Sequence[Trial]) -> None:
@@ -72,7 +70,7 @@ def _found(axes: Axes, names: Sequence[str], trials: Sequence[Trial]) -> None:
 
 
 def _scores(axes: Axes, names: Sequence[str], section: Section) -> None:
-    title = f"Score, threshold (dashed) and alarm (shaded)\nin '{_shortened(section.example, 50)}'"
+    title = f"Score, threshold (dashed) and alarm (shaded)\nin '{shortened(section.example, 50)}'"
     axes.set_title(title, loc="left")
     axes.set_xlabel("Time (s)")
     axes.margins(x=0)

@@ -2,7 +2,8 @@
 
 import base64
 from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+
+from interturn.blocks.display.markup import table, tag
 
 from .plots import group_plot
 from .results import Comparison
@@ -18,7 +19,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 10
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child { text-align: left } tbody th { font-weight: normal }
 thead th { border-bottom: 2px solid #888 }
-td.best { font-weight: bold; background: #e3f1f9 }
+mark { font-weight: bold; background: none } td:has(mark) { background: #e3f1f9 }
 img { width: 100%; min-width: 720px } svg { max-width: 100%; height: auto }
 dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem }
 .notes { background: #fdf1e7; padding: .6rem 2rem }
@@ -38,22 +39,18 @@ def report(comparison: Comparison) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>Detectors compared</title>\n<style>{STYLE}</style>\n</head>\n<body>",
         "<h1>Detectors compared</h1>",
-        _text("p", _setting(comparison)),
-        "<nav>" + " ".join(f'<a href="#{at}">{escape(name)}</a>' for at, name in links) + "</nav>",
+        tag("p", _setting(comparison)),
+        "<nav>" + " ".join(tag("a", name, href=f"#{at}") for at, name in links) + "</nav>",
         *_overview(comparison),
         *(line for at, name in links[: len(groups)] for line in _group(comparison, name, at)),
         '<h2 id="columns">The columns</h2>\n<dl>',
-        *(_text("dt", column.title) + _text("dd", column.meaning) for column in COLUMNS),
+        *(tag("dt", column.title) + tag("dd", column.meaning) for column in COLUMNS),
         '</dl>\n<h2 id="architectures">Architectures</h2>',
     ]
     for number, (name, diagram) in enumerate(comparison.detectors.items()):
         picture = diagram.draw()._hurried().svg(str(number))
-        lines += [_text("h3", name), f'<div class="wide">{picture}</div>']
+        lines += [tag("h3", name), f'<div class="wide">{picture}</div>']
     return "\n".join([*lines, "</body>\n</html>\n"])
-
-
-def _text(tag: str, text: str) -> str:
-    return f"<{tag}>{escape(text)}</{tag}>"
 
 
 def _setting(comparison: Comparison) -> str:
@@ -71,22 +68,15 @@ def _setting(comparison: Comparison) -> str:
     return text
 
 
-def _table(header: Iterable[str], rows: Iterable[Sequence[str]], lowest: Iterable[int] = ()) -> str:
-    """The first cell names a row. The lowest number is marked in the columns `lowest`."""
-    rows, best = list(rows), {}
+def _table(header: Sequence[str], rows: list[list[str]], lowest: Iterable[int]) -> str:
+    """The lowest number is marked in the columns `lowest`."""
     for column in lowest:
         numbers = [row[column] for row in rows if row[column][:1].isdigit()]
-        best[column] = min(numbers, key=float, default=None)
-    lines = ['<div class="wide"><table><thead><tr>']
-    lines += [f'<th scope="col">{escape(title)}</th>' for title in header]
-    lines += ["</tr></thead><tbody>"]
-    for row in rows:
-        lines += [f'\n<tr><th scope="row">{escape(row[0])}</th>']
-        for column, cell in enumerate(row[1:], 1):
-            mark = ' class="best"' if best.get(column) == cell else ""
-            lines += [f"<td{mark}>{escape(cell)}</td>"]
-        lines += ["</tr>"]
-    return "".join([*lines, "</tbody></table></div>"])
+        best = min(numbers, key=float, default=None)
+        for row in rows:
+            if row[column] == best:
+                row[column] = tag("mark", best)
+    return tag("div", table(header, rows), class_="wide")
 
 
 def _overview(comparison: Comparison) -> Iterator[str]:
@@ -94,7 +84,7 @@ def _overview(comparison: Comparison) -> Iterator[str]:
     if any(row.smallest_fault for row in comparison.rows):
         unit, scale = ("% of rated current", 100 / rating.current) if rating else ("A", 1.0)
         yield "<h2>The smallest fault found</h2>"
-        yield _text(
+        yield tag(
             "p",
             f"The amplitude, in {unit}, from which on a detector found every fault. A dash means "
             "that it missed a large one. Check its false alarms in the group's own table.",
@@ -105,7 +95,7 @@ def _overview(comparison: Comparison) -> Iterator[str]:
         ]
         yield _table(["Detector", *groups], rows, range(1, len(groups) + 1))
     if notes := comparison.notes:
-        yield '<ul class="notes">' + "".join(_text("li", note) for note in notes) + "</ul>"
+        yield '<ul class="notes">' + "".join(tag("li", note) for note in notes) + "</ul>"
 
 
 def _group(comparison: Comparison, name: str, anchor: str) -> Iterator[str]:
@@ -114,8 +104,8 @@ def _group(comparison: Comparison, name: str, anchor: str) -> Iterator[str]:
     trials = [each for each in comparison.trials if each.group == name]
     picture = base64.b64encode(group_plot([row[0] for row in rows], trials, section)).decode()
     ranked = [place for place, column in enumerate(COLUMNS, 1) if column.ranked]
-    yield f'<h2 id="{anchor}">{escape(name)}</h2>'
-    yield _text("p", f"{section.description} {section.rule}".strip())
+    yield tag("h2", name, id=anchor)
+    yield tag("p", f"{section.description} {section.rule}".strip())
     yield _table(header, rows, ranked)
     yield (
         '<div class="wide"><img alt="Faults found, and the scores in one run" '

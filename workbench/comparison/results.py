@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from interturn.blocks import Motor
 from interturn.blocks.core.parameters import checked, one_of
 from interturn.blocks.core.signatures import public
+from interturn.blocks.display.markup import counted, panel, table, tag
 from interturn.diagrams import Diagram
 from interturn.diagrams.core.output_files import file_format, replacing
 from interturn.diagrams.drives.presets import Rating
@@ -143,13 +144,28 @@ class Comparison:
             for row in rows
         ]
 
+    def _rules(self) -> list[str]:
+        return list(dict.fromkeys(section.rule for section in self._sections.values()))
+
+    def _repr_html_(self) -> str:
+        parts = []
+        for name, section in self._sections.items():
+            heading = tag(
+                "p", tag("b", name), ": " * bool(section.description), section.description
+            )
+            parts += [heading, table(*self._cells(name))]
+        detectors, runs = {row.detector for row in self.rows}, len(self.trials)
+        summary = f"of {counted(len(detectors), 'detector')}, in {counted(runs, 'trial')}."
+        meanings = table(["Column", "Meaning"], [(each.title, each.meaning) for each in COLUMNS])
+        legend = tag("details", tag("summary", "What the columns mean"), meanings)
+        return panel("Comparison", summary, *parts, *self._rules(), legend, notes=self.notes)
+
     def __repr__(self) -> str:
         parts = [
             f"{name}: {section.description}".rstrip(": ") + f"\n{text_table(*self._cells(name))}"
             for name, section in self._sections.items()
         ]
-        rules = dict.fromkeys(section.rule for section in self._sections.values())
-        return "\n\n".join([*parts, "\n".join([*rules, *self.notes])])
+        return "\n\n".join([*parts, "\n".join([*self._rules(), *self.notes])])
 
 
 def _trouble(trial: Trial) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from interturn import FallbackWarning, Result, SimulationWarning, experiment, simulate
 from interturn.diagrams.drives.paper import DETECTORS, FAULT, MOTOR, OBSERVER_START
-from interturn.solvers.results.plotting import save_figure
+from interturn.solvers.results.figures import save_figure
 from interturn.tables import text_table
 
 from .figures import figures

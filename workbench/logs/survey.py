@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from interturn.blocks.machine.recording import Recording
+from interturn.solvers.results.figures import add_legend
 from interturn.solvers.results.plotting import outline
 from interturn.tables import text_table
 
@@ -57,12 +58,8 @@ class Survey(NamedTuple):
         timed = None
         for axes, (label, curves) in zip(grid, panels.items(), strict=False):
             lines = [axes.plot(*_curve(each), linewidth=0.9)[0] for each in curves]
-            legend = axes.legend(
-                lines, [""] * len(lines), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-            )
-            for text, each in zip(legend.get_texts(), curves, strict=True):
-                unit = f" ({each.unit})" if each.unit else ""
-                text.set(text=f"{each.name[-40:]}{unit}", parse_math=False)
+            names = [each.name[-40:] + f" ({each.unit})" * bool(each.unit) for each in curves]
+            add_legend(axes, lines, names)
             axes.set_ylabel(label, parse_math=False)
             axes.margins(x=0)
             axes.grid(alpha=0.3)

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +11,7 @@ from interturn.solvers import Result
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 Status = Literal["ok", "diverged", "error"]
 
@@ -60,6 +62,29 @@ class Sweep:
         values = values.rename(columns=lambda name: f"{name} (value)" if name in taken else name)
         return pandas.concat([parameters, values, verdicts], axis=1)
 
+    def plot(
+        self,
+        *names: str,
+        against: str | Sequence[str] | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> "Figure":
+        """Plot values as lines over one parameter, or as maps over two. A cross marks a failed run.
+
+        Each run is one point or one cell. Other parameters that vary get a line or a map for each
+        of their values, and where those are too many the runs are dots.
+
+        Args:
+            *names: The values to plot, or elements such as "peak[0]". By default all.
+            against: A parameter for lines, or two for maps. By default those that vary.
+            path: A file to save the figure in, which needs no display.
+
+        Returns:
+            The figure. Without a `path`, it is a pyplot figure.
+        """
+        from .plotting import plot
+
+        return plot(self, names, against, path)
+
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Sweep":
         """Read the runs that a sweep has saved in a folder, whether it finished or not.
@@ -71,10 +96,15 @@ class Sweep:
 
         return load(folder)
 
+    def _tally(self) -> str:
+        counts = Counter(run.status for run in self.runs)
+        listed = ", ".join(f"{count} {status}" for status, count in counts.items())
+        return f"{'' if self.complete else ', interrupted'}: {listed or 'none'}"
+
+    def _repr_html_(self) -> str:
+        from .overview import overview
+
+        return overview(self)
+
     def __repr__(self) -> str:
-        counts = ", ".join(
-            f"{n} {status}" for status, n in Counter(run.status for run in self.runs).items()
-        )
-        return (
-            f"<Sweep of {len(self.runs)} runs{'' if self.complete else ', interrupted'}: {counts}>"
-        )
+        return f"<Sweep of {len(self.runs)} runs{self._tally()}>"

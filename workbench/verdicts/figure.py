@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from interturn.blocks import ParameterError
-from interturn.solvers.results.plotting import outline, save_figure
+from interturn.solvers.results.figures import new_figure, save_figure
+from interturn.solvers.results.plotting import outline
 
 from .verdict import Verdict
 
@@ -22,12 +23,7 @@ def plot(verdict: Verdict, path: str | os.PathLike[str] | None) -> Figure:
     signals = verdict.signals
     if signals is None:
         raise ParameterError("There is nothing to plot: the log does not fit the motor.")
-    if path is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(9, 3.8), layout="constrained")
-    else:
-        figure = Figure(figsize=(9, 3.8), layout="constrained")
+    figure = new_figure((9, 3.8), path)
     axes = figure.subplots()
     shown = signals["judged"] > 0
     for name, style in CURVES.items():

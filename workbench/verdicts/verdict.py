@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from interturn.blocks.core.signatures import public
+from interturn.blocks.display.markup import panel, table
 from interturn.solvers import Result
 
 if TYPE_CHECKING:
@@ -116,7 +117,7 @@ class Verdict:
             f"with a fault current of {self.fault_current:.3g} A."
         )
 
-    def __str__(self) -> str:
+    def _details(self) -> list[tuple[str, str]]:
         alarms = [
             f"{_between(alarm[:2])} ({f'phase {alarm.phase}, ' if alarm.phase else ''}"
             f"{alarm.fault_current:.3g} A)"
@@ -130,7 +131,14 @@ class Verdict:
             and f"about {self.threshold:.2g} A; a smaller fault would pass unseen",
             "Detector": self.detector,
         }
-        details = (f"  {name + ':':<12}{text}" for name, text in rows.items() if text)
+        return [(name, text) for name, text in rows.items() if text]
+
+    def _repr_html_(self) -> str:
+        details = table(["Item", "Finding"], self._details())
+        return panel("Verdict:", self.headline, details, notes=self.notes)
+
+    def __str__(self) -> str:
+        details = (f"  {name + ':':<12}{text}" for name, text in self._details())
         return "\n".join([self.headline, *details, *(f"Note: {note}" for note in self.notes)])
 
 

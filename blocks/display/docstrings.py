@@ -1,0 +1,62 @@
+"""A block as a notebook shows it: its docstring, with its own ports and values filled in."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from .markup import GAP, MOST_ROWS, Html, brief, counted, joined, panel, table, tag
+from .mathematics import mathml
+
+_SECTION = re.compile(r"^(\w+):\n((?:(?: .*)?\n)+)", re.MULTILINE)
+_ENTRY = re.compile(r"^( +)(\w[\w, .]*?)(?: \(.*?\))?:(.*(?:\n\1 .*)*)", re.MULTILINE)
+_EQUATION = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
+# As in Markdown, "$5 to $10" is no formula.
+_INLINE = re.compile(r"`([^`]+)`|\$(?!\s)([^$]+)(?<!\s)\$(?!\d)")
+
+
+def described(kind: type, parameters: Mapping[str, Any], **ports: Mapping[str, Any]) -> Html:
+    """Return a class's text and equations, and tables of some parameters and ports."""
+    # Not an inherited docstring, whose equation the class may have replaced.
+    text = inspect.cleandoc(kind.__doc__ or "") + "\n"
+    sections = dict(_SECTION.findall(text))
+    introduction = _SECTION.split(text)[0].partition(">>>")[0]
+    summary, *paragraphs = re.split(r"\n\s*\n|(?=\$\$)", introduction, maxsplit=1)
+    values = {name: brief(value) for name, value in parameters.items()}
+    tables = [_table("Parameter", "Value", values, sections.get("Args", ""))]
+    for side, types in ports.items():
+        named = {name: str(each) for name, each in types.items()}
+        tables.append(_table(side[:-1].title(), "Type", named, sections.get(side.title(), "")))
+    return panel(kind.__name__, _inline(summary), *map(_prose, paragraphs), *tables)
+
+
+def _prose(text: str) -> Html:
+    parts = []
+    for place, piece in enumerate(_EQUATION.split(text)):
+        if place % 2:
+            parts.append(mathml(piece, block=True))
+        else:
+            parts += [tag("p", _inline(each)) for each in piece.split("\n\n") if each.strip()]
+    return joined(parts)
+
+
+def _inline(text: str) -> Html:
+    first, *rest = _INLINE.split(" ".join(text.split()))
+    parts = [first]
+    for code, latex, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+        parts += [tag("code", code) if code else mathml(latex, block=False), after]
+    return joined(parts)
+
+
+def _table(title: str, column: str, cells: Mapping[str, str], section: str) -> Html:
+    meanings = {
+        name: meaning for _, names, meaning in _ENTRY.findall(section) for name in names.split(", ")
+    }
+    rows = [
+        [name, cells[name], _inline(meanings.get(name) or meanings.get("...", ""))]
+        for name in list(cells)[:MOST_ROWS]
+    ]
+    if len(cells) > MOST_ROWS:
+        rows.append([GAP, GAP, f"{counted(len(cells), title.lower())} in all"])
+    width = 3 if any(row[2] for row in rows) else 2
+    return table([title, column, "Meaning"][:width], [row[:width] for row in rows])
