@@ -1,46 +1,121 @@
-"""Finding the block at fault when a run meets a number that is not finite."""
+"""Finding the block at fault when a run cannot go on, diverges or sticks."""
+
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
+
+from interturn.diagrams.core.terminals import Terminal
 
 from .errors import BlockFailure
 from .interpreter import Interpreter
 from .results.buffer import ResultBuffer
 from .schedule import Schedule
-from .stepping.methods import METHODS, STIFF_METHOD
+from .stepping.guard import MOST_STEPS_IN_A_TICK, Ledger
+from .stepping.methods import STIFF_METHOD
+
+if TYPE_CHECKING:
+    from .run import Run
 
 # No signal of a drive comes near this in SI units.
 BLOWN_UP = 1e15
+# A state that goes as tⁿ grows by n/t of itself in unit time. More than this is exponential.
+HIGHEST_POWER = 12
+_IF_UNSTABLE = "check the signs and gains of its loop"
 
 
-def diagnose(schedule: Schedule, buffer: ResultBuffer, method: str, tick: int) -> BlockFailure:
-    """Repeat the tick that failed in the interpreter, and say which block to look at."""
-    sizes = _state_sizes(schedule, tick % 2)
-    interpreter = Interpreter(schedule, buffer, METHODS[method])
+def diagnose(schedule: Schedule, buffer: ResultBuffer, ledger: Ledger, tick: int) -> BlockFailure:
+    """Repeat the step that failed in the interpreter, and say which block to look at."""
+    reached = schedule.at(tick).copy()
+    if ledger.stuck:
+        reached[: schedule.continuous_size] = ledger.current
+    sizes = _state_sizes(schedule, reached)
+    huge = {path: size for path, size in sizes.items() if size > BLOWN_UP}
+    interpreter = Interpreter(schedule, buffer, ledger)
     try:
+        ledger.raise_veto()
         interpreter.run(tick, tick + 1)
     except BlockFailure as failure:
         return failure
-    huge = {path: size for path, size in sizes.items() if size > BLOWN_UP}
     if not huge and (bad := interpreter.first_bad):
         remedy = "Look for a division by zero, an overflow, or a root or logarithm out of range."
         return BlockFailure(bad.path, f"{bad} {remedy}")
+    if not huge and ledger.stuck:
+        return _too_fast(schedule, ledger)
     if not huge:
-        after = _state_sizes(schedule, 1 - tick % 2)
+        after = _state_sizes(schedule, schedule.at(tick + 1))
         huge = {path: np.inf for path, size in after.items() if not size < np.inf} or sizes
     path = _most_upstream(schedule, huge or dict.fromkeys(schedule.model.parts, 0.0))
-    remedy = "lower dt" if method == STIFF_METHOD else f"lower dt or use method='{STIFF_METHOD}'"
+    what = f"its state blew up (it reached {sizes.get(path, 0.0):.3g})."
+    if ledger.method.in_parts:  # every step was within the tolerance
+        return BlockFailure(path, f"{what} The system is unstable: {_IF_UNSTABLE}.")
+    remedy = "lower dt" if ledger.method.stiff else f"lower dt or use method='{STIFF_METHOD}'"
     return BlockFailure(
-        path,
-        f"its state blew up (it reached {sizes.get(path, 0.0):.3g}). If the system is unstable, "
-        f"check the signs and gains of its loop. If it is stable, {remedy}.",
+        path, f"{what} If the system is unstable, {_IF_UNSTABLE}. If it is stable, {remedy}."
     )
 
 
-def _state_sizes(schedule: Schedule, row: int) -> dict[str, float]:
+def _too_fast(schedule: Schedule, ledger: Ledger) -> BlockFailure:
+    state = int(ledger.excess.argmax())
+    step = ledger.share * schedule.grid.dt
+    if ledger.attempts >= MOST_STEPS_IN_A_TICK:
+        what = f"in {MOST_STEPS_IN_A_TICK:,} steps of one tick, the last of {step:.2g} s"
+        remedy = "Lower dt, so that a tick needs fewer, or raise the tolerance"
+    else:
+        what = f"even in steps of {step:.2g} s"
+        remedy = "Look for a state that grows without bound, or a slope that is infinite"
+    return BlockFailure(
+        schedule.slot_at(state).path,
+        f"its state (at {ledger.current[state]:.3g}) cannot be followed {what}. {remedy}.",
+    )
+
+
+def divergence(run: "Run") -> str | None:
+    """Return a warning if a run has ended before its blow-up could overflow."""
+    if not run.ledger.size.max() > BLOWN_UP:
+        return None
+    schedule, steps = run.schedule, run.grid.steps
+    last, before = (np.abs(schedule.at(k)[: schedule.continuous_size]) for k in (steps, steps - 1))
+    grows = (last > BLOWN_UP) & (steps * np.log(last / before) > HIGHEST_POWER)
+    if not grows.any():
+        return None
+    state = int(np.argmax(last * grows))
+    return (
+        f"{run.name_of_state(state)} diverges: its state has reached {last[state]:.3g} at "
+        f"t = {run.grid.time(steps):.9g} s. The system is unstable: {_IF_UNSTABLE}."
+    )
+
+
+def undecided_latch(run: "Run", state: int) -> str | None:
+    """Return a warning if a state that slides along a switch may leave a latch undecided.
+
+    Whether the latch ever sees the switch flip then depends on where the ticks happen to fall.
+    """
+    schedule = run.schedule
+    model, owner = schedule.model, schedule.model.parts[schedule.slot_at(state).path]
+    held = [at for at in model.graph if at.side == "input" and at.path in schedule.periods]
+    within_a_tick = nx.restricted_view(model.graph, held, [])
+
+    def feeding(path: str, equation: str) -> set[Terminal]:
+        inputs = set(model.parts[path].equations[equation].inputs.values())
+        return inputs.union(*(nx.ancestors(model.graph, each) for each in inputs))
+
+    loop = nx.descendants(within_a_tick, owner.state) & feeding(owner.path, "derivative")
+    for path in sorted(schedule.state_slots["update"]):
+        remembered = feeding(path, "update").union(model.outputs[path])
+        if loop & remembered & nx.descendants(model.graph, model.parts[path].state):
+            return (
+                f"{run.name_of_state(state)} can stick at a switch that flips within steps, where "
+                f"{model.parts[path]} cannot see it flip. A shorter dt need not help. Put a "
+                "SampleHold before the switch, so that it decides on the ticks."
+            )
+    return None
+
+
+def _state_sizes(schedule: Schedule, memory: Any) -> dict[str, float]:
     return {
         path: float(np.max([np.abs(value).max(initial=0.0) for value in states.values()]))
-        for path, states in schedule.states(schedule.memory[row]).items()
+        for path, states in schedule.states(memory).items()
         if states
     }
 

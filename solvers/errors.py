@@ -7,7 +7,14 @@ if TYPE_CHECKING:
 
 
 class SimulationError(RuntimeError):
-    """A run that could not go on. `result` holds what was computed before `time`."""
+    """A run that could not go on.
+
+    Args:
+        message: What went wrong, and what to try.
+        block: The path of the block at fault.
+        time: The tick at which it happened, in s.
+        result: What was computed until then.
+    """
 
     def __init__(self, message: str, block: str, time: float, result: "Result") -> None:
         super().__init__(message)

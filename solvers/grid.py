@@ -25,6 +25,15 @@ def _as_ratio(dt: float) -> tuple[float, float]:
     return (float(ratio.numerator), float(ratio.denominator)) if exact else (dt, 1.0)
 
 
+def step_within(dt: float, parts: float) -> float:
+    """Return dt over the first of 2, 5, 10, 20 and so on that is at least `parts`.
+
+    Every period that is a multiple of dt is a multiple of that too.
+    """
+    decade = 10 ** math.floor(math.log10(parts))
+    return float(f"{dt / next(k * decade for k in (1, 2, 5, 10) if k * decade >= parts):.12g}")
+
+
 class Grid:
     """Ticks 0 to `steps`, `dt` apart. The last is at t_end, or is the last one before it."""
 

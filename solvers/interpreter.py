@@ -15,7 +15,8 @@ from .grid import JUST_BEFORE
 from .results.buffer import ResultBuffer
 from .schedule import Schedule
 from .stepping.differences import probe_step, slope
-from .stepping.methods import Method, Vector
+from .stepping.guard import ENDS, FADING, Ledger
+from .stepping.methods import Vector
 
 Values = dict[Terminal, Signal]
 
@@ -25,8 +26,8 @@ class Interpreter:
 
     name = "interpreter"
 
-    def __init__(self, schedule: Schedule, buffer: ResultBuffer, method: Method) -> None:
-        self._schedule, self._buffer, self._method = schedule, buffer, method
+    def __init__(self, schedule: Schedule, buffer: ResultBuffer, ledger: Ledger) -> None:
+        self._schedule, self._buffer, self._ledger = schedule, buffer, ledger
         self._model, self._grid = schedule.model, schedule.grid
         self._derivatives, self._updates = (
             [self._model.parts[path].equations[name] for path in schedule.state_slots[name]]
@@ -58,7 +59,7 @@ class Interpreter:
     def _run_tick(self, tick: int) -> bool:
         schedule, buffer = self._schedule, self._buffer
         self.tick, self._time = tick, np.float64(self._grid.time(tick))
-        self._memory, following = schedule.memory[tick % 2], schedule.memory[1 - tick % 2]
+        self._memory, following = schedule.at(tick), schedule.at(tick + 1)
         states = schedule.states(self._memory)
         self._values: Values = {}
         self._evaluate(self._model.order, self._values, states, self._time, 0.0)
@@ -79,20 +80,42 @@ class Interpreter:
             slot.write(following, self._values[terminal])
         due = [equation for equation in self._updates if self._is_due(equation.path)]
         self._move(due, following, self._values, states, self._time)
-        x = self._memory[: schedule.continuous_size]
-        if len(x):
-            self.first_rate = self._move(
-                self._derivatives, x.copy(), self._values, states, self._time
-            )
-            following[: len(x)] = self._method(self, x, self._grid.dt)
-        if not np.isfinite(following[: schedule.state_size]).all():
+        x = following[: schedule.continuous_size]
+        if len(x) and np.isfinite(following[len(x) : schedule.state_size]).all():
+            x[:] = self._step(x.copy(), states)
+            if self._ledger.method.is_reviewed:
+                following[schedule.size : schedule.size + len(x)] = self._ledger.cruder
+        if self._ledger.stuck or not np.isfinite(following[: schedule.state_size]).all():
             return False
+        self._ledger.review(schedule.memory, tick + 1)
         if schedule.histories:
-            ending = self._stage(1.0, following[: len(x)])[0]
+            ending = self._stage(1.0, x)[0]
             for source, history in zip(self._delayed, schedule.histories.values(), strict=True):
                 entry = history.ring[tick % len(history.ring)]
                 entry[0], entry[1] = self._values[source], ending[source]
         return True
+
+    def _step(self, x: Vector, states: dict[str, States]) -> Vector:
+        """Return the continuous states at the next tick."""
+        ledger, method = self._ledger, self._ledger.method
+        self._x, self._from, self._share = x, 0.0, 1.0
+        self.first_rate = self._move(self._derivatives, x.copy(), self._values, states, self._time)
+        self._slopes: tuple[Any, Vector] | None = None
+        for _ in ledger.steps_of_a_tick():
+            if method.in_parts:
+                self._share = ledger.share
+                if ledger.progress != self._from:
+                    self._x, self._from, self._slopes = ledger.current.copy(), ledger.progress, None
+                    self.first_rate = self.rate(0.0, self._x)
+            try:
+                ends = method.step(self, self._x, self._share * self._grid.dt)
+                for name, end in zip(ENDS, ends, strict=False):
+                    setattr(ledger, name, end)
+            except BlockFailure as failure:
+                if ledger.stuck or not method.in_parts:
+                    raise
+                ledger.veto(failure)
+        return ledger.proposed
 
     def _is_due(self, path: str) -> bool:
         return self.tick % self._schedule.periods.get(path, 1) == 0
@@ -145,9 +168,8 @@ class Interpreter:
         return into
 
     def _stage(self, progress: float, x: Vector) -> tuple[Values, dict[str, States], Any]:
-        t = self._time + progress * self._grid.dt
-        if progress == 1:
-            t = np.float64(self._grid.time(self.tick + 1) * JUST_BEFORE)
+        end = np.float64(self._grid.time(self.tick + 1) * JUST_BEFORE)
+        t = end if progress == 1 else min(self._time + progress * self._grid.dt, end)
         states = self._schedule.states(np.concatenate([x, self._memory[len(x) :]]))
         values = self._values.copy()
         self._evaluate(self._stage_order, values, states, t, progress)
@@ -155,14 +177,37 @@ class Interpreter:
 
     def rate(self, progress: float, x: Vector) -> Vector:
         """Return dx/dt when a share `progress` of the step has passed."""
-        return self._move(self._derivatives, np.empty(len(x)), *self._stage(progress, x))
+        stage = self._stage(self._from + progress * self._share, x)
+        return self._move(self._derivatives, np.empty(len(x)), *stage)
 
     def linearised(self, shift: float) -> tuple[Callable[[Vector], Vector], Vector]:
         """Return a solver for (shift · I − ∂f/∂x) k = b, and ∂f/∂t, by finite differences."""
         from scipy.linalg import lu_solve
         from scipy.linalg.lapack import dgetrf
 
-        x, first_bad = self._memory[: len(self.first_rate)], self.first_bad
+        jacobian, drift = self._slopes = self._slopes or self._differences()
+        if self._ledger.method.in_parts:
+            self._note_modes(jacobian, shift)
+        factors = dgetrf(shift * np.eye(len(drift)) - jacobian)[:2]
+        return lambda b: lu_solve(factors, b, check_finite=False), drift
+
+    def _note_modes(self, jacobian: Any, shift: float) -> None:
+        """Tell the guard which states outgrow the step, and in which an error fades."""
+        from scipy.sparse.csgraph import connected_components
+
+        self._ledger.outgrows = 0.0
+        # No eigenvalue exceeds a norm, which is much quicker to find.
+        if shift <= np.abs(jacobian).sum(axis=1).max() < np.inf:
+            poles, modes = np.linalg.eig(jacobian)
+            self._ledger.outgrows[np.abs(modes[:, poles.real >= shift]).argmax(axis=0)] = np.inf
+        fades = jacobian.diagonal() <= -FADING / 2 * shift
+        if fades.any() and len(fades) > 1:
+            loops = connected_components(jacobian != 0, connection="strong")[1]
+            fades &= np.bincount(loops)[loops] == 1
+        self._ledger.fades = fades
+
+    def _differences(self) -> tuple[Any, Vector]:
+        x, first_bad = self._x, self.first_bad
         steps = probe_step(x)
         below, above = (
             np.array([self._probe(0.0, x + e) for e in sign * np.diag(steps)]) for sign in (-1, 1)
@@ -170,12 +215,10 @@ class Interpreter:
         jacobian = slope(below, self.first_rate, above, steps[:, None]).T
         # Time is probed forwards only, since a source may have a corner on the tick.
         share = 1e-4
-        drift = slope(
-            self.first_rate, self._probe(share, x), self._probe(2 * share, x), share * self._grid.dt
-        )
+        later = self._probe(share, x), self._probe(2 * share, x)
+        drift = slope(self.first_rate, *later, share * self._share * self._grid.dt)
         self.first_bad = first_bad
-        factors = dgetrf(shift * np.eye(len(x)) - jacobian)[:2]
-        return lambda b: lu_solve(factors, b, check_finite=False), drift
+        return jacobian, drift
 
     def _probe(self, progress: float, x: Vector) -> Vector:
         try:

@@ -28,12 +28,13 @@ def run_paced(
     ticks: int,
     progress: bool | None = False,
     cancelled: threading.Event | None = None,
+    title: str = "Simulating",
 ) -> bool:
     """Run until the end, Ctrl-C or `cancelled`. Return False if a value was not finite."""
     if engine.ticks_done == ticks:
         return True
     length = 4
-    with _deferred_interrupt() as interrupted, progress_bar("Simulating", ticks, progress) as show:
+    with _deferred_interrupt() as interrupted, progress_bar(title, ticks, progress) as show:
         while engine.ticks_done < ticks:
             if interrupted.is_set() or (cancelled and cancelled.is_set()):
                 break

@@ -44,12 +44,13 @@ def replay(
         recording: A `Recording`, such as `recording_from` returns.
         record: The signals to keep, which may also lie within "detector" and "recording". By
             default the detector's outputs.
-        **options: Further options of `simulate`.
+        **options: Further options of `simulate`. The guard is off unless given a `tolerance`.
 
     Returns:
         The detector's outputs by their own names, with the log's time as `t`.
     """
     diagram = on_recording(detector, recording)
     record = list(diagram.outputs) if record is None else record
+    options = {"tolerance": None, **options}
     result = simulate(diagram, recording.duration, recording.period, record=record, **options)
     return replace(result, t=result.t + recording.start)

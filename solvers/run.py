@@ -1,6 +1,7 @@
 """One run of a diagram: prepared, executed, and turned into a result or an error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from interturn.diagrams.core.model import Model
 
 from .diagnosis import diagnose
 from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning
+from .grid import step_within
 from .interpreter import Interpreter
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
@@ -20,30 +22,47 @@ from .pacing import Engine, run_paced
 from .results.buffer import ResultBuffer, Selection
 from .results.result import Result
 from .schedule import Schedule
-from .settings import Settings
-from .stepping.methods import METHODS, STIFF_METHOD
+from .settings import TOLERANCE, Settings
+from .stepping.guard import BATCH, Ledger, row_length
+from .stepping.methods import METHODS, STIFF_METHOD, Method
 from .tracing.fingerprint import Fingerprint
+from .tracing.graph import TooLargeError
+from .verification import verified
 
 # A pole times dt above this is near the edge of every explicit method's stability.
 EXPLICIT_LIMIT = 2.0
 
 
 class Run:
-    """`cautions` holds what the user should be warned of before it starts."""
+    """`cautions` holds what the user should be warned of before it starts.
 
-    def __init__(self, diagram: Diagram, settings: Settings) -> None:
+    A check of another run gives a `level`, for parts of at most 2^-level ticks, and the number of
+    ticks whose memory it wants kept as `rows`.
+    """
+
+    def __init__(
+        self, diagram: Diagram, settings: Settings, level: int | None = None, rows: int = 2
+    ) -> None:
         self._diagram = checked("simulate", "diagram", diagram, instance(Diagram))
         grid, record, decimate = settings.grid, settings.record, settings.decimate
         self.settings, self.grid, self._print = settings, grid, Fingerprint(diagram)
         self.cautions: list[SimulationWarning] = []
+        self.is_too_coarse = False
         self.method = self._choose_method(settings.method)
+        method = METHODS[self.method]
+        if settings.tolerance is not None:
+            method = method._replace(guarded=True, in_parts=method.stiff or level is not None)
         self.binding: Binding | None = None
-        if settings.engine == "interpreter":
+        if settings.engine != "interpreter":
+            try:
+                with PLANNING, np.errstate(all="ignore"):
+                    self.binding = self._bind(record, method)
+            except TooLargeError as error:
+                self._fall_back(f"The diagram runs in the interpreter, which is slow. {error}")
+        if self.binding is None:
             self.schedule = Schedule(Model(diagram, grid.dt), grid)
             self.buffer = ResultBuffer(Selection(self.schedule.model, record), grid, decimate)
         else:
-            with PLANNING, np.errstate(all="ignore"):
-                self.binding = self._bind(record)
             self.schedule = self.binding.schedule
             self.buffer = ResultBuffer(self.binding.plan.selection, grid, decimate)
             for path, reason in self.binding.plan.fallbacks.items():
@@ -52,7 +71,26 @@ class Run:
                     f"because {reason}."
                 )
         self.cautions += map(SimulationWarning, self.schedule.model.cautions)
+        x = self.schedule.memory[0, : self.schedule.continuous_size]
+        self.ledger = Ledger(x, method, settings.tolerance or np.inf, level or 0)
+        if self.ledger.method.is_reviewed:
+            self.schedule.widen(BATCH, row_length(len(x)))
+        elif rows != len(self.schedule.memory):
+            self.schedule.widen(rows)
         self.engine = self._choose_engine(settings.engine)
+
+    def again(self, level: int | None = None, rows: int = 2, **changes: Any) -> "Run":
+        """Return a new run of the same diagram, with some other settings."""
+        return Run(self._diagram, replace(self.settings, **changes), level, rows)
+
+    @property
+    def is_machine_code(self) -> bool:
+        """Whether it runs without calling Python."""
+        return self.engine.name == "native" and not (self.binding and self.binding.plan.callbacks)
+
+    def name_of_state(self, index: int) -> str:
+        """Return the block that has a continuous state, for a message."""
+        return self._name(self.schedule.slot_at(index).path)
 
     def _name(self, path: str) -> str:
         return f"'{path}' ({type(self._print.blocks[path]).__name__})"
@@ -74,26 +112,31 @@ class Run:
             STIFF_METHOD,
         ):
             return STIFF_METHOD
-        self.cautions += [
-            SimulationWarning(
-                f"{self._name(path)} has a time constant of {1 / prints[path].fastest_rate:.2g} s, "
-                f"too short for {method} at dt = {dt}. Use method='{STIFF_METHOD}', or lower dt."
+        if too_fast:
+            self.is_too_coarse = True
+            path = max(too_fast, key=lambda each: prints[each].fastest_rate)
+            rate, tolerance = prints[path].fastest_rate, self.settings.tolerance or TOLERANCE
+            step = step_within(dt, rate * dt / tolerance ** (1 / METHODS[method].order))
+            self.cautions.append(
+                SimulationWarning(
+                    f"{self._name(path)} has a time constant of {1 / rate:.2g} s, too short for "
+                    f"{method} at dt = {dt}, from t = 0 s on. dt = {step} would do for it; or use "
+                    f"method='{STIFF_METHOD}'."
+                )
             )
-            for path in too_fast
-        ]
         return method
 
-    def _bind(self, record: tuple[str, ...] | None) -> Binding:
+    def _bind(self, record: tuple[str, ...] | None, method: Method) -> Binding:
         grid, diagram = self.grid, self._print
         # A delay's ring is never longer than the run, so there the run's length is structure.
         length = any(each.has_lags for each in diagram.prints.values()) and grid.steps
-        key = (diagram.structure, grid.dt, length, self.method, record)
+        key = (diagram.structure, grid.dt, length, method, record)
         binding = find_binding(key, diagram, grid)
         # A first state that is not finite goes through the check, which says whose it is.
         if binding is None or not np.isfinite(binding.schedule.memory).all():
             with without_collection():
                 schedule = Schedule(Model(self._diagram, grid.dt), grid)
-                plan = Plan(schedule, Selection(schedule.model, record), METHODS[self.method])
+                plan = Plan(schedule, Selection(schedule.model, record), method)
             binding = plan.bind(diagram, grid, fresh=True)
             keep(plan, key, diagram)
         assert binding is not None
@@ -101,7 +144,7 @@ class Run:
 
     def _choose_engine(self, engine: str) -> Engine:
         if self.binding is None:
-            return Interpreter(self.schedule, self.buffer, METHODS[self.method])
+            return Interpreter(self.schedule, self.buffer, self.ledger)
         if engine == "native":
             try:
                 from .kernel.native import NativeKernel
@@ -110,38 +153,44 @@ class Run:
                     f"The diagram runs in Python, which is slow: llvmlite did not load ({error})."
                 )
             else:
-                return NativeKernel(self.binding, self.buffer)
-        return PythonKernel(self.binding, self.buffer)
+                return NativeKernel(self.binding, self.buffer, self.ledger)
+        return PythonKernel(self.binding, self.buffer, self.ledger)
 
     def execute(self, **pacing: Any) -> Result:
-        """Run to the end or to Ctrl-C, or raise a SimulationError."""
+        """Run to the end or to Ctrl-C and check the accuracy, or raise a SimulationError."""
         with np.errstate(all="ignore"):
-            try:
-                if run_paced(self.engine, self.grid.steps + 1, **pacing):
-                    return self.result()
-                failure = self._diagnose()
-            except BlockFailure as raised:
-                failure = raised
+            return verified(self, **pacing)
+
+    def finish(self, **pacing: Any) -> Result:
+        """Run to the end or to Ctrl-C, or raise a SimulationError."""
+        failure = None
+        try:
+            is_fine = run_paced(self.engine, self.grid.steps + 1, **pacing)
+        except BlockFailure as raised:
+            is_fine, failure = False, raised
+        self.ledger.review(self.schedule.memory, self.engine.tick, at_end=True)
+        if is_fine:
+            return self._result(self._notes())
+        failure = failure or self._diagnose()
         time = self.grid.time(self.engine.tick)
         raise SimulationError(
             f"{self._name(failure.path)} failed at t = {time:.9g} s: {failure} "
             "The error's `result` holds the run so far.",
             failure.path,
             time,
-            self.buffer.result(self.engine.ticks_done, self.method, self.engine.name),
+            self._result(),
         ) from failure.__cause__
 
     def _diagnose(self) -> BlockFailure:
         # A kept plan's model holds the blocks of an earlier diagram, with other numbers.
         own = Schedule(Model(self._diagram, self.grid.dt), self.grid)
         own.memory, own.histories = self.schedule.memory, self.schedule.histories
-        return diagnose(own, self.buffer, self.method, self.engine.tick)
+        return diagnose(own, self.buffer, self.ledger, self.engine.tick)
 
-    def result(self) -> Result:
-        """Return what the engine has run, with the blocks' remarks on it."""
-        return self.buffer.result(
-            self.engine.ticks_done, self.method, self.engine.name, self._notes()
-        )
+    def _result(self, notes: Iterable[str] = ()) -> Result:
+        done = self.engine.ticks_done
+        work = self.ledger.work(max(done - 1, 0))
+        return self.buffer.result(done, self.method, self.engine.name, notes, work)
 
     def _notes(self) -> Iterator[str]:
         grid, model, done = self.grid, self.schedule.model, self.engine.ticks_done
@@ -151,7 +200,7 @@ class Run:
             yield f"Interrupted: the result ends at t = {time:.9g} s of {end:.9g} s."
             return
         remarks = [each for part in model.parts.values() if (each := part.equations.get("remark"))]
-        states = self.schedule.states(self.schedule.memory[grid.steps % 2]) if remarks else {}
+        states = self.schedule.states(self.schedule.at(grid.steps)) if remarks else {}
         for equation in remarks:
             path = equation.path
             arguments = equation.arguments(

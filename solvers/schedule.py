@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interturn.blocks.core.block import Signal, States
-from interturn.blocks.core.ports import Shape
+from interturn.blocks.core.ports import ANY, Shape
 from interturn.diagrams.core.equations import Equation, EquationError, as_numbers, by_state, fitted
 from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
@@ -51,6 +51,11 @@ class Schedule:
         self.size = 0
         self.state_slots = {"derivative": self._place_states("derivative")}
         self.continuous_size = self.size
+        self.space_vectors = [
+            slot
+            for slot in self.all_state_slots()
+            if model.types.get(Terminal(slot.path, slot.name, "output"), ANY).vector_frame
+        ]
         self.state_slots["update"] = self._place_states("update")
         self.state_size = self.size
         self.held = {
@@ -65,7 +70,7 @@ class Schedule:
             for late in model.order
             if late.side == "late"
         }
-        # Tick k reads row k % 2 and writes the other, so a failed step spoils nothing.
+        # A tick reads its row of this ring and writes the next, so a failed step spoils nothing.
         self.memory = np.zeros((2, self.size))
         for slot in self.all_state_slots():
             slot.write(self.memory[0], model.initial_states[slot.path][slot.name])
@@ -76,6 +81,15 @@ class Schedule:
         other.grid, other.memory = grid, self.memory.copy()
         other.histories = copy.deepcopy(self.histories) if self.histories else {}
         return other
+
+    def widen(self, rows: int, more_columns: int = 0) -> None:
+        """Before the run, make the memory a longer ring, with room after each row."""
+        first, self.memory = self.memory[0], np.zeros((rows, self.size + more_columns))
+        self.memory[0, : self.size] = first
+
+    def at(self, tick: Any) -> Any:
+        """Return the memory at the start of a tick."""
+        return self.memory[tick % len(self.memory)]
 
     def _place(self, path: str, name: str, shape: Shape) -> Slot:
         slot = Slot(path, name, shape, self.size)
@@ -98,6 +112,10 @@ class Schedule:
         return (
             slot for kind in self.state_slots.values() for slots in kind.values() for slot in slots
         )
+
+    def slot_at(self, index: int) -> Slot:
+        """Return the slot of the state that an element of the memory belongs to."""
+        return next(slot for slot in self.all_state_slots() if slot.start <= index < slot.stop)
 
     def states(self, memory: Any) -> dict[str, States]:
         """Unpack the states of every block."""

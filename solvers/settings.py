@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from interturn.blocks.core.parameters import checked, one_of, whole
+from interturn.blocks.core.parameters import checked, one_of, positive, refusal, whole
 
 from .grid import Grid
 
 ENGINES = ("native", "python", "interpreter")
+TOLERANCE = 0.01
+# A step gets a small share of the tolerance, and below this that share is lost in rounding.
+LEAST_TOLERANCE = 1e-9
 
 
 def signal_names(record: Any) -> tuple[str, ...] | None:
@@ -18,6 +21,16 @@ def signal_names(record: Any) -> tuple[str, ...] | None:
         return None
     several = isinstance(record, Iterable) and not isinstance(record, str)
     return tuple(map(str, record if several else [record]))
+
+
+def _checked_tolerance(given: Any) -> float | None:
+    if given is None:
+        return None
+    tolerance = checked("simulate", "tolerance", given, positive)
+    if not LEAST_TOLERANCE <= tolerance < 1:
+        remedy = f"Give a share from {LEAST_TOLERANCE} up to 1, such as 0.01 for 1 %, or None."
+        raise refusal("simulate", "tolerance", given, remedy)
+    return tolerance
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,7 @@ class Settings:
     record: Any = None  # any names, which become a tuple
     decimate: int = 1
     engine: str = "native"
+    tolerance: float | None = TOLERANCE
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -38,6 +52,7 @@ class Settings:
             record=signal_names(self.record),
             decimate=checked("simulate", "decimate", self.decimate, whole(1)),
             engine=checked("simulate", "engine", self.engine, one_of(*ENGINES)),
+            tolerance=_checked_tolerance(self.tolerance),
         )
 
     @cached_property

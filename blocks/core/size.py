@@ -10,19 +10,26 @@ PORTS = "ports and wires"
 NUMBERS = "numbers"
 LEVELS = "levels of subsystems"
 DRAWN = "blocks and wires"
+# These two lead to a slower route instead. Compiling takes about 0.1 ms for an operation.
+OPERATIONS = "operations in a step"
+OWN_OPERATIONS = "operations in one method of a block"
 LIMITS = {PORTS: 100_000, NUMBERS: 50_000_000, LEVELS: 100, DRAWN: 2_000}
+LIMITS |= {OPERATIONS: 200_000, OWN_OPERATIONS: 30_000}
+
+
+def limit(what: str) -> int:
+    """Return how much of something is allowed."""
+    with contextlib.suppress(KeyError, ValueError, OverflowError):
+        return max(LIMITS[what], int(LIMITS[what] * float(os.environ[FACTOR])))
+    return LIMITS[what]
 
 
 def excess(amount: float, what: str) -> str | None:
     """Return the words for an amount that passes its limit, or None for one within it."""
-    limit = LIMITS[what]
-    if amount > limit:
-        with contextlib.suppress(KeyError, ValueError, OverflowError):
-            limit = max(limit, int(limit * float(os.environ[FACTOR])))
-    if amount <= limit:
+    if amount <= LIMITS[what] or amount <= limit(what):
         return None
     shown = f"{int(amount):,}" if amount < 10**15 else "over 10¹⁵"
-    return f"{shown} {what}, and the limit is {limit:,}"
+    return f"{shown} {what}, and the limit is {limit(what):,}"
 
 
 def or_raise_limits(remedy: str) -> str:

@@ -21,7 +21,7 @@ from .values import Values, with_values
 from .variants import EDITS, edited
 
 DIAGRAM_KEYS = ("extends", "options", "motor", *EDITS)
-RUN_KEYS = ("t_end", "dt", "method", "record", "decimate")
+RUN_KEYS = ("t_end", "dt", "method", "tolerance", "record", "decimate")
 
 
 class LoadedDiagram(NamedTuple):

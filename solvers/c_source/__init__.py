@@ -31,7 +31,9 @@ def generate(
 ) -> Files:
     """Return the C of a diagram. Without a `method`, it is the one that `simulate` would take."""
     try:
-        run = Run(boundary.closed, Settings(0.0, period, method, (), engine="interpreter"))
+        run = Run(
+            boundary.closed, Settings(0.0, period, method, (), engine="interpreter", tolerance=None)
+        )
         # No delay is cut short on a grid as long as any run.
         schedule = Schedule(boundary.model, Grid(period * MOST_STEPS / 2, period))
     except DiagramError as error:

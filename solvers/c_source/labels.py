@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from interturn.blocks.core import size
+
 from ..tracing import tracer
 from ..tracing.graph import ZERO, Graph, Kind, Node
 from ..tracing.symbols.symbol import Symbol
@@ -44,7 +46,7 @@ class LabelledGraph(Graph):
         self._lines: dict[FrameType, tuple[int, int]] | None = None
         self._variables: dict[tuple[str, tuple[Node, ...]], int] = {}
         self._first = 0
-        super().__init__()
+        super().__init__(size.limit(size.OPERATIONS))
 
     def parameter(self, value: float, name: str | None = None) -> Node:
         if name is None:

@@ -11,6 +11,7 @@ from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.terminals import Terminal
 
 from ..schedule import Schedule
+from ..stepping.methods import Method
 from ..tracing.derivatives import jacobian
 from ..tracing.graph import ONE, ZERO, Graph, Node
 from ..tracing.sparse_lu import SparseLU
@@ -45,7 +46,7 @@ class SampledTick(Tick):
         self.inputs: dict[str, list[Node]] = {}
         self.delayed: dict[Terminal, list[Node]] = {}
         self.rings: dict[int, Terminal] = {}
-        super().__init__(schedule, (), lambda system, x, dt: x)
+        super().__init__(schedule, (), Method(lambda system, x, dt: (x, x), 0))
         self._refuse(self.tracer.fallbacks)
         self.graph.owner = Owner("", "")
         self.rates, self.dt = self._rates, self._dt.node
@@ -74,7 +75,7 @@ class SampledTick(Tick):
 
     def _set_clock(self) -> None:
         graph = self.graph
-        self._dt = self._parameter(self.schedule.grid.dt)
+        self._dt = self._step = self._parameter(self.schedule.grid.dt)
         self._tick, self._t, self._progress, sample_time = (
             Symbol(graph, graph.leaf(op, 0.0)) for op in ("tick", "time", "zero", "sample_time")
         )

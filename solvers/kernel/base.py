@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import BlockFailure
 from ..results.buffer import ResultBuffer
+from ..stepping.guard import Ledger
 from .plan import Binding
 from .program import Status
 
@@ -15,8 +16,8 @@ class Kernel:
 
     name: str
 
-    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
-        self._schedule, self._buffer = binding.schedule, buffer
+    def __init__(self, binding: Binding, buffer: ResultBuffer, ledger: Ledger) -> None:
+        self._schedule, self._buffer, self._ledger = binding.schedule, buffer, ledger
         self._program, self._callbacks = binding.plan.program, binding.plan.callbacks
         self._constants, self._tables = binding.constants, binding.tables
         self._scratch: Any = np.zeros(self._program.scratch_size)
@@ -38,14 +39,16 @@ class Kernel:
     def _call_back(self, number: int) -> int:
         """Run a block in Python, and return 1 if it worked. Nothing may unwind through C."""
         try:
-            callback, probing, start, stop, end = self._program.spans[number]
+            callback, probing, on_trial, start, stop, end = self._program.spans[number]
             try:
                 self._scratch[stop:end] = self._callbacks[callback](
                     self._scratch[start:stop]
                 ).tolist()
-            except BlockFailure:
-                if not probing:
+            except BlockFailure as failure:
+                if not (probing or on_trial):
                     raise
+                if not probing:
+                    self._ledger.veto(failure)
                 self._scratch[stop:end] = [np.nan] * (end - stop)
         except BaseException as error:
             self._raised = error

@@ -1,13 +1,16 @@
 """Several runs of one program at once, each in a lane of the processor's vector registers."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..results.buffer import ResultBuffer
+from ..stepping.guard import ROWS
 from .native import Launch, aligned, host_features
-from .plan import Binding
 from .program import HEALTH
+
+if TYPE_CHECKING:
+    from ..run import Run
 
 
 def lane_count() -> int:
@@ -18,23 +21,25 @@ def lane_count() -> int:
 class LaneKernel:
     """An engine for runs that share a plan with no callback. Each lane rounds as a lone run does.
 
-    A lane that meets a value which is not finite goes on, and is marked in `failed`.
+    A lane that meets a value which is not finite, or gets stuck, goes on and is marked in `failed`.
     """
 
     name = "native"
 
-    def __init__(self, bindings: Sequence[Binding], buffers: Sequence[ResultBuffer]) -> None:
-        self._count, lanes = len(bindings), lane_count()
+    def __init__(self, runs: Sequence["Run"]) -> None:
+        self._runs, lanes = runs, lane_count()
         # Spare lanes repeat the first run. They write what it writes, to the same place.
-        chosen = [*range(self._count), *[0] * (lanes - self._count)]
-        self.memory = aligned(np.stack([bindings[k].schedule.memory for k in chosen], axis=-1))
+        chosen = [*runs, *[runs[0]] * (lanes - len(runs))]
+        bindings = [run.binding for run in chosen if run.binding]
+        self._rings = [
+            [(each.ring, each.ring.copy()) for each in run.schedule.histories.values()]
+            for run in runs
+        ]
+        self._memory = aligned(np.stack([run.schedule.memory for run in chosen], axis=-1))
+        self._cells = aligned(np.stack([run.ledger.cells for run in chosen], axis=-1))
         self._scratch = aligned(np.zeros((bindings[0].plan.program.scratch_size, lanes)))
-        self._launch = Launch(
-            [bindings[k] for k in chosen],
-            [buffers[k] for k in chosen],
-            self.memory,
-            self._scratch,
-        )
+        buffers = [run.buffer for run in chosen]
+        self._launch = Launch(bindings, buffers, self._memory, self._scratch, self._cells)
         self.tick = self.ticks_done = 0
 
     def run(self, first: int, stop: int) -> bool:
@@ -45,5 +50,17 @@ class LaneKernel:
 
     @property
     def failed(self) -> list[bool]:
-        """For each run, whether it has met a value that is not finite."""
-        return np.isnan(self._scratch[HEALTH, : self._count]).tolist()
+        """For each run, whether it has met a value that is not finite, or got stuck."""
+        failed = np.isnan(self._scratch[HEALTH]) | (self._cells[ROWS["stuck"], 0] != 0)
+        return failed[: len(self._runs)].tolist()
+
+    def hand_back(self) -> None:
+        """Leave each run as if it had come this far alone, or at its start if it failed."""
+        for lane, (run, failed) in enumerate(zip(self._runs, self.failed, strict=True)):
+            if failed:
+                for ring, at_start in self._rings[lane]:
+                    ring[:] = at_start
+            else:
+                run.schedule.memory[:] = self._memory[..., lane]
+                run.ledger.cells[:] = self._cells[..., lane]
+                run.engine.tick, run.engine.ticks_done = self.tick, self.ticks_done

@@ -1,5 +1,6 @@
-"""A program as LLVM's textual intermediate representation, for one run or for several in lanes."""
+"""Instructions in LLVM's language, for one run or for several in lanes."""
 
+import struct
 from collections.abc import Iterator
 
 from ..tracing.operations import ARITHMETIC, LIBM
@@ -13,78 +14,58 @@ _TWO_ARGUMENTS = {"atan2", "copysign", "fmod", "hypot", "pow", "uniform", *_TABL
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _ARRAYS = {"constant": "%constants", "memory": "%memory", "scratch": "%scratch"}
 _ARRAYS |= {"record": "%row", "follow": "%following", "keep": "%scratch"}
-_ARGUMENTS = (
+_ARRAYS |= {"cell": "%ledger", "enter": "%ledger"}
+_ARRAYS_OF_RULES = {"state": "%column", "restate": "%column", "trail": "%trail"}
+_ARRAYS_OF_RULES |= {"number_of_run": "%ledger", "renumber": "%ledger"}
+ARGUMENTS = (
     "ptr noalias %memory, ptr noalias %following, ptr noalias %constants, ptr noalias %row, "
-    "ptr %scratch, ptr %tables, ptr %callback, double %tick, i1 %final"
+    "ptr %scratch, ptr noalias %ledger, ptr %tables, ptr %callback, double %tick, i1 %final"
 )
 
 
-def module_text(segments: tuple[Segment, ...], flush_subnormals: bool, lanes: int) -> str:
-    """Return a module whose function `run` repeats the segments for a range of ticks."""
-    writer = _Writer(lanes)
-    used = {"fabs"} | {each.op for segment in segments for each in segment}
-    parts = [text for op in (*LIBM, *support.HELPERS) if op in used for text in writer.declare(op)]
-    parts += [support.spread(lanes), support.FLUSH_DECLARATIONS * flush_subnormals]
-    calls = []
-    for k, segment in enumerate(segments):
-        parts.append(f"define internal fastcc i32 @segment{k}({_ARGUMENTS}) nounwind {{")
-        parts += [*writer.body(segment), "ret i32 0\n}"]
-        calls += [
-            f"segment{k}:\n%status{k} = call fastcc i32 @segment{k}({_ARGUMENTS})",
-            f"%ok{k} = icmp eq i32 %status{k}, 0",
-            f"br i1 %ok{k}, label %segment{k + 1}, label %ended",
-        ]
-    run = support.RUN.format(
-        real=writer.real,
-        alone=str(lanes == 1).lower(),
-        count=len(segments),
-        calls="\n".join(calls),
-        statuses=", ".join(f"[%status{k}, %segment{k}]" for k in range(len(segments))),
-        enter=support.ENTER_FLUSHING * flush_subnormals,
-        leave=support.LEAVE_FLUSHING * flush_subnormals,
-    )
-    return "\n".join([*parts, run])
+class Writer:
+    """Instruction k gives the value %vk. A comparison also gives the truth value %ck.
 
-
-class _Writer:
-    """Instruction k gives the value %vk. A comparison also gives the truth value %ck."""
+    `declarations` collects what a module needs besides the lines that have been written.
+    """
 
     def __init__(self, lanes: int) -> None:
-        self._lanes = lanes
-        self.real, self._truth = (
+        self.lanes = lanes
+        self.real, self.truth = (
             kind if lanes == 1 else f"<{lanes} x {kind}>" for kind in ("double", "i1")
         )
+        self.declarations = dict.fromkeys(self._declare("fabs"))
 
     def _function(self, op: str) -> str:
         if op in _INTRINSICS:
-            return f"llvm.{op}.f64" if self._lanes == 1 else f"llvm.{op}.v{self._lanes}f64"
-        return op if self._lanes == 1 else f"lanes.{op}"
+            return f"llvm.{op}.f64" if self.lanes == 1 else f"llvm.{op}.v{self.lanes}f64"
+        return op if self.lanes == 1 else f"lanes.{op}"
 
-    def declare(self, op: str) -> Iterator[str]:
+    def _declare(self, op: str) -> Iterator[str]:
         """Yield what the module needs in order to call an operation."""
         count = 2 if op in _TWO_ARGUMENTS else 1
         kind, name = (self.real, self._function(op)) if op in _INTRINSICS else ("double", op)
         yield support.HELPERS.get(
             op, f"declare {kind} @{name}({', '.join([kind] * count)}) nounwind readnone"
         )
-        if self._lanes > 1 and op not in _INTRINSICS:
-            yield support.lane_by_lane(op, count, op in _TABLE_OPS, self._lanes)
+        if self.lanes > 1 and op not in _INTRINSICS:
+            yield support.lane_by_lane(op, count, op in _TABLE_OPS, self.lanes)
 
-    def _number(self, value: float) -> str:
-        return (
-            repr(value)
-            if self._lanes == 1
-            else f"<{', '.join([f'double {value!r}'] * self._lanes)}>"
-        )
+    def number(self, value: float) -> str:
+        """Return a constant, the same in every lane."""
+        bits = f"0x{struct.pack('>d', value).hex()}"
+        return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
 
     def body(self, segment: Segment) -> Iterator[str]:
         """Yield the lines of a segment's function."""
         names = [f"%v{k}" for k in range(len(segment))]
         for k, instruction in enumerate(segment):
             op, positions, detail = instruction
+            if op in LIBM or op in support.HELPERS:
+                self.declarations |= dict.fromkeys(self._declare(op))
             if op == "number":
-                names[k] = self._number(detail)
-            elif op == "tick" and self._lanes == 1:
+                names[k] = self.number(detail)
+            elif op == "tick" and self.lanes == 1:
                 names[k] = "%tick"
             else:
                 args = [names[position] for position in positions]
@@ -100,21 +81,22 @@ class _Writer:
         real = self.real
         if op in ARITHMETIC or op == "neg":
             return f"%v{k} = f{op} {real} {', '.join(args)}"
-        if op in _ARRAYS:
+        if op in _ARRAYS or op in _ARRAYS_OF_RULES:
             access = f"store {real} {args[0]}" if args else f"%v{k} = load {real}"
-            place = f"%p{k} = getelementptr {real}, ptr {_ARRAYS[op]}, i64 {detail}"
+            unit, array = (real, _ARRAYS[op]) if op in _ARRAYS else ("double", _ARRAYS_OF_RULES[op])
+            place = f"%p{k} = getelementptr {unit}, ptr {array}, i64 {detail}"
             return f"{place}\n{access}, ptr %p{k}, align 8"
         typed = ", ".join(f"{real} {arg}" for arg in args)
         if op in _PREDICATES:
             compare = f"%c{k} = fcmp {_PREDICATES[op]} {real} {', '.join(args)}"
-            return f"{compare}\n%v{k} = uitofp {self._truth} %c{k} to {real}"
+            return f"{compare}\n%v{k} = uitofp {self.truth} %c{k} to {real}"
         if op == "select":
-            return f"%v{k} = select {self._truth} {condition}, {real} {args[1]}, {real} {args[2]}"
+            return f"%v{k} = select {self.truth} {condition}, {real} {args[1]}, {real} {args[2]}"
         if op in _TABLE_OPS:
-            place = f"getelementptr ptr, ptr %tables, i64 {detail * self._lanes}"
+            place = f"getelementptr ptr, ptr %tables, i64 {detail * self.lanes}"
             table = (
                 f"%s{k} = {place}\n%p{k} = load ptr, ptr %s{k}"
-                if self._lanes == 1
+                if self.lanes == 1
                 else f"%p{k} = {place}"
             )
             return f"{table}\n%v{k} = call {real} @{self._function(op)}(ptr %p{k}, {typed})"
@@ -124,7 +106,7 @@ class _Writer:
             return (
                 f"%one{k} = insertelement {real} zeroinitializer, double %tick, i32 0\n"
                 f"%v{k} = shufflevector {real} %one{k}, {real} %one{k}, "
-                f"<{self._lanes} x i32> zeroinitializer"
+                f"<{self.lanes} x i32> zeroinitializer"
             )
         return "\n".join(self._control(k, instruction, typed, condition))
 
@@ -139,7 +121,7 @@ class _Writer:
             yield f"br i1 {condition}, label %due{k}, label %on{k}\ndue{k}:"
             yield f"%r{k} = call i32 %callback(i32 {detail[0]})\n%f{k} = icmp ne i32 %r{k}, 1"
             yield _leave_if(f"%f{k}", k, detail[1])
-        elif self._lanes == 1:
+        elif self.lanes == 1:
             yield f"%v{k} = call double @llvm.fabs.f64({typed})"
             yield f"%f{k} = fcmp uge double %v{k}, 0x7FF0000000000000"
             yield _leave_if(f"%f{k}", k, detail)

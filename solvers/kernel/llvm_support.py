@@ -17,45 +17,44 @@ ENTER_FLUSHING = f"""%mode = alloca i32
 LEAVE_FLUSHING = """store i32 %old_mode, ptr %mode
   call void @llvm.x86.sse.ldmxcsr(ptr %mode)"""
 
-# `at` holds the first tick on entry, and the last one that ran on return. The segments write a
-# row straight into a lone run's rows. For runs in lanes it goes to `spare`, and is spread.
+# `at` holds the first tick on entry, and the last one that ran on return. Tick k reads row
+# k & `mask` of the `ring`. The segments write a row straight into a lone run's rows. For runs in
+# lanes it goes to `spare`, and is spread.
 RUN = """
-define i32 @run(ptr %both, i64 %size, ptr %constants, ptr %tables, ptr %scratch, ptr %callback,
-                ptr %rows, i64 %width, ptr %spare, i64 %decimate, i64 %last, ptr %at, i64 %stop) {{
+define i32 @run(ptr %ring, i64 %size, i64 %mask, ptr %constants, ptr %tables, ptr %scratch,
+                ptr %ledger, ptr %callback, ptr %rows, i64 %width, ptr %spare, i64 %decimate,
+                i64 %last, ptr %at, i64 %stop) {{
 entry:
   {enter}
+  %prepared_at = alloca {real}
+  store {real} zeroinitializer, ptr %prepared_at
   %own_rows = load ptr, ptr %rows
   %first = load i64, ptr %at
   %ahead = add i64 %first, %decimate
   %almost = sub i64 %ahead, 1
   %first_index = udiv i64 %almost, %decimate
-  %first_odd = and i64 %first, 1
-  %first_even = xor i64 %first_odd, 1
-  %read_at = mul i64 %first_odd, %size
-  %write_at = mul i64 %first_even, %size
-  %first_memory = getelementptr {real}, ptr %both, i64 %read_at
-  %first_following = getelementptr {real}, ptr %both, i64 %write_at
+  %first_row = and i64 %first, %mask
+  %read_at = mul i64 %first_row, %size
+  %first_memory = getelementptr {real}, ptr %ring, i64 %read_at
   br label %loop
 loop:
   %k = phi i64 [%first, %entry], [%next, %ticked]
   %index = phi i64 [%first_index, %entry], [%next_index, %ticked]
   %memory = phi ptr [%first_memory, %entry], [%following, %ticked]
-  %following = phi ptr [%first_following, %entry], [%memory, %ticked]
+  %next = add i64 %k, 1
+  %next_row = and i64 %next, %mask
+  %write_at = mul i64 %next_row, %size
+  %following = getelementptr {real}, ptr %ring, i64 %write_at
   store i64 %k, ptr %at
   %due_at = mul i64 %index, %decimate
   %due = icmp eq i64 %k, %due_at
   %offset = mul i64 %index, %width
   %kept = getelementptr double, ptr %own_rows, i64 %offset
   %direct = and i1 %due, {alone}
-  %row = select i1 %direct, ptr %kept, ptr %spare
+  %tick_row = select i1 %direct, ptr %kept, ptr %spare
   %tick = sitofp i64 %k to double
   %final = icmp eq i64 %k, %last
-  br label %segment0
-{calls}
-segment{count}:
-  br label %ended
-ended:
-  %status = phi i32 [0, %segment{count}], {statuses}
+{tick}
   %spread = xor i1 %due, %direct
   br i1 %spread, label %copy, label %ticked
 copy:
@@ -64,7 +63,6 @@ copy:
 ticked:
   %taken = zext i1 %due to i64
   %next_index = add i64 %index, %taken
-  %next = add i64 %k, 1
   %within = icmp slt i64 %next, %stop
   %fine = icmp eq i32 %status, 0
   %more = and i1 %within, %fine

@@ -12,17 +12,18 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from ..results.buffer import ResultBuffer
+from ..stepping.guard import Ledger
 from .base import Kernel
-from .llvm_ir import module_text
+from .llvm_tick import module_text
 from .plan import PLANNING, Binding
-from .program import Program, Segment
+from .program import Code, Program
 
 KEPT_KERNELS = 64
 
 _CALLBACK = ctypes.CFUNCTYPE(c_int32, c_int32)
 _RUN = ctypes.CFUNCTYPE(
     c_int32,
-    *(c_void_p, c_int64, c_void_p, c_void_p, c_void_p, _CALLBACK),
+    *(c_void_p, c_int64, c_int64, c_void_p, c_void_p, c_void_p, c_void_p, _CALLBACK),
     *(c_void_p, c_int64, c_void_p, c_int64, c_int64, c_void_p, c_int64),
 )
 _ON_X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -40,13 +41,13 @@ def host_features() -> str:
 
 
 @functools.lru_cache(maxsize=KEPT_KERNELS)
-def compiled(segments: tuple[Segment, ...], flush_subnormals: bool, lanes: int) -> tuple[Any, Any]:
+def compiled(code: Code, flush_subnormals: bool, lanes: int) -> tuple[Any, Any]:
     """Return the function `run`, and the LLVM engine that owns its code."""
     features = host_features()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=1, jit=True)
     # The graph has no repeated or dead work left, so LLVM's optimiser would only cost time.
-    module = llvm.parse_assembly(module_text(segments, flush_subnormals, lanes))
+    module = llvm.parse_assembly(module_text(code, flush_subnormals, lanes))
     module.triple = llvm.get_process_triple()
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
@@ -65,6 +66,7 @@ class Launch:
         buffers: Sequence[ResultBuffer],
         memory: Any,
         scratch: Any,
+        cells: Any,
         callback: Any = None,
     ) -> None:
         lanes, schedule = len(bindings), bindings[0].schedule
@@ -75,11 +77,12 @@ class Launch:
             [t for same in zip(*(each.tables for each in bindings), strict=True) for t in same]
         )
         self._rows = _addresses([buffer.rows for buffer in buffers])
-        self._spare_row = aligned(np.zeros((width, lanes)))
+        self._spare_row = aligned(np.zeros((2 * width, lanes)))
         self._at = c_int64()
         self._arguments = (
-            *(memory.ctypes.data, schedule.size, self._constants.ctypes.data, self._tables),
-            *(scratch.ctypes.data, _CALLBACK(callback) if callback else _CALLBACK()),
+            *(memory.ctypes.data, memory.shape[1], len(memory) - 1, self._constants.ctypes.data),
+            *(self._tables, scratch.ctypes.data, cells.ctypes.data),
+            _CALLBACK(callback) if callback else _CALLBACK(),
             *(self._rows, width, self._spare_row.ctypes.data, buffers[0].decimate),
             *(schedule.grid.steps, ctypes.addressof(self._at)),
         )
@@ -105,11 +108,11 @@ def _addresses(arrays: Sequence[Any]) -> Any:
 
 def _function(program: Program, lanes: int) -> Any:
     with PLANNING:
-        if lanes not in program.code:
+        if lanes not in program.compiled:
             # Decaying states end as subnormal numbers, which are slow on x86. Python code that
             # the kernel calls must keep the usual arithmetic, though.
-            program.code[lanes] = compiled(program.segments, _ON_X86 and not program.spans, lanes)
-    return program.code[lanes][0]
+            program.compiled[lanes] = compiled(program.code, _ON_X86 and not program.spans, lanes)
+    return program.compiled[lanes][0]
 
 
 class NativeKernel(Kernel):
@@ -117,19 +120,21 @@ class NativeKernel(Kernel):
 
     name = "native"
 
-    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
-        super().__init__(binding, buffer)
+    def __init__(self, binding: Binding, buffer: ResultBuffer, ledger: Ledger) -> None:
+        super().__init__(binding, buffer, ledger)
         self._binding = binding
         self._launch: Launch | None = None
 
     def _advance(self, first: int, stop: int) -> int:
         if self._launch is None:  # not before, since a sweep may run it in a lane instead
             callback = weakref.WeakMethod(self._call_back)  # a cycle would keep the rows alive
+            self._ledger.move_to(aligned(self._ledger.cells))
             self._launch = Launch(
                 [self._binding],
                 [self._buffer],
                 self._schedule.memory,
                 self._scratch,
+                self._ledger.cells,
                 (lambda number: callback()(number)) if self._callbacks else None,  # type: ignore[misc]
             )
         status, self.tick = self._launch(first, stop)

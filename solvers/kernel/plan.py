@@ -64,7 +64,9 @@ class Plan:
         """The program and the names of what it records, the same in any process."""
         selection = self.selection
         names = selection.slots, selection.units, sorted(selection.aliases.items())
-        return Survey(repr((self.program.segments, self.program.spans, names))).digest
+        code = self.program.code
+        named = code._replace(method=code.method._replace(step=None))  # type: ignore[arg-type]
+        return Survey(repr((named, self.program.spans, names))).digest
 
     def bind(self, diagram: Fingerprint, grid: Grid, fresh: bool = False) -> Binding | None:
         """Return None if the plan does not hold for a diagram. It holds for the `fresh` one."""

@@ -3,10 +3,11 @@
 Two diagrams that differ only in such numbers give equal programs, and so share their code.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from ..stepping.methods import Method
 from ..tracing.graph import ONE, ZERO, Graph, Kind, Node
 from ..tracing.tick import Tick
 
@@ -30,8 +31,9 @@ class Instruction(NamedTuple):
 
     Besides the graph's operations:
 
-    - "number", "constant", "memory", "scratch" and "tick" read a value;
-    - "record", "follow" and "keep" write one to the row, the next memory and the scratch;
+    - "number", "constant", "memory", "scratch", "cell" and "tick" read a value;
+    - "record", "follow", "keep" and "enter" write one to the row, the next memory, the scratch
+      and a cell of the guard's ledger;
     - "write" stores one in a table, and "call" runs a callback on a span of the scratch;
     - "check" ends the tick at a value that is not finite, and "finish" ends the run's last one.
     """
@@ -45,22 +47,39 @@ Segment = tuple[Instruction, ...]
 
 
 class Span(NamedTuple):
-    """A callback's place in the scratch: arguments up to `stop`, then results up to `end`."""
+    """A callback's place in the scratch: arguments up to `stop`, then results up to `end`.
+
+    If it fails `on_trial`, within a step that may be too long, the guard tries a shorter one.
+    """
 
     callback: int
     probing: bool
+    on_trial: bool
     start: int
     stop: int
     end: int
 
 
+class Code(NamedTuple):
+    """All that an engine compiles. The `segments` run in order, once for each step.
+
+    The first `prelude` of them depend on the step's length alone, and run when it changes.
+    """
+
+    segments: tuple[Segment, ...]
+    prelude: int
+    method: Method
+    continuous_size: int
+    memory_size: int
+
+
 class Program:
-    """`segments` run in order once a tick. `constants` are the nodes whose values they read."""
+    """`constants` are the nodes whose values the `code` reads."""
 
     def __init__(self, tick: Tick) -> None:
         self._graph: Graph = tick.graph
         self.constants: list[Node] = []
-        self.code: dict[Hashable, Any] = {}  # what each engine has made of the segments
+        self.compiled: dict[Hashable, Any] = {}  # what each engine has made of the code
         self.spans: list[Span] = []
         self.scratch_size = HEALTH + 1
         self._segments: list[list[Instruction]] = [[]]
@@ -73,47 +92,74 @@ class Program:
         }
         self._results_at: dict[Node, int] = {}
         self._keeps: dict[tuple[int, int], int] = {}
+        self._is_first: Node | None = None
+        self._in_steps: set[Node] = set()
+        self._varying: set[Node] = set()
 
-        self._phase("record", tick.row, len(tick.row), Status.OUTPUT_FAILED)
-        self._emit("finish")
         written = [node for _, index, value in tick.writes for node in (index, value)]
-        self._phase("follow", tick.following, len(tick.states), Status.STEP_FAILED, written)
+        entries = self._prepare_parts(tick, written) if tick.method.in_parts else {}
+        prelude = len(self._segments) - 1
+        self._store("record", enumerate(tick.row), tick.row, Status.OUTPUT_FAILED)
+        self._emit("finish")
+        self._store("follow", tick.following.items(), tick.states, Status.STEP_FAILED)
+        self._store("enter", entries.items(), [], Status.STEP_FAILED)
         for table, index, value in tick.writes:
-            self._emit("write", (index, value), table)
-        self.segments = tuple(self._with_keeps(number) for number in range(len(self._segments)))
+            both = (self._required(node, Status.STEP_FAILED) for node in (index, value))
+            self._emit("write", tuple(both), table)
+        segments = tuple(self._with_keeps(number) for number in range(len(self._segments)))
+        self.code = Code(segments, prelude, tick.method, tick.continuous_size, tick.memory_size)
 
-    def _phase(
-        self,
-        store: str,
-        nodes: list[Node],
-        checked: int,
-        status: Status,
-        extra: Sequence[Node] = (),
+    def _prepare_parts(self, tick: Tick, written: list[Node]) -> dict[int, Node]:
+        """Find what differs between a tick's steps, write the prelude, and return other entries."""
+        graph = self._graph
+        stepping = [*tick.entries.values(), *written]
+        self._in_steps.update(
+            graph.upstream(
+                stepping, lambda each: () if graph.ops[each] == "hold" else graph.args[each]
+            )
+        )
+        of_share = {tick.share.node}
+        for node in graph.upstream([*stepping, *tick.row, *tick.following.values()]):
+            op, args = graph.ops[node], graph.args[node]
+            if op in ("cell", "call") or (op != "hold" and not self._varying.isdisjoint(args)):
+                self._varying.add(node)
+            signals = [arg for arg in args if graph.kinds[arg] == Kind.SIGNAL]
+            if signals and op != "call" and of_share.issuperset(signals):
+                of_share.add(self._required(node, Status.STEP_FAILED))
+        early = {place: node for place, node in tick.entries.items() if node in of_share}
+        self._store("enter", early.items(), [], Status.STEP_FAILED)
+        self._cut()
+        self._is_first = self._required(tick.is_first, Status.OUTPUT_FAILED)
+        return {place: node for place, node in tick.entries.items() if place not in early}
+
+    def _store(
+        self, op: str, nodes: Iterable[tuple[int, Node]], checked: list[Node], status: Status
     ) -> None:
-        """Compute and store nodes, and end the tick unless the first `checked` are finite."""
-        total = ZERO
+        """Compute and store nodes by place, and end the tick unless the `checked` are finite."""
+        graph, total, summed = self._graph, ZERO, set(checked)
         # One result after another keeps each part of a large diagram together, and in registers.
-        for place, node in enumerate(nodes):
-            self._require(node, status)
-            self._emit(store, (node,), place)
-            if place < checked:  # a sum is finite only if every term is, so one test serves all
-                total = self._graph.node("add", total, node)
-                self._require(total, status)
-        for node in extra:
-            self._require(node, status)
-        self._emit("check", (total,), status)
+        for place, node in nodes:
+            self._emit(op, (self._required(node, status),), place)
+            if node in summed:  # a sum is finite only if every term is, so one test serves all
+                total = self._required(graph.node("add", total, node), status)
+        if self._is_first is not None:
+            total = graph.node("select", self._is_first, total, ZERO)
+        if total != ZERO:
+            self._emit("check", (self._required(total, status),), status)
 
-    def _require(self, root: Node, status: Status) -> None:
+    def _required(self, root: Node, status: Status) -> Node:
+        """Compute a node unless that is done, and return it."""
         graph, done = self._graph, self._computed
         for node in graph.upstream([root], lambda each: () if each in done else graph.args[each]):
             if node not in done:
                 done.add(node)
                 self._compute(node, status)
+        return root
 
     def _compute(self, node: Node, status: Status) -> None:
         graph = self._graph
         op, args, detail = graph.ops[node], graph.args[node], graph.details[node]
-        if op in ("memory", "tick"):
+        if op in ("memory", "cell", "tick"):
             self._readers[node] = Instruction(op, (), detail)
         elif op == "zero":
             self._readers[node] = self._readers[ZERO]
@@ -125,19 +171,34 @@ class Program:
             end = self.scratch_size = self._results_at[node] + detail.results
             for offset, arg in enumerate(args[1:]):
                 self._emit("keep", (arg,), start + offset)
-            self._emit("call", args[:1], (len(self.spans), status))
+            due = args[0]
+            if self._is_first is not None and node not in self._in_steps:
+                due = self._required(graph.node("mul", due, self._is_first), status)
+            self._emit("call", (due,), (len(self.spans), status))
+            on_trial = node in self._in_steps and status == Status.STEP_FAILED
             self.spans.append(
-                Span(detail.callback, detail.probing, start, self._results_at[node], end)
+                Span(detail.callback, detail.probing, on_trial, start, self._results_at[node], end)
             )
         elif op != "hold":
-            position = self._emit(op, args, detail)
-            self._local[node] = position
-            self._home[node] = (len(self._segments) - 1, position)
+            self._define(node, op, args, detail)
+        elif self._is_first is not None and args[0] in self._varying:
+            kept = graph.leaf("scratch", 0.0)
+            self._readers[kept] = Instruction("scratch", (), self.scratch_size)
+            self.scratch_size += 1
+            self._define(node, "select", (self._is_first, args[0], kept))
+            self._emit("keep", (node,), self._readers[kept].detail)
+
+    def _define(self, node: Node, op: str, args: tuple[Node, ...], detail: Any = None) -> None:
+        self._local[node] = position = self._emit(op, args, detail)
+        self._home[node] = (len(self._segments) - 1, position)
+
+    def _cut(self) -> None:
+        self._segments.append([])
+        self._local = {}
 
     def _emit(self, op: str, nodes: tuple[Node, ...] = (), detail: Any = None) -> int:
         if len(self._segments[-1]) >= SEGMENT_LENGTH:
-            self._segments.append([])
-            self._local = {}
+            self._cut()
         args = tuple(map(self._position, nodes))
         self._segments[-1].append(Instruction(op, args, detail))
         return len(self._segments[-1]) - 1
@@ -145,7 +206,7 @@ class Program:
     def _position(self, node: Node) -> int:
         """Return where this segment has a node's value, reading it in if need be."""
         graph = self._graph
-        while graph.ops[node] == "hold":
+        while graph.ops[node] == "hold" and node not in self._home:
             (node,) = graph.args[node]
         if node in self._local:
             return self._local[node]

@@ -8,7 +8,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..results.buffer import ResultBuffer
+from ..stepping.guard import Ledger
 from ..tracing.operations import ARITHMETIC, COMPARISONS, EVALUATE
 from .base import Kernel
 from .plan import Binding
@@ -25,6 +28,8 @@ _TEMPLATES = {
     "constant": "{v} = constants[{detail}]",
     "memory": "{v} = memory[{detail}]",
     "scratch": "{v} = scratch[{detail}]",
+    "cell": "{v} = cells[{detail}]",
+    "enter": "cells[{detail}] = {0}",
     "record": "row[{detail}] = {0}",
     "follow": "following[{detail}] = {0}",
     "keep": "scratch[{detail}] = {0}",
@@ -47,9 +52,8 @@ def _line(k: int, instruction: Instruction) -> str:
 
 @functools.lru_cache(maxsize=256)
 def _function(segment: Segment) -> Callable[..., int | None]:
-    header = (
-        "def segment(memory, following, constants, row, scratch, tables, callback, tick, final):"
-    )
+    own, shared = "memory, following, row, tick, final", "constants, scratch, cells, tables"
+    header = f"def segment({own}, {shared}, callback):"
     scope: dict[str, Any] = {**EVALUATE, "isfinite": math.isfinite}
     exec("\n    ".join([header, *(_line(k, each) for k, each in enumerate(segment))]), scope)
     return scope["segment"]
@@ -60,26 +64,38 @@ class PythonKernel(Kernel):
 
     name = "python"
 
-    def __init__(self, binding: Binding, buffer: ResultBuffer) -> None:
-        super().__init__(binding, buffer)
-        self._functions = [_function(segment) for segment in self._program.segments]
+    def __init__(self, binding: Binding, buffer: ResultBuffer, ledger: Ledger) -> None:
+        super().__init__(binding, buffer, ledger)
+        self._functions = [_function(segment) for segment in self._program.code.segments]
         self._scratch = self._scratch.tolist()
 
     def _advance(self, first: int, stop: int) -> int:
         rows, decimate = self._buffer.rows, self._buffer.decimate
-        both, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
-        shared = (self._constants, row, self._scratch, self._tables, self._call_back)
-        status: int | None = None
+        ring, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
+        cells = self._ledger.cells.reshape(-1).data
+        shared = (self._constants, self._scratch, cells, self._tables, self._call_back)
+        status: int = Status.DONE
         for tick in range(first, stop):
-            self.tick, final = tick, tick == self._schedule.grid.steps
-            for function in self._functions:
-                if status := function(
-                    both[tick % 2], both[1 - tick % 2], *shared, float(tick), final
-                ):
-                    break
+            self.tick = tick
+            status = self._run_tick(
+                ring[tick % len(ring)], ring[(tick + 1) % len(ring)], row, shared
+            )
             if tick % decimate == 0:
                 rows[tick // decimate] = row
             if status:
                 break
-        self._schedule.memory[:] = both
-        return status or Status.DONE
+            if (tick + 1) % len(ring) == 0 and self._ledger.method.is_reviewed:
+                self._ledger.review(np.array(ring), tick + 1)
+        self._schedule.memory[:] = ring
+        return status
+
+    def _run_tick(self, memory: Any, following: Any, row: Any, shared: tuple[Any, ...]) -> int:
+        clock = (float(self.tick), self.tick == self._schedule.grid.steps)
+        for _ in self._ledger.steps_of_a_tick():
+            for function in self._functions:
+                if status := function(memory, following, row, *clock, *shared):
+                    return status
+            row = row.copy()  # only the first step of a tick is recorded
+        if self._ledger.method.in_parts:
+            following[: len(self._ledger.current)] = self._ledger.current.tolist()
+        return Status.STEP_FAILED if self._ledger.stuck else Status.DONE

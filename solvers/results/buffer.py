@@ -96,7 +96,9 @@ class ResultBuffer:
         )
         self.rows = np.empty((count, selection.width))
 
-    def result(self, ticks: int, method: str, engine: str, notes: Iterable[str] = ()) -> Result:
+    def result(
+        self, ticks: int, method: str, engine: str, notes: Iterable[str], work: dict[str, int]
+    ) -> Result:
         """Return the rows of the first `ticks` ticks."""
         selection = self._selection
         rows = self.rows[: -(-ticks // self.decimate)]
@@ -108,5 +110,13 @@ class ResultBuffer:
         t = self._grid.times(len(rows), self.decimate)
         complete = ticks > self._grid.steps
         return Result(
-            t, signals, selection.units, selection.aliases, method, engine, complete, tuple(notes)
+            t,
+            signals,
+            selection.units,
+            selection.aliases,
+            method,
+            engine,
+            complete,
+            tuple(notes),
+            work,
         )

@@ -79,6 +79,7 @@ def _write_npz(result: Result, file: BinaryIO) -> None:
         "engine": result.engine,
         "complete": result.complete,
         "notes": result.notes,
+        "work": result.work,
     }
     arrays = {"t": result.t, **dict(zip(keys, result.values(), strict=True))}
     # np.savez takes names as keywords, and so cannot store a signal named "file".
@@ -107,6 +108,7 @@ def load(path: str | os.PathLike[str]) -> Result:
                 about["engine"],
                 about["complete"],
                 tuple(about["notes"]),
+                about.get("work", {}),
             )
     except ParameterError:
         raise

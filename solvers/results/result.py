@@ -30,10 +30,28 @@ class UnknownSignal(KeyError):
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Samples]):
-    """Read-only arrays by name, with time first: result["plant"], result["drive.motor.i_dq[1]"].
+    """What a run has recorded: read-only arrays by name, with time as the first axis.
 
-    `t` holds the times. `method` and `engine` say how the run was made, `complete` whether it
-    reached its end, and `notes` what it warned of.
+    A name is that of a block with one output, of a port, or of an element, as in
+    `result["plant"]` and `result["drive.motor.i_dq[1]"]`.
+
+    Attributes:
+        t: The times, in s.
+        method: The method that took the steps.
+        engine: The engine that ran it.
+        complete: Whether the run reached its end.
+        notes: What it warned of.
+        work: How hard the solver worked: the `ticks` that passed, the `steps` that it tried for
+            them, the `most_in_a_tick`, and how many `runs` it took with those that checked it.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Sine
+        >>> result = it.simulate(it.Diagram({"u": Sine()}), t_end=1, dt=0.25)
+        >>> result.t
+        array([0.  , 0.25, 0.5 , 0.75, 1.  ])
+        >>> float(result["u"][1])
+        1.0
     """
 
     t: Samples
@@ -44,6 +62,7 @@ class Result(Mapping[str, Samples]):
     engine: str = ""
     complete: bool = True
     notes: tuple[str, ...] = ()
+    work: dict[str, int] = field(default_factory=dict)
 
     __eq__ = object.__eq__  # a Mapping's own would compare arrays, which has no single answer
     __hash__ = object.__hash__

@@ -11,6 +11,8 @@ from .graph import ONE, ZERO, Graph, Node
 from .symbols.symbol import Symbol
 
 Gradient = dict[int, Node]
+# About what one slope by finite differences takes.
+NODES_OF_A_PROBE = 15
 
 # The partial derivatives of y = op(a, b). An operation that is not listed is flat between jumps.
 _SMOOTH: dict[str, Callable[..., tuple[Any, ...]]] = {
@@ -46,16 +48,36 @@ _CUSPED: dict[str, Callable[..., tuple[Any, ...]]] = {
     "acos": lambda y, a: (-1 / np.sqrt(1 - a * a),),
     "acosh": lambda y, a: (1 / np.sqrt(a * a - 1),),
 }
+# These can be infinite for finite arguments.
+_UNBOUNDED = {"div", "exp", "exp2", "expm1", "sinh", "cosh", "tan", "atanh", "pow"}
+_UNBOUNDED |= {"log", "log2", "log10", "log1p"}
+# These can be finite for an infinite argument, as 1 / (1 + e^1000) is. They are flat there, but
+# the chain rule would give 0 · ∞.
+_LEVELLING = {"div", "exp", "exp2", "expm1", "tanh", "atan", "atan2", "pow"}
 _DIFFERENTIABLE = {"add", "sub", "neg", "mul", *_SMOOTH, *_CUSPED}
 
 
 def jacobian(graph: Graph, roots: Sequence[Node], leaves: Sequence[Node]) -> list[Gradient]:
     """Return for each root its derivatives that are not zero, by position in `leaves`."""
     gradients: dict[Node, Gradient] = {leaf: {index: ONE} for index, leaf in enumerate(leaves)}
+    may_overflow: set[Node] = set()
     for node in graph.upstream(roots, lambda each: _operands(graph, each)):
-        operands = _operands(graph, node)
-        if node not in gradients and any(operand in gradients for operand in operands):
-            gradients[node] = _gradient(graph, node, [gradients.get(each, {}) for each in operands])
+        op, operands = graph.ops[node], _operands(graph, node)
+        if node in gradients or not any(operand in gradients for operand in operands):
+            continue
+        if op == "result":
+            results = graph.details[graph.args[node][0]].results - graph.details[node]
+            graph.require_room(
+                NODES_OF_A_PROBE * results * sum(each in gradients for each in operands)
+            )
+        gradient = _gradient(graph, node, [gradients.get(each, {}) for each in operands])
+        # Only a denominator makes a quotient infinite, or levels it off.
+        acting = [each for each in operands[op == "div" :] if each in gradients]
+        if op in _LEVELLING and not may_overflow.isdisjoint(acting):
+            gradient = {k: _finite(Symbol(graph, each)).node for k, each in gradient.items()}
+        if (op in _UNBOUNDED and acting) or not may_overflow.isdisjoint(operands):
+            may_overflow.add(node)
+        gradients[node] = gradient
     return [
         {index: each for index, each in gradients.get(root, {}).items() if each != ZERO}
         for root in roots
@@ -99,9 +121,11 @@ def _partial(graph: Graph, node: Node, position: int) -> Node:
     partial: Any = y.lift(
         (_SMOOTH.get(op) or _CUSPED[op])(y, *(Symbol(graph, each) for each in args))[position]
     )
-    if op in _CUSPED:
-        partial = np.where(np.isfinite(partial), partial, 0.0)
-    return partial.node
+    return (_finite(partial) if op in _CUSPED else partial).node
+
+
+def _finite(slope: Any) -> Any:
+    return slope.lift(np.where(np.isfinite(slope), slope, 0.0))
 
 
 def _probed_partial(result: Symbol, position: int) -> Node:

@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from interturn.blocks.core import size
+from interturn.diagrams.core.errors import DiagramError
+
 from .operations import EVALUATE
 
 Node = int
 ZERO, ONE = 0, 1
+
+
+class TooLargeError(DiagramError):
+    """A graph has reached its `limit`."""
 
 
 class Kind(IntEnum):
@@ -29,7 +36,7 @@ class Graph:
     that stands still through a step: stages and derivatives do not look behind it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, limit: float = math.inf) -> None:
         self.ops: list[str] = []
         self.args: list[tuple[Node, ...]] = []
         self.details: list[Any] = []
@@ -45,6 +52,7 @@ class Graph:
         self.evaluating = True
         # While true, 0 · x and 0 + x are kept, for the sake of NaN and of the sign of a zero.
         self.exact = False
+        self.limit = limit  # of its nodes, if it is to be compiled
         self._exact_nodes: set[Node] = set()
         self._nodes: dict[Hashable, Node] = {}
         self._table_numbers: dict[Hashable, int] = {}
@@ -57,9 +65,20 @@ class Graph:
         """How often blocks' code has depended on a parameter's truth or value."""
         return len(self.truths_used) + len(self.values_used)
 
+    def require_room(self, count: int) -> None:
+        """Give up at once on work that would ask for so many more nodes."""
+        if len(self.ops) + count > self.limit:
+            raise self._too_large()
+
+    def _too_large(self) -> TooLargeError:
+        remedy = size.or_raise_limits("To compile it, use fewer states or couple fewer")
+        return TooLargeError(f"A step has more than {self.limit:,} operations. {remedy}")
+
     def _append(
         self, op: str, args: tuple[Node, ...], detail: Any, kind: Kind, value: float
     ) -> Node:
+        if len(self.ops) >= self.limit:
+            raise self._too_large()
         self.ops.append(op)
         self.args.append(args)
         self.details.append(detail)

@@ -5,6 +5,7 @@ within one feedback loop are factored together; between loops there is plain sub
 """
 
 import heapq
+import math
 from typing import NamedTuple
 
 import networkx as nx
@@ -36,6 +37,7 @@ class SparseLU:
         uses.add_edges_from((j, i) for i, row in enumerate(jacobian) for j in row)
         loops = nx.condensation(uses)
         self._blocks = []
+        self._diagonal = [row.get(i, ZERO) for i, row in enumerate(jacobian)]
         for loop in nx.topological_sort(loops):
             members = loops.nodes[loop]["members"]
             earlier = {
@@ -63,6 +65,8 @@ class SparseLU:
             cost, k = heapq.heappop(queue)
             if k not in rows or cost != fill(k):
                 continue
+            # What is left is at least as full, so this share of the work is still to come.
+            self._graph.require_room(cost * math.isqrt(cost) // 3)
             row, below = rows.pop(k), sorted(columns.pop(k) - {k})
             # Kept with the sign of shift · I − J, so that substitution only ever adds.
             pivot = node("neg", row.pop(k))
@@ -81,6 +85,35 @@ class SparseLU:
         node = self._graph.node
         least = node("mul", self._graph.literal(SMALLEST_PIVOT), self._shift)
         return node("select", node("lt", node("fabs", pivot), least), least, pivot)
+
+    def outgrowing(self) -> dict[int, Node]:
+        """Return, for one state of each loop, infinity if it has a mode that outgrows the shift.
+
+        A negative determinant shows an odd number of such modes, and the trace many pairs.
+        """
+        graph, node, found = self._graph, self._graph.node, {}
+        for _, pivots in self._blocks:
+            determinant, trace = ONE, ZERO
+            for pivot in pivots:
+                determinant = node("mul", determinant, node("mul", pivot.reciprocal, self._shift))
+                trace = node("add", trace, self._diagonal[pivot.state])
+            if len(pivots) == 1:
+                grows = node("le", self._shift, trace) if trace != ZERO else ZERO
+            else:
+                # The product may underflow, but keeps its sign.
+                is_negative = node("lt", node("copysign", ONE, determinant), ZERO)
+                mean = node("mul", trace, graph.literal(1 / len(pivots)))
+                grows = node("add", is_negative, node("le", self._shift, mean))
+            if grows != ZERO:
+                found[pivots[-1].state] = node("select", grows, graph.literal(math.inf), ZERO)
+        return found
+
+    def fading(self, least: Node) -> dict[int, Node]:
+        """Return, for each state that is in no loop with another, whether it decays so fast."""
+        node = self._graph.node
+        alone = [pivots[0].state for _, pivots in self._blocks if len(pivots) == 1]
+        limit = node("neg", least)
+        return {k: node("le", self._diagonal[k], limit) for k in alone if self._diagonal[k] != ZERO}
 
     def solve(self, right: list[Node]) -> list[Node]:
         """Return k for a right-hand side b."""

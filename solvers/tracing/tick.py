@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from interturn.blocks.core import size
 from interturn.blocks.core.block import Signal
 from interturn.diagrams.core.equations import Equation, Moment, fitted
 from interturn.diagrams.core.terminals import Terminal, gather
 
 from ..grid import JUST_BEFORE
 from ..schedule import Schedule
+from ..stepping.guard import ENDS, FADING, ROWS, row_length
 from ..stepping.methods import Method, Vector
 from .derivatives import jacobian
 from .graph import ONE, ZERO, Graph, Node
@@ -22,16 +24,25 @@ from .tracer import Tracer, nodes_of, symbols_of
 class Tick:
     """`row` is what is recorded, `following` the next memory, and `writes` the delays' entries.
 
-    It is also the `System` that the method steps.
+    It is also the `System` that the method steps. `entries` are what it puts in the guard's
+    ledger, by cell. If the method goes in parts, this is one part, and a "hold" keeps the value
+    that it had in the tick's first.
     """
 
     def __init__(self, schedule: Schedule, recorded: Iterable[Terminal], method: Method) -> None:
         self.graph = graph = self._new_graph()
         self.tracer = Tracer(graph, schedule)
         self._schedule, self._model = schedule, schedule.model
+        self.continuous_size, self.memory_size = schedule.continuous_size, schedule.size
+        self.method = method = method.on(self.continuous_size)
         self._set_clock()
-        leaves = [graph.leaf("memory", value, k) for k, value in enumerate(schedule.memory[0])]
-        self._x = leaves[: schedule.continuous_size]
+        leaves = [
+            self._cell("current", value, k).node
+            if method.in_parts and k < self.continuous_size
+            else graph.leaf("memory", value, k)
+            for k, value in enumerate(schedule.memory[0])
+        ]
+        self._x = leaves[: self.continuous_size]
         self._memory = symbols_of(graph, leaves)
         self._states = schedule.states(self._memory)
         self._values: dict[Terminal, Signal] = {}
@@ -44,12 +55,25 @@ class Tick:
         self._rates, discrete = self._moves("derivative"), self._moves("update")
         graph.evaluating = False
         self.first_rate = symbols_of(graph, self._rates)
-        stepped = nodes_of(graph, method(self, symbols_of(graph, self._x), self._dt))
+        self.entries: dict[int, Node] = {}
+        ends = method.step(self, symbols_of(graph, self._x), self._step)
+        stepped, cruder = (nodes_of(graph, each) for each in ends[:2])
         held = [
             node for terminal in schedule.held for node in nodes_of(graph, self._values[terminal])
         ]
-        self.following = stepped + discrete + held
-        self.states = stepped + discrete
+        if method.in_parts:
+            for name, end in reversed([*zip(ENDS, ends, strict=False)]):  # as they are computed
+                self._enter(name, dict(enumerate(nodes_of(graph, end))))
+            self.states = self._once(discrete)
+            self.following = dict(enumerate(self.states + held, len(stepped)))
+            # A run in lanes that has ended the tick waits, while the others go on.
+            stepped = nodes_of(
+                graph, np.where(self._progress < 1, ends[0], self._memory[: len(cruder)])
+            )
+        else:
+            self.states = stepped + discrete
+            self.following = dict(enumerate(cruder, schedule.size)) if method.guarded else {}
+            self.following |= enumerate(self.states + held)
         self.writes = self._history_writes(stepped)
 
     def first_state(self) -> list[Node] | None:
@@ -79,25 +103,49 @@ class Tick:
         return [at_start[leaf] for leaf in leaves[: schedule.state_size]]
 
     def _new_graph(self) -> Graph:
-        return Graph()
+        return Graph(size.limit(size.OPERATIONS))
 
     def _parameter(self, value: float) -> Any:
         return Symbol(self.graph, self.graph.parameter(value))
+
+    def _place(self, name: str, state: int = 0) -> int:
+        return ROWS[name] * row_length(self.continuous_size) + state
+
+    def _enter(self, name: str, nodes: dict[int, Node]) -> None:
+        self.entries |= {self._place(name, state): node for state, node in nodes.items()}
+
+    def _cell(self, name: str, value: float, state: int = 0) -> Any:
+        return Symbol(self.graph, self.graph.leaf("cell", value, self._place(name, state)))
+
+    def _once(self, nodes: list[Node]) -> list[Node]:
+        return [self.graph.node("hold", node) for node in nodes]
 
     def _set_clock(self) -> None:
         graph, grid = self.graph, self._schedule.grid
         self._dt = self._parameter(grid.dt)
         numerator, denominator = self._parameter(grid.numerator), self._parameter(grid.denominator)
         self._tick = symbols_of(graph, [graph.leaf("tick", 0.0)], ())
-        self._t = self._tick * numerator / denominator
+        self._tick_time = self._tick * numerator / denominator
         self._end = (self._tick + 1) * numerator / denominator * JUST_BEFORE
-        self._progress = Symbol(graph, graph.leaf("zero", 0.0))
-        self._moment = Moment(self._t, self._t.apply("hold"), self._dt)
+        if self.method.in_parts:
+            self.is_first = (self._cell("attempts", 0.0) == 0).node
+            self.share, self._progress = self._cell("share", 1.0), self._cell("progress", 0.0)
+            self._t, self._step = self._time_at(self._progress), self.share * self._dt
+        else:
+            self.share, self._progress = 1.0, Symbol(graph, graph.leaf("zero", 0.0))
+            self._t, self._step = self._tick_time, self._dt
+        self._moment = Moment(self._t, self._tick_time.apply("hold"), self._dt)
         self._due = {}
         for path, ticks in self._schedule.periods.items():
             if ticks > 1:
                 period = self._parameter(ticks)
                 self._due[path] = np.floor(self._tick / period) * period == self._tick
+
+    def _time_at(self, progress: Any) -> Any:
+        t = self._tick_time + progress * self._dt
+        if type(progress) is float:
+            return self._end if progress == 1 else t
+        return np.where(progress < 1, np.where(t < self._end, t, self._end), self._end)
 
     def _trace(self, equation: Equation, sampled: bool) -> list[Signal]:
         path = equation.path
@@ -124,9 +172,7 @@ class Tick:
                 self._due[terminal.path], value, schedule.held[terminal].read(self._memory)
             )
         if terminal.path in schedule.periods:
-            value = symbols_of(
-                graph, [graph.node("hold", each) for each in nodes_of(graph, value)], shape
-            )
+            value = symbols_of(graph, self._once(nodes_of(graph, value)), shape)
         return value
 
     def _moves(self, name: str) -> list[Node]:
@@ -139,25 +185,32 @@ class Tick:
                 nodes += nodes_of(self.graph, value)
         return nodes
 
-    def _at_stage(self, roots: list[Node], progress: float, x: list[Node]) -> list[Node]:
-        t = self._end if progress == 1 else self._t + progress * self._dt
-        changes = {self._t.node: t.node, self._progress.node: self.graph.literal(progress)}
+    def _at_stage(self, roots: list[Node], progress: Any, x: list[Node]) -> list[Node]:
+        changes = {
+            self._t.node: self._time_at(progress).node,
+            self._progress.node: self._progress.lift(progress).node,
+        }
         return self.graph.substitute(roots, changes | dict(zip(self._x, x, strict=True)))
 
     def rate(self, progress: float, x: Vector) -> Vector:
         """Return dx/dt when a share `progress` of the step has passed."""
+        if self.method.in_parts:
+            progress = self._progress + progress * self.share
         return symbols_of(
             self.graph, self._at_stage(self._rates, progress, nodes_of(self.graph, x))
         )
 
     def linearised(self, shift: Symbol) -> tuple[Callable[[Vector], Vector], Vector]:
         """Return a solver for (shift · I − ∂f/∂x) k = b, and ∂f/∂t, both exact."""
-        graph, size = self.graph, len(self._x)
+        graph, count = self.graph, len(self._x)
         rows = jacobian(graph, self._rates, [*self._x, self._t.node, self._progress.node])
         by_time, by_progress = (
-            symbols_of(graph, [row.pop(k, ZERO) for row in rows]) for k in (size, size + 1)
+            symbols_of(graph, [row.pop(k, ZERO) for row in rows]) for k in (count, count + 1)
         )
         factors = SparseLU(graph, rows, shift.node)
+        if self.method.in_parts:
+            self._enter("outgrows", factors.outgrowing())
+            self._enter("fades", factors.fading(shift.apply("mul", FADING / 2).node))
         drift = by_time + by_progress * (1 / self._dt)
         return lambda b: symbols_of(graph, factors.solve(nodes_of(graph, b))), drift
 
@@ -168,7 +221,8 @@ class Tick:
                 self._values[late._replace(side="input")], history.ring.shape[2:], repeat=True
             )
             starts = nodes_of(self.graph, value)
-            entry = starts + self._at_stage(starts, 1.0, stepped)
+            ends = self._at_stage(starts, 1.0, stepped)
+            entry = self._once(starts) + ends
             first = history.position(self._tick, self._parameter(len(history.ring))) * len(entry)
             table = self.graph.table(history.ring)
             writes += [(table, (first + k).node, node) for k, node in enumerate(entry)]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from interturn.blocks.core import size
 from interturn.blocks.core.block import Block, Signal
 from interturn.blocks.core.clock import Clock
 from interturn.blocks.general.custom import ODE, Function
@@ -20,7 +21,7 @@ from .checks.agreement import require_agreement
 from .checks.observing import Path, calls_screened, path_through, require_same_path
 from .checks.surroundings import ITERATES, IrreversibleError, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
-from .graph import ONE, ZERO, Graph, Kind, Node
+from .graph import ONE, ZERO, Graph, Kind, Node, TooLargeError
 from .symbols import functions  # noqa: F401  (it teaches symbols the NumPy functions)
 from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
 
@@ -161,7 +162,7 @@ class Tracer:
         self, equation: Equation, arguments: dict[str, Any], plainly: bool, path: Path
     ) -> None:
         """Trace a method into a graph of its own, where each input can vary, and check that."""
-        graph = Graph()
+        graph = Graph(self._graph.limit)
 
         def stand_in(node: Node) -> Node:
             kind, value = self._graph.kinds[node], self._graph.values[node]
@@ -222,7 +223,10 @@ class Tracer:
         graph = self._graph
         block = self._block(equation) if plainly else self._twin(equation)
         graph.refusals.clear()
+        whole, own = graph.limit, size.limit(size.OWN_OPERATIONS)
         graph.exact = exact
+        if whole < math.inf:
+            graph.limit = min(len(graph.ops) + own, whole)
         try:
             method: Any = block.equation(equation.name)
             returned = method(**{name: own_copy(value) for name, value in arguments.items()})
@@ -230,10 +234,16 @@ class Tracer:
             nodes = [node for result in results for node in nodes_of(graph, result)]
         except TraceError as error:
             graph.refusals.append(str(error))
+        except TooLargeError:
+            if graph.limit == whole:
+                raise
+            graph.refusals.append(
+                f"{equation.name}() has more than {own:,} operations, too many to compile"
+            )
         except Exception as error:
             graph.refusals.append(f"on symbols it raises {type(error).__name__}: {error}")
         finally:
-            graph.exact = False
+            graph.exact, graph.limit = False, whole
         # The first counts: NumPy may turn it into another error, and the block may catch it.
         if graph.refusals:
             raise TraceError(graph.refusals[0])

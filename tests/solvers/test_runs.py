@@ -85,10 +85,10 @@ def test_a_diagram_with_nothing_to_record_runs(run):
     assert len(run(Diagram({}), 1, 0.5).t) == 3
 
 
+@pytest.mark.filterwarnings("ignore::interturn.FallbackWarning")
 def test_no_block_is_called_past_the_end(run):
     def limited(t):
-        if type(t) is np.float64:
-            assert t <= 1
+        assert t <= 1
         return t
 
     diagram = Diagram({"f": Function(limited), "x": Integrator()}, ["f -> x"])

@@ -24,6 +24,10 @@ def run(
         str | None,
         typer.Option(metavar="NAME", help="euler, heun, rk4 or rodas3. By default, what suits."),
     ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="The error that a state may have. By default 0.01."),
+    ] = None,
     record: Annotated[
         list[str] | None,
         typer.Option(
@@ -51,6 +55,7 @@ def run(
     from ._running import run_loaded
 
     flags = {"t_end": t_end, "dt": dt, "method": method, "record": record, "decimate": decimate}
+    flags["tolerance"] = tolerance
     source = open_diagram(file, motor, plugin)
     given = {key: value for key, value in flags.items() if value is not None}
     run_loaded(file, source._replace(run=source.run | given), parse_settings(settings), out)

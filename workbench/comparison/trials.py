@@ -92,7 +92,7 @@ def try_detectors(scenario: Scenario, monitors: Mapping[str, Block | str], examp
 
 def _prepare(detector: Block, recording: Recording, record: tuple[str, ...]) -> Run:
     """As `replay`, whose warnings could not be told apart among threads."""
-    settings = Settings(recording.duration, recording.period, record=record)
+    settings = Settings(recording.duration, recording.period, record=record, tolerance=None)
     return Run(on_recording(detector, recording), settings)
 
 

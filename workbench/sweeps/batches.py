@@ -89,7 +89,7 @@ def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, End
     cancelled = CANCELLED.get(job.name)
     for group in groups.values():
         runs = list(group.values())
-        if in_lanes and len(runs) >= FEWEST_IN_LANES and fits_lanes(runs[0]):
+        if in_lanes and len(runs) >= FEWEST_IN_LANES and runs[0].is_machine_code:
             _run_in_lanes(runs, cancelled)
         outcomes |= {
             number: _finish(job, cases[number], run, cancelled) for number, run in group.items()
@@ -97,32 +97,14 @@ def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, End
     return {number: Ended(each, digests.get(number)) for number, each in outcomes.items()}
 
 
-def fits_lanes(run: Run) -> bool:
-    """Whether a run is native code throughout."""
-    return (
-        run.engine.name == "native" and run.binding is not None and not run.binding.plan.callbacks
-    )
-
-
 def _run_in_lanes(runs: list[Run], cancelled: threading.Event | None) -> None:
     """Finish the runs that stay finite. The others are left to run alone, and explain why."""
     from interturn.solvers.kernel.lanes import LaneKernel
 
-    bindings = [run.binding for run in runs if run.binding]
-    rings = [
-        {late: each.ring.copy() for late, each in run.schedule.histories.items()} for run in runs
-    ]
-    kernel = LaneKernel(bindings, [run.buffer for run in runs])
-    ticks = runs[0].grid.steps + 1
+    kernel, ticks = LaneKernel(runs), runs[0].grid.steps + 1
     if run_paced(kernel, ticks, cancelled=cancelled) and kernel.ticks_done < ticks:
         raise KeyboardInterrupt
-    for lane, (run, failed) in enumerate(zip(runs, kernel.failed, strict=True)):
-        if failed:
-            for late, ring in rings[lane].items():
-                run.schedule.histories[late].ring[:] = ring
-        else:
-            run.schedule.memory[:] = kernel.memory[..., lane]
-            run.engine.tick, run.engine.ticks_done = kernel.tick, kernel.ticks_done
+    kernel.hand_back()
 
 
 def _finish(job: Job, case: Case, run: Run, cancelled: threading.Event | None) -> Outcome:

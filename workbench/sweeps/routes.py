@@ -22,7 +22,7 @@ import numpy as np
 from interturn.solvers.run import Run
 from interturn.solvers.tracing.survey import Doubt, Survey
 
-from .batches import Ended, Job, fits_lanes, run_batch, survey_run
+from .batches import Ended, Job, run_batch, survey_run
 from .cases import Case
 
 Batch = dict[int, Case]
@@ -157,7 +157,7 @@ def share_out(
             )
     # Blocks in Python gain nothing from threads, and may share state, as python-control's do. A
     # shared generator must give each case the same draws however many workers there are.
-    if not fits_lanes(first[1]) or Doubt.RANDOM in Survey(job, SURVEY_LIMIT).doubts:
+    if not first[1].is_machine_code or Doubt.RANDOM in Survey(job, SURVEY_LIMIT).doubts:
         workers = 1
     tasks = (joblib.delayed(run_batch)(job, batch, in_lanes) for batch in batches)
     yield from _as_they_end(tasks, workers, prefer="threads", require="sharedmem")

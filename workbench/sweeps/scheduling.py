@@ -19,9 +19,9 @@ from interturn.solvers import Result, SimulationWarning
 from interturn.solvers.memory import require_memory
 from interturn.solvers.pacing import progress_bar
 from interturn.solvers.run import Run
-from interturn.solvers.settings import Settings
+from interturn.solvers.settings import TOLERANCE, Settings
 
-from .batches import CANCELLED, Ended, Job, fits_lanes
+from .batches import CANCELLED, Ended, Job
 from .cases import Case, Cases, expand
 from .journal import Journal
 from .outcomes import Sweep
@@ -45,6 +45,7 @@ def sweep(
     measure: Callable[[Result], Any] | None = None,
     keep: bool = False,
     method: str | None = None,
+    tolerance: float | None = TOLERANCE,
     record: Iterable[str] | None = None,
     decimate: int = 1,
     workers: int | None = None,
@@ -69,6 +70,7 @@ def sweep(
             arrays or text. By default the final value of each recorded signal is kept.
         keep: Whether to keep every run's `Result` too.
         method: As in `simulate`.
+        tolerance: As in `simulate`.
         record: As in `simulate`.
         decimate: As in `simulate`.
         workers: How many cores to use. Within `joblib.parallel_config`, its backend does the work.
@@ -95,7 +97,7 @@ def sweep(
         raise refusal("sweep", "measure", measure, "Give a function of a Result.")
     workers = -1 if workers in (None, -1) else checked("sweep", "workers", workers, whole(1))
     listed = expand(cases, samples, seed)
-    settings = Settings(t_end, dt, method, record, decimate)
+    settings = Settings(t_end, dt, method, record, decimate, tolerance=tolerance)
     if measure is None and not keep:
         settings = replace(settings, decimate=max(settings.grid.steps, 1))
     job = Job(uuid.uuid4().hex, diagram, settings, measure, keep, save is not None)
@@ -143,8 +145,8 @@ def _batches(
         return
     first = example[1]
     count, ticks = len(pending), job.settings.grid.steps + 1
-    instructions = sum(map(len, first.binding.plan.program.segments)) if first.binding else 0
-    size, native = 1, fits_lanes(first)
+    instructions = sum(map(len, first.binding.plan.program.code.segments)) if first.binding else 0
+    size, native = 1, first.is_machine_code
     cores = joblib.effective_n_jobs(workers)
     if native:
         from interturn.solvers.kernel.lanes import lane_count

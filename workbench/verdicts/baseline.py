@@ -73,6 +73,7 @@ def train(
             recording.period,
             record=["detector.baseline.learned", "threshold"],
             decimate=steps,
+            tolerance=None,  # one step for each row, as in a replay
         )
         if not result.complete:
             raise KeyboardInterrupt

@@ -33,6 +33,7 @@ def assert_matches_circuit(motor, fault, omega):
     assert errors["torque"].max() < 1e-6
     for name in ("i_f", "i_dq"):
         assert errors[name][: ONSET_TICK + 1].max() < 1e-6
+        assert errors[name].max() < 1e-3
         assert errors[name][ONSET_TICK + 10 :].max() < 1e-4
 
 
@@ -51,13 +52,13 @@ def test_matches_the_circuit_for_each_short(rotor, eta, resistance):
 
 def test_the_error_just_after_the_onset_is_bounded_for_any_time_constant():
     fault, errors = Fault(0.4, 5), []
-    for lag in DT * np.geomspace(0.01, 30, 40):
+    for lag in DT * np.geomspace(1e-5, 30, 40):
         motor = ROUND.with_parameters(L_0=3 * lag * fault.loop_resistance(ROUND) / 0.4**2)
         result = run_block(PMSM(motor, fault), 30 * DT, DT, v_dq=[1, 0], omega=0, theta=0)
         final = -0.4 / fault.loop_resistance(motor)
         errors.append(np.abs(result["b.i_f"] / final - 1 + np.exp(-result.t / lag)))
     worst = np.max(errors, axis=0)
-    assert (worst[[1, 2, 3, 5]] < [0.125, 0.015, 3e-3, 7e-4]).all()
+    assert worst.max() < 1e-3
     assert worst[10:].max() < 1e-4
 
 

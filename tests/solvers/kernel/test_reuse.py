@@ -40,17 +40,17 @@ def plans_made(monkeypatch):
     return made
 
 
-def assert_as_if_new(diagram, t_end=0.25, dt=DT):
-    reused = simulate(diagram, t_end, dt)
+def assert_as_if_new(diagram, t_end=0.25, dt=DT, **options):
+    reused = simulate(diagram, t_end, dt, **options)
     plan._kept.clear()
-    for name, samples in simulate(diagram, t_end, dt).items():
+    for name, samples in simulate(diagram, t_end, dt, **options).items():
         assert_array_equal(reused[name], samples)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_random_diagrams_with_other_numbers(seed, plans_made):
     diagram = random_diagram(seed)
-    simulate(diagram, 0.25, DT)
+    simulate(diagram, 0.25, DT, tolerance=None)  # a check of the step would make plans too
     scalable = {
         "k",
         "kp",
@@ -69,7 +69,7 @@ def test_random_diagrams_with_other_numbers(seed, plans_made):
         for name, value in block.parameters.items()
         if name in scalable and value is not None and not block._lags()
     }
-    assert_as_if_new(diagram.with_parameters(changes))
+    assert_as_if_new(diagram.with_parameters(changes), tolerance=None)
     assert len(plans_made) == 2
 
 

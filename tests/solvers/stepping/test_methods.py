@@ -46,7 +46,7 @@ def test_order_of_convergence(run, method, order):
     ).y[:, -1]
     diagram = Diagram({"u": Sine(frequency=0.4), "x": ODE(pendulum, [1, 0])}, ["u -> x"])
     errors = [
-        np.linalg.norm(run(diagram, 1, dt, method=method)["x"][-1] - exact)
+        np.linalg.norm(run(diagram, 1, dt, method=method, tolerance=None)["x"][-1] - exact)
         for dt in (0.04, 0.02, 0.01)
     ]
     assert_allclose(-np.diff(np.log2(errors)), order, atol=0.1)
@@ -72,7 +72,8 @@ def test_stiffness_that_only_a_loop_of_blocks_makes(run):
     result = run(diagram, 1, 0.01, method="rodas3")
     assert_allclose(result["y"], result["u"], atol=1e-5)
     with pytest.raises(SimulationError, match=r"'y'.*blew up.*method='rodas3'"):
-        run(diagram, 1, 0.01)
+        run(diagram, 1, 0.01, method="rk4")
+    assert_allclose(run(diagram, 1, 0.01)["y"], result["y"], rtol=0)
 
 
 def test_robertson_kinetics_match_scipy():

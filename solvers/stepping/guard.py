@@ -1,0 +1,271 @@
+"""The guard on the step: what it notes of each state, and when it takes a tick in parts.
+
+The rules work element by element and without branches. So one text runs on NumPy arrays, and
+compiles to vector code in which each run of a sweep decides as it would alone.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .methods import Method
+
+# A state that stays below this may be rounding noise, so its error is measured against this.
+SMALLEST_SIZE = 1e-9
+# While it steps, the solver takes a state to be at least this large. Otherwise it would follow
+# each state that starts from 0 through many decades that do not matter afterwards.
+FIRST_ALLOWANCE = 1e-6
+# Errors add up, so one step may have only this share of the run's tolerance.
+SHARE_OF_TOLERANCE = 0.01
+MOST_STEPS_IN_A_TICK = 10_000
+SHORTEST_PART = 2.0**-40
+# A step is rough for a state if its two formulas differ by this share of the move.
+ROUGH = 1 / 16
+# No single kink takes this many rough steps. A state that has more in one tick slides along a
+# switch, where shorter parts only chatter faster. It is then allowed more error until the parts
+# are this long, and is left to the check after the run.
+ROUGH_STEPS_BEFORE_EASING, SLIDING_PART = 32, 1 / 16
+# Below this excess, a step twice as long would pass too: the error goes with the step's cube.
+ROOM_TO_DOUBLE = 0.1
+# An error fades if a step takes this share off it.
+FADING = 0.1
+# Ticks that are taken whole are reviewed this many at a time.
+BATCH = 32
+ROUNDING = 1e-15
+# Stands for an error that is not finite.
+HOPELESS = 1e300
+
+PER_STATE = (
+    "current",  # where the step starts
+    "proposed",  # where the method says that it ends
+    "cruder",  # the same, by a formula of lower order
+    "correction",  # what the stiff method added last on its way to that
+    "outgrows",  # infinite if it has an unstable mode that is too fast for the step, else 0
+    "fades",  # whether an error in it dies out within a few such steps, and so cannot add up
+    "excess",  # their difference, over what is allowed
+    "size",  # the largest magnitude so far
+    "allowance",  # the least size against which an error is measured
+    "rough_steps",  # in this tick, counting only those whose length it limits
+    "doubt",  # the sum of the steps' estimated errors
+)
+PER_RUN = (
+    "tolerance",  # for one step
+    "longest",  # of the parts, as a share of a tick
+    "shortest",
+    "progress",  # the share of the tick that is done
+    "share",  # the share of the tick that this step takes
+    "worst",  # the largest excess
+    "accepted",
+    "stuck",
+    "attempts",  # in this tick
+    "steps",  # in the whole run
+    "most_attempts",
+)
+ENDS = PER_STATE[1:4]  # what a method returns
+ROWS = {name: row for row, name in enumerate(PER_STATE + PER_RUN)}
+# Rows are padded to a multiple of this, so that compiled code can take them a vector at a time.
+ROW_PADDING = 4
+
+# A rule reads the cells by name, and returns the new values of some.
+Rule = Callable[[Any, Method], dict[str, Any]]
+
+
+def row_length(states: int) -> int:
+    """Return how many cells a row of the ledger has."""
+    return -(-max(states, 1) // ROW_PADDING) * ROW_PADDING
+
+
+def _larger(a: Any, b: Any) -> Any:
+    return np.where(a > b, a, b)
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return np.where(a < b, a, b)
+
+
+def unfinished(c: Any) -> Any:
+    """Whether the tick needs another step."""
+    return np.where(c.stuck, False, c.progress < 1)
+
+
+def begin(c: Any, method: Method) -> dict[str, Any]:
+    """Try each tick in its longest parts first, so that its steps do not depend on the last."""
+    return {"progress": 0.0, "share": c.longest, "attempts": 0.0}
+
+
+def measure(c: Any, method: Method) -> dict[str, Any]:
+    """Compare each state's error with what it is allowed."""
+    size = _larger(abs(c.proposed), _larger(c.size, c.allowance))
+    gap = c.proposed - c.cruder
+    # The gap is a second correction towards the same point. If it is much like the first, the
+    # Jacobian is out of date and holds both back, as when a diode opens. Many more would follow.
+    shrinkage = abs(c.correction - gap) + ROUNDING * size
+    error = abs(gap) * _larger(abs(c.correction), shrinkage)
+    excess = error / (c.tolerance * size * shrinkage) + c.outgrows
+    return {"excess": _smaller(excess, HOPELESS)}
+
+
+def decide(c: Any, method: Method) -> dict[str, Any]:
+    """Accept or reject the step, and choose the next. Parts are halves, quarters and so on."""
+    going = np.where(unfinished(c), 1.0, 0.0)
+    accepted = np.where(c.worst <= 1, going, 0.0)
+    rejected, attempts = going - accepted, c.attempts + going
+    progress = c.progress + accepted * c.share
+    shorter = c.share * np.where(c.worst < 6, 0.5, np.where(c.worst < 48, 0.25, 0.125))
+    doubled = np.where(c.share < c.longest, 2 * c.share, c.share)
+    fits = np.floor(progress / doubled) * doubled == progress
+    longer = np.where(c.worst < ROOM_TO_DOUBLE, np.where(fits, doubled, c.share), c.share)
+    is_hopeless = np.where(c.share > c.shortest, False, c.worst >= HOPELESS)
+    out_of_steps = np.where(attempts < MOST_STEPS_IN_A_TICK, False, progress < 1)
+    return {
+        "accepted": accepted,
+        "progress": progress,
+        "share": np.where(
+            rejected, _larger(shorter, c.shortest), np.where(accepted, longer, c.share)
+        ),
+        "stuck": c.stuck + np.where(is_hopeless, rejected, going * out_of_steps),
+        "attempts": attempts,
+        "steps": c.steps + going,
+        "most_attempts": _larger(attempts, c.most_attempts),
+        "worst": 0.0,
+    }
+
+
+def _roughness(gap: Any, moved: Any) -> Any:
+    return gap / (gap + moved + 1 / HOPELESS)
+
+
+def ease(c: Any, method: Method) -> dict[str, Any]:
+    """Allow more error to the states that slide along a switch."""
+    roughness = _roughness(abs(c.proposed - c.cruder), abs(c.proposed - c.current))
+    limits = np.where(c.excess < HOPELESS, c.excess, 0.0) > ROOM_TO_DOUBLE
+    rough = np.where(limits, np.where(roughness > ROUGH, unfinished(c), False), False)
+    rough_steps = np.where(c.attempts > 1, c.rough_steps, 0.0) + rough
+    # At a switch the error goes with the step itself.
+    is_short = c.share < SLIDING_PART * c.longest * c.excess
+    slides = np.where(is_short, rough * rough_steps, 0.0) > ROUGH_STEPS_BEFORE_EASING
+    allowance = np.where(slides, 2 * _larger(c.size, c.allowance), c.allowance)
+    return {"rough_steps": rough_steps, "allowance": allowance}
+
+
+def tally(c: Any, method: Method) -> dict[str, Any]:
+    """If the step is accepted, move on to its end and add its error to the doubt."""
+    end = np.where(c.accepted, c.proposed, c.current)
+    gap = np.where(c.accepted, abs(c.proposed - c.cruder), 0.0)
+    # The gap is the error of the cruder formula. The method's own is smaller, by as much as
+    # the gap is small beside the move. For a smooth rotation the share is the roughness, or
+    # for the stiff method 2.5 times its root. A tangent stands in for the root, which is slow.
+    roughness = _roughness(gap, abs(end - c.current))
+    error = gap * (_smaller(0.03 + 52 * roughness, 2.5) if method.stiff else roughness)
+    doubt = np.where(c.fades, _larger(c.doubt, error * (1 / FADING)), c.doubt + error)
+    return {"current": end, "size": _larger(abs(end), c.size), "doubt": doubt}
+
+
+def review(c: Any, method: Method) -> dict[str, Any]:
+    """Do what `tally` does for a batch of whole ticks at once, which costs much less.
+
+    `ends` and `cruder_ends` have a row for each tick.
+    """
+    gaps = abs(c.ends - c.cruder_ends)
+    total, widest = gaps.sum(axis=0), _extreme(gaps, _larger)
+    highest, lowest = _extreme(c.ends, _larger), _extreme(c.ends, _smaller)
+    # A gap that stands out from the batch is a kink or a jump, and counts in full.
+    prominence = widest / (total + 1 / HOPELESS)
+    error = total * _roughness(total, highest - lowest) + widest * prominence * prominence
+    return {"size": _larger(_larger(highest, -lowest), c.size), "doubt": c.doubt + error}
+
+
+def _extreme(rows: Any, choose: Callable[[Any, Any], Any]) -> Any:
+    if rows.dtype == float:
+        return rows.max(axis=0) if choose is _larger else rows.min(axis=0)
+    return functools.reduce(choose, rows)
+
+
+class Ledger:
+    """The guard's numbers for one run. Each name in `ROWS` is an attribute.
+
+    At `level` n, parts are at most 2⁻ⁿ of a tick. An explicit method takes just those.
+    """
+
+    cells: Any
+    worst: float
+    last_veto: tuple[float, Exception | None] = (0, None)
+    _states: int
+    method: Method
+
+    def __init__(self, x: Any, method: Method, tolerance: float, level: int = 0) -> None:
+        cells, method = np.zeros((len(ROWS), row_length(len(x)))), method.on(len(x))
+        vars(self).update(cells=cells, _states=len(x), method=method)
+        self.current, self.size = x, np.abs(x)
+        if method.in_parts:
+            cells[ROWS["allowance"]] = max(FIRST_ALLOWANCE / 1000**level, SMALLEST_SIZE)
+            self.longest = 2.0**-level
+            self.shortest = SHORTEST_PART if method.stiff else self.longest
+            self.tolerance = SHARE_OF_TOLERANCE * tolerance / 8**level if method.stiff else HOPELESS
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ROWS:
+            raise AttributeError(name)
+        row = self.cells[ROWS[name]]
+        return row[: self._states] if name in PER_STATE else row[0]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in PER_STATE:
+            self.cells[ROWS[name], : self._states] = value
+        else:  # it fills its row, so that vector code finds it beside every state
+            self.cells[ROWS[name]] = value
+
+    def steps_of_a_tick(self) -> Iterator[None]:
+        """Yield once for each step that the engine must take, by setting `proposed` and `cruder`.
+
+        Once it is stuck, this repeats the one step that failed, for a diagnosis.
+        """
+        if self.stuck or not self.method.in_parts:
+            yield
+            return
+        self._apply(begin)
+        while unfinished(self):
+            yield
+            self._apply(measure)
+            self.worst = max(self.worst, self.excess.max())
+            self._apply(decide)
+            self._apply(*[ease] * bool(unfinished(self)), tally)
+
+    def review(self, memory: Any, ticks: int, at_end: bool = False) -> None:
+        """Review a batch of whole ticks if one has just been filled, or what there is `at_end`.
+
+        `memory` is the ring that they wrote, and `ticks` says how many have been taken.
+        """
+        count = ticks % BATCH
+        if self.method.is_reviewed and bool(count) == at_end:
+            rows = memory[1 : count + 1] if at_end else memory
+            ends, cruder = rows[:, : self._states], rows[:, -self.cells.shape[1] :]
+            vars(self).update(ends=ends, cruder_ends=cruder[:, : self._states])
+            self._apply(review)
+
+    def _apply(self, *rules: Rule) -> None:
+        for rule in rules:
+            for name, value in rule(self, self.method).items():
+                setattr(self, name, value)
+
+    def veto(self, failure: Exception) -> None:
+        """Have a step rejected because a block failed in it."""
+        self.worst = HOPELESS
+        vars(self).update(last_veto=(self.steps + 1, failure))
+
+    def raise_veto(self) -> None:
+        """Raise the failure of a block, if that is what ended the last step."""
+        step, failure = self.last_veto
+        if failure is not None and self.stuck and step == self.steps:
+            raise failure
+
+    def work(self, ticks: int) -> dict[str, int]:
+        """Return `Result.work` for a run that has passed so many ticks."""
+        steps, most = (self.steps, self.most_attempts) if self.method.in_parts else (ticks, 1)
+        return {"ticks": ticks, "steps": int(steps), "most_in_a_tick": int(most), "runs": 1}
+
+    def move_to(self, cells: Any) -> None:
+        """Go on with a copy of the cells that an engine has made."""
+        vars(self).update(cells=cells)

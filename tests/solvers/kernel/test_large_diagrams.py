@@ -1,0 +1,38 @@
+"""What would take minutes to compile runs by another route, or is refused at once."""
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from interturn import Diagram, DiagramError, FallbackWarning, export_c, simulate
+from interturn.blocks import LTI, Filter, Step
+from interturn.blocks.core import size
+
+
+def dense(states):
+    random = np.random.default_rng(0)
+    A = random.normal(size=(states, states)) / states**0.5 - 2 * np.eye(states)
+    return ct.ss(A, random.normal(size=(states, 1)), random.normal(size=(1, states)), 0)
+
+
+@pytest.mark.parametrize(
+    ("method", "engine", "reason"),
+    [("rk4", "native", "'y'.*30,000 operations"), ("rodas3", "interpreter", "200,000 operations")],
+)
+def test_a_dense_system_of_300_states(method, engine, reason):
+    system = dense(300)
+    with pytest.warns(FallbackWarning, match=reason):
+        diagram = Diagram({"u": Step(), "y": LTI(system)}, ["u -> y"])
+        result = simulate(diagram, 3e-4, 1e-4, method=method)
+    assert result.engine == engine
+    assert_allclose(result["y"], ct.step_response(system, result.t).outputs, atol=1e-9)
+
+
+def test_the_limit_holds_for_c_too_and_can_be_raised(monkeypatch, tmp_path):
+    monkeypatch.setitem(size.LIMITS, size.OPERATIONS, 100)
+    inner = Diagram({"f": Filter(1, np.zeros(40))}, inputs={"u": "f"}, outputs={"y": "f"})
+    with pytest.raises(DiagramError, match=rf"more than 100 operations.*{size.FACTOR}"):
+        export_c(inner, 0.1, out=tmp_path)
+    monkeypatch.setenv(size.FACTOR, "100")
+    export_c(inner, 0.1, out=tmp_path)
