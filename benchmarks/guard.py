@@ -153,9 +153,8 @@ def main(count):
     warnings.simplefilter("ignore", SimulationWarning)
     workload = partial(simulate, from_library(), 0.2, 1e-5, method="rk4", record=RECORD)
     print(f"Cost on the workload: {cost(workload, 200) - 1:+.1%}")
-    print(
-        f"Cost on the paper's experiment: {cost(partial(simulate, experiment(), 0.2, 1e-5)) - 1:+.1%}"
-    )
+    paper = partial(simulate, experiment(), 0.2, 1e-5)
+    print(f"Cost on the paper's experiment: {cost(paper) - 1:+.1%}")
 
 
 if __name__ == "__main__":

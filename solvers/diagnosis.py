@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # No signal of a drive comes near this in SI units.
 BLOWN_UP = 1e15
-# A state that goes as tⁿ grows by n/t of itself in unit time. More than this is exponential.
+# What grows faster than this power of the time is taken to grow exponentially.
 HIGHEST_POWER = 12
 _IF_UNSTABLE = "check the signs and gains of its loop"
 
@@ -70,18 +70,16 @@ def _too_fast(schedule: Schedule, ledger: Ledger) -> BlockFailure:
     )
 
 
-def divergence(run: "Run") -> str | None:
-    """Return a warning if a run has ended before its blow-up could overflow."""
-    if not run.ledger.size.max() > BLOWN_UP:
-        return None
-    schedule, steps = run.schedule, run.grid.steps
-    last, before = (np.abs(schedule.at(k)[: schedule.continuous_size]) for k in (steps, steps - 1))
-    grows = (last > BLOWN_UP) & (steps * np.log(last / before) > HIGHEST_POWER)
+def divergence(run: "Run", earlier: "Run") -> str | None:
+    """Return a warning if a huge state has grown exponentially since a shorter run's end."""
+    last, before, steps = run.ledger.size, earlier.ledger.size, run.grid.steps
+    fastest_power = (steps / earlier.grid.steps) ** HIGHEST_POWER
+    grows = (last > BLOWN_UP) & (before > 0) & (last > fastest_power * before)
     if not grows.any():
         return None
     state = int(np.argmax(last * grows))
     return (
-        f"{run.name_of_state(state)} diverges: its state has reached {last[state]:.3g} at "
+        f"{run.name_of_state(state)} diverges: its state has reached {last[state]:.3g} by "
         f"t = {run.grid.time(steps):.9g} s. The system is unstable: {_IF_UNSTABLE}."
     )
 

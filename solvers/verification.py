@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .diagnosis import divergence, undecided_latch
+from .diagnosis import BLOWN_UP, divergence, undecided_latch
 from .errors import BlockFailure, SimulationError
 from .grid import step_within
 from .pacing import run_paced
@@ -115,10 +115,22 @@ class _Check:
             elif self.may_change_method and finding.difference > 1:
                 return self.by_the_stiff_method(None)
             else:
-                note = self._too_long(finding)
-        if not run.is_too_coarse and (note := self._latch or note or divergence(run)):
+                note = self._too_long(result, finding)
+        if not run.is_too_coarse and (note := self._latch or note or self._divergence(run)):
             result = replace(result, notes=(*result.notes, note))
         return result if self._runs == 1 else self._counted(result, self._runs)
+
+    def _divergence(self, run: "Run") -> str | None:
+        """Return a warning if a run has ended before its blow-up could overflow."""
+        steps = run.grid.steps
+        if not run.ledger.size.max() > BLOWN_UP or steps < 2:
+            return None
+        ticks = steps * 15 // 16
+        earlier = run.again(t_end=run.grid.time(ticks), decimate=steps)
+        self._runs += 1
+        if not earlier.finish(**self._pacing).complete:
+            raise _Interrupted
+        return divergence(run, earlier)
 
     def by_the_stiff_method(self, failure: SimulationError | None) -> Result:
         """Run again, since the default method has blown up."""
@@ -185,10 +197,11 @@ class _Check:
             if (finer := self._at_level(level)).difference == math.inf:
                 break
             finding, level = finer, level + 1
+        first = result
         if level:
             run, self._runs = run.again(level), self._runs + 1
             result = run.finish(**self._pacing)
-        if finding.error <= self._tolerance:
+        if finding.error <= self._tolerance or (level and self._agree(first, result)):
             return run, result, None
         part = run.grid.dt / 2**level
         note = (
@@ -198,13 +211,13 @@ class _Check:
         )
         return run, result, note
 
-    def _too_long(self, first: Finding) -> str | None:
+    def _too_long(self, result: Result, first: Finding) -> str | None:
         """Return the warning on an explicit method, unless a closer look clears it."""
         run, second = self._run, self._at_level(1)
         error = first.error
         if not first.chatters and second.difference < first.difference:
             error = min(error, first.difference + second.error)
-        if error <= self._tolerance:
+        if error <= self._tolerance or (not first.chatters and self._is_unseen(result)):
             return None
         other = f"use method='{STIFF_METHOD}', which shortens its steps by itself"
         step, is_enough = self._step_that_would_do(first, second)
@@ -213,6 +226,25 @@ class _Check:
         return (
             f"{self._wrong(first, error)}.{cause} dt = {run.grid.dt} is too long for "
             f"{run.method}. {remedy} {other}."
+        )
+
+    def _is_unseen(self, result: Result) -> bool:
+        """Whether the error stays out of what was recorded, as a wound-up integral's may."""
+        self._runs += 1
+        try:
+            return self._agree(result, self._run.again(level=2).finish(**self._pacing))
+        except SimulationError:
+            return False
+
+    def _agree(self, coarse: Result, fine: Result) -> bool:
+        if not fine.complete:
+            raise _Interrupted
+        return all(
+            (
+                ERROR_PER_DIFFERENCE * np.abs(coarse[name] - fine[name])
+                <= self._tolerance * np.abs(fine[name]).max(axis=0).clip(SMALLEST_SIZE)
+            ).all()
+            for name in fine
         )
 
     def _step_that_would_do(self, before: Finding, finding: Finding) -> tuple[float, bool]:

@@ -121,7 +121,7 @@ class Equations:
         stores += [Store(f"state->held.{m.name}", n, kept, m.type) for n, m in self.held.items()]
         stores += [
             self._state_store(leaf, node, "update")._replace(leaf=leaf)
-            for leaf, node in zip(tick.memory, tick.following, strict=True)
+            for leaf, node in zip(tick.memory, tick.next_memory, strict=True)
             if leaf in self._discrete
         ]
         return self._function(

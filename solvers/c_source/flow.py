@@ -31,7 +31,7 @@ def _spread(
     tick: SampledTick, live: list[Node], found: set[Node], carries: Callable[[Node], bool]
 ) -> None:
     """Add the nodes that carry on what `found` holds, also through discrete states."""
-    discrete = list(zip(tick.memory, tick.following, strict=True))[len(tick.rates) :]
+    discrete = list(zip(tick.memory, tick.next_memory, strict=True))[len(tick.rates) :]
     size = -1
     while size < len(found):
         size = len(found)

@@ -68,7 +68,7 @@ class Layout:
         self.linear = tick.linearisation() if method == "rodas3" and tick.rates else None
         # All that is computed between two samples.
         self.between = [*tick.rates, *_flat(tick.delayed.values()), *_flat(self.linear or ())]
-        roots = [*self.between, *tick.following, *tick.start, *_flat(tick.outputs.values())]
+        roots = [*self.between, *tick.next_memory, *tick.start, *_flat(tick.outputs.values())]
         self.live = needed(graph, roots, lambda node: False)
         self.widths = Widths(tick, self.live, single)
         self._last_names = Counter(path.rpartition(".")[2] for path in boundary.model.parts)

@@ -51,6 +51,7 @@ class SampledTick(Tick):
         self.graph.owner = Owner("", "")
         self.rates, self.dt = self._rates, self._dt.node
         self.memory = nodes_of(self.graph, self._memory)
+        self.next_memory = list(self.following.values())
         self.outputs = {
             name: nodes_of(self.graph, self._values[terminal])
             for name, terminal in boundary.outputs.items()

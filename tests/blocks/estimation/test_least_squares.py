@@ -115,6 +115,7 @@ def changing(t):
     return np.where(t < 1.001, [1, -2], [4, 5]) @ waves(2)(t)
 
 
+@pytest.mark.filterwarnings("ignore:.*is off by")  # the change falls within a step
 def test_forgetting_follows_a_change():
     result = run_block(FCTLS(2, forgetting=20.0), 2.5, 5e-3, Psi=waves(2), y=changing)
     assert_close(result["b.Theta_fct"][[200, -1]], [[1, -2], [4, 5]], 1e-8)
@@ -123,6 +124,7 @@ def test_forgetting_follows_a_change():
 @pytest.mark.parametrize(
     "options, weight", [({"keep_exact": True}, 1.0), ({}, Step(1, before=1, after=0))]
 )
+@pytest.mark.filterwarnings("ignore:.*is off by")  # the change falls within a step
 def test_an_exact_fit_is_kept_on_request_or_without_weight(run, options, weight):
     result = run(FCTLS(2, **options), 1.5, 0.025, Psi=waves(2), y=changing, weight=weight)
     assert np.abs(result["b.Theta_fct"][10:] - [1, -2]).max() < 1e-9

@@ -26,6 +26,7 @@ def test_vector_gains_are_separate_controllers(run):
 @pytest.mark.parametrize(
     "anti_windup, wound_to", [("clamp", 1.0), ("track", 2 - np.exp(-2)), ("none", 3.0)]
 )
+@pytest.mark.filterwarnings("ignore:.*is off by")  # a clamp begins within a step
 def test_anti_windup(run, anti_windup, wound_to, period, sign):
     block = PI(1.0, 1.0, -2, 2, anti_windup, period=period)
     result = run(block, 3.5, 0.05, u=Step(3, sign, -sign))

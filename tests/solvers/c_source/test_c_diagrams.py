@@ -28,7 +28,7 @@ pytestmark = needs_compiler
 def assert_matches(diagram, folder, steps=40, dt=DT, tolerance=1e-9, method=None, **options):
     code = export_c(diagram, dt, method=method, **options)
     outputs = run_c(code, folder, total=steps + 1, flags=["-Wdouble-promotion"])
-    expected = simulate(diagram, steps * dt, dt, method=method)
+    expected = simulate(diagram, steps * dt, dt, method=method, tolerance=None)
     names = list(diagram.outputs or diagram.blocks)
     for name, values in zip(names, outputs.values(), strict=True):
         np.testing.assert_allclose(values, expected[name], tolerance, tolerance, err_msg=name)

@@ -120,6 +120,13 @@ def test_an_unstable_loop_diverges_and_says_so(run):
     assert_allclose(result["y"], 1.5 * np.expm1(2e4 * result.t), rtol=0.01)
 
 
+@pytest.mark.parametrize("t_end", [1.0, 1.01, 1.02, 1.03])
+def test_a_growing_oscillation_diverges_at_any_phase(t_end):
+    diagram = alone(lambda t, x: np.array([[50, -100], [100, 50]]) @ x, [1, 0])
+    assert "diverges" in only_warning(simulate, diagram, t_end, 1e-4)[1]
+    assert simulate(alone(lambda t, x: 1e30 * np.cos(100 * t), 0.0), t_end, 1e-4).notes == ()
+
+
 def test_an_unstable_loop_ends_a_longer_run():
     with pytest.raises(SimulationError, match=r"'y'.*blew up.*is unstable"):
         simulate(unstable_loop(), 1, 1e-3)

@@ -217,7 +217,7 @@ def test_new_values_and_steps_compile_nothing():
             ["u -> k -> x"],
         )
 
-    simulate(diagram(2.5, 3), 1, 0.1)
+    simulate(diagram(2.5, 3), 2, 0.1)
     compiled = native.compiled.cache_info().misses
     for k, amplitude, dt in ((2.5, 3, 0.1), (1, 1, 0.01), (0, -1, 0.5)):
         assert simulate(diagram(k, amplitude), 2, dt)["x"][0] == k
