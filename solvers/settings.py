@@ -24,11 +24,11 @@ def signal_names(record: Any) -> tuple[str, ...] | None:
 
 
 def _checked_tolerance(given: Any) -> float | None:
-    if given is None:
+    if given is None or (isinstance(given, str) and given == "off"):  # files have no None
         return None
     tolerance = checked("simulate", "tolerance", given, positive)
     if not LEAST_TOLERANCE <= tolerance < 1:
-        remedy = f"Give a share from {LEAST_TOLERANCE} up to 1, such as 0.01 for 1 %, or None."
+        remedy = f"Give a share from {LEAST_TOLERANCE} up to 1, such as 0.01 for 1 %, or 'off'."
         raise refusal("simulate", "tolerance", given, remedy)
     return tolerance
 

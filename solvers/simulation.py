@@ -37,7 +37,7 @@ def simulate(
             default "rk4", unless a block is stiff at this `dt` or "rk4" blows up.
         tolerance: The error that a continuous state may have, as a share of its largest
             magnitude. The stiff method takes ticks in parts to keep it, and the others warn where
-            they miss it. None turns this guard off, so that every tick is exactly one step.
+            they miss it. None or "off" turns this guard off, so that each tick is one step.
         record: The signals or blocks to keep. By default, every output at every depth.
         decimate: Keep every n-th tick.
         engine: "native" compiles the diagram. "interpreter" calls each block on numbers, to debug

@@ -87,6 +87,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/detecting.md", "True 0.31"),
         ("docs/logs.md", "True"),
         ("docs/guide.md", "Did you mean 'plant'"),
+        ("docs/accuracy.md", "0.500 {'ticks': 20"),
         ("docs/own-blocks.md", "4.0"),
         ("docs/sweeps.md", "peak"),
         ("docs/method/observers.md", "1 0.2"),

@@ -122,10 +122,6 @@ def test_a_misspelt_name_suggests_the_right_one(module, wrong, hint):
     assert str(caught.value) == f"module '{module.__name__}' has no attribute '{wrong}'.{hint}"
 
 
-NOT_DOCUMENTED_YET = ["Result", "simulate"]
-DOCUMENTED = [name for name in CALLABLE if name not in NOT_DOCUMENTED_YET]
-
-
 def section(each, *titles):
     """The names that a docstring lists under some titles, as in "    in1, in2, ...: Signals"."""
     text = inspect.cleandoc(each.__doc__) + "\n"
@@ -134,7 +130,7 @@ def section(each, *titles):
     return set(re.findall(r"\w+", " ".join(entries)))
 
 
-@pytest.mark.parametrize("name", DOCUMENTED)
+@pytest.mark.parametrize("name", CALLABLE)
 def test_each_parameter_is_documented(name):
     parameters = inspect.signature(PUBLIC[name]).parameters
     assert set(keywords(PUBLIC[name])) <= section(PUBLIC[name], "Args", "Attributes")
@@ -144,7 +140,7 @@ def test_each_parameter_is_documented(name):
 
 BLOCKS = [
     name
-    for name in DOCUMENTED
+    for name in CALLABLE
     if blocks.Block in getattr(PUBLIC[name], "__mro__", ())[1:] and name != "Diagram"
 ]
 

@@ -119,7 +119,7 @@ def _run_settings(table: Any, place: Place) -> dict[str, Any]:
             settings[key] = place.at(key).texts(value)
         elif key == "method":
             place.at(key).text(value)
-        else:
+        elif (key, value) != ("tolerance", "off"):
             with place.at(key).blamed():
                 checked("simulate", key, value, whole(1) if key == "decimate" else positive)
     return settings

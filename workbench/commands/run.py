@@ -1,5 +1,6 @@
 """`interturn run`."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -25,8 +26,8 @@ def run(
         typer.Option(metavar="NAME", help="euler, heun, rk4 or rodas3. By default, what suits."),
     ] = None,
     tolerance: Annotated[
-        float | None,
-        typer.Option(metavar="SHARE", help="The error that a state may have. By default 0.01."),
+        str | None,
+        typer.Option(metavar="SHARE|off", help="The error that a state may have. By default 0.01."),
     ] = None,
     record: Annotated[
         list[str] | None,
@@ -56,6 +57,8 @@ def run(
 
     flags = {"t_end": t_end, "dt": dt, "method": method, "record": record, "decimate": decimate}
     flags["tolerance"] = tolerance
+    with contextlib.suppress(ValueError):  # `simulate` judges any other word
+        flags["tolerance"] = float(tolerance or "")
     source = open_diagram(file, motor, plugin)
     given = {key: value for key, value in flags.items() if value is not None}
     run_loaded(file, source._replace(run=source.run | given), parse_settings(settings), out)
