@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from interturn import Result, SimulationWarning
+from interturn import Result
 from interturn.cli import main
 from interturn.commands._sources import open_diagram
 
@@ -37,11 +37,11 @@ def test_run_uses_the_files_settings_and_writes_into_a_folder(command):
     assert table["plant"][-1] == pytest.approx(0.75 * (1 - np.exp(-8)))
 
 
+@pytest.mark.filterwarnings("always::interturn.SimulationWarning")
 def test_the_guard_can_be_set_or_turned_off(command):
     coarse = "run loop.toml --dt 0.1 --method euler --out r.npz"
-    with pytest.warns(SimulationWarning, match="too long for euler"):
-        command(coarse)
-    command(f"{coarse} --tolerance 0.9")
+    assert "too long for euler" in command(coarse)
+    assert "too long" not in command(f"{coarse} --tolerance 0.9")
     assert "tolerance" in command(f"{coarse} --tolerance tight", 2)
     Path("off.toml").write_text('format = 1\nextends = "loop.toml"\nrun.tolerance = "off"')
     for line in (f"{coarse} --tolerance off", coarse.replace("loop", "off")):
