@@ -27,8 +27,8 @@ OPERATING_POINT = Port(3)
 class Envelope(Block):
     r"""The amplitude of a rectified sine, and the noise on it.
 
-    $$ A = \sqrt{2\,\overline{u_k^2}}, \qquad
-       \sigma = \sqrt{\overline{(u_k - 2u_{k-1} + u_{k-2})^2} / 6} $$
+    $$ A = \sqrt{2\,\operatorname{mean}(u_k^2)}, \qquad
+       \sigma = \sqrt{\operatorname{mean}((u_k - 2u_{k-1} + u_{k-2})^2) / 6} $$
 
     The means are taken outside: wire `squares` to a `TurnAverage`, and that back to `mean`.
 
@@ -346,8 +346,8 @@ class NoiseLevel(Block):
 class AutoThreshold(Block):
     r"""The score that a healthy drive may reach.
 
-    $$ T^2 = (k\sigma)^2 + (c\,|\Delta i|)^2 + \Big(w \frac{\varphi\,|\Delta\omega|}{|Z|}\Big)^2
-           + (s\,|\bar u|)^2, \qquad
+    $$ T^2 = (k\sigma)^2 + (c\,|\Delta i|)^2
+           + \left(w \frac{\varphi\,|\Delta\omega|}{|Z|}\right)^2 + (s\,|\bar u|)^2, \qquad
        s = \min\Big(\frac{|\Delta i|}{|i|} + \frac{|\Delta\omega|}{|\omega|},\ 1\Big) $$
 
     The terms allow for noise, for unequal sensors and impedances, for unequal back-EMFs, and for
