@@ -2,14 +2,14 @@
 
 import contextlib
 import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Protocol
 
+from interturn.blocks.display.progress import progress_bar
+
 SLICE_SECONDS = 0.05
-QUIET_SECONDS = 1.0
 
 
 class Engine(Protocol):
@@ -69,28 +69,3 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@contextlib.contextmanager
-def progress_bar(title: str, total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yield a function to tell how much is done. Unasked, the bar shows only if someone waits."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    show_from = time.perf_counter() + (0.0 if wanted else QUIET_SECONDS)
-    bar = None
-
-    def show(done: int) -> None:
-        nonlocal bar
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done)
-        elif (watched if wanted is None else wanted) and time.perf_counter() >= show_from:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(
-                console=Console(stderr=True), transient=not wanted, redirect_stdout=False
-            )
-            bar.add_task(title, total=total, completed=done)
-            stack.enter_context(bar)
-
-    with contextlib.ExitStack() as stack:
-        yield show

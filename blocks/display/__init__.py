@@ -1,1 +1,1 @@
-"""How things show themselves as HTML, in a notebook or a report."""
+"""What a user sees: HTML for notebooks and reports, and the progress bar."""

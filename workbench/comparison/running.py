@@ -3,25 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
-
-import joblib
 
 from interturn.blocks import Block, Motor, ParameterError, Recording
 from interturn.blocks.core.parameters import checked, instance, number, refusal, whole
 from interturn.blocks.core.signatures import public
+from interturn.blocks.display.progress import progress_bar
 from interturn.diagrams import Diagram
 from interturn.diagrams.detectors.monitor import monitor
 from interturn.diagrams.drives.presets import Rating, assumed_rating, preset
-from interturn.solvers.pacing import progress_bar
+from interturn.workers import Work, share_out
 
 from .entrants import Detectors, entrants
 from .results import Comparison, Section
 from .scenario import Scenario
 from .standard import GROUPS, standard_scenarios
 from .summary import summarise
-from .trials import Trial, Tried, cost_per_step, try_detectors
+from .trials import Task, Trial, Tried, cost_per_step, rehearse, try_detectors
 
 # No threshold is below this share of the mean current, where rounding would raise alarms.
 FLOOR = 1e-4
@@ -179,19 +178,26 @@ class _Bench:
         examples: Mapping[str, Scenario],
     ) -> list[Tried]:
         """Return what each scenario gives, in order."""
+        if not scenarios:
+            return []
         tasks = [
-            joblib.delayed(try_detectors)(
-                each, self._monitors(each, thresholds), examples.get(each.group) is each
-            )
+            Task(each, self._monitors(each, thresholds), examples.get(each.group) is each)
             for each in scenarios
         ]
-        tried = []
+        work, tried = Work(try_detectors, partial(rehearse, tasks[0])), {}
         # Threads share the compiled kernels, which run outside the interpreter's lock.
-        for each in joblib.Parallel(self._jobs, prefer="threads", return_as="generator")(tasks):
-            tried.append(each)
-            self._show(self._done + len(tried))
-        self._done += len(tried)
-        return tried
+        for place, outcome in share_out(
+            work,
+            tasks,
+            list(work.rehearse()),
+            self._jobs,
+            prefer_threads=True,
+            words=lambda left: (f"{len(left)} scenarios", "the comparison"),
+        ):
+            tried[place] = outcome
+            self._done += 1
+            self._show(self._done)
+        return [tried[place] for place in range(len(tasks))]
 
 
 def _unscored(trial: Trial) -> Trial:

@@ -20,6 +20,7 @@ from interturn.blocks.machine.motor import PHASES
 from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram
 from interturn.solvers import simulate
+from interturn.solvers.settings import Settings
 
 STEPS_PER_PERIOD = 4
 # The true amplitude is measured over this many electrical revolutions at the end of a run.
@@ -110,14 +111,19 @@ class Scenario(Frozen):
         start = self.source.start if isinstance(self.source, Recording) else 0.0
         return start, start + (self.duration or 0.0)
 
+    def _settings(self) -> Settings:
+        truth = ["fault_current"] if "fault_current" in self.source.outputs else []
+        end = round(self.span[1] / self.period) * self.period
+        return Settings(end, self.period / STEPS_PER_PERIOD, record=[*MEASURED, *truth])
+
     def run(self) -> Signals:
         """Simulate the drive, and keep one row for each period."""
         if isinstance(self.source, Recording):
             return Signals(self.source, self.amplitude)
-        truth = ["fault_current"] if "fault_current" in self.source.outputs else []
-        end = round(self.span[1] / self.period) * self.period
-        step = self.period / STEPS_PER_PERIOD
-        result = simulate(self.source, end, step, record=[*MEASURED, *truth], progress=False)
+        settings = self._settings()
+        result = simulate(
+            self.source, settings.t_end, settings.dt, record=settings.record, progress=False
+        )
         if not result.complete:
             raise KeyboardInterrupt
         i_dq, v_dq, omega, theta = (result[port][::STEPS_PER_PERIOD] for port in MEASURED)
@@ -126,7 +132,7 @@ class Scenario(Frozen):
         held = bool(np.all(within == within[:, :1]))
         recording = Recording(self.period, i_dq, v_dq, omega, theta, held_voltage=held)
         amplitude = self.amplitude
-        if amplitude is None and self.onset is not None and truth:
+        if amplitude is None and self.onset is not None and "fault_current" in self.source.outputs:
             last = final_stretch(result.t, np.unwrap(result["theta"]), self.onset)
             amplitude = sine_amplitude(result["fault_current"][last]) or None
         return Signals(recording, amplitude)

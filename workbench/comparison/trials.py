@@ -1,5 +1,6 @@
 """Every detector on the signals of one scenario."""
 
+import contextlib
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from interturn.blocks import Block, Recording
 from interturn.blocks.core.clock import GRID_TOLERANCE
 from interturn.blocks.machine.motor import PHASES
+from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationError
 from interturn.solvers.replaying import on_recording
 from interturn.solvers.run import Run
@@ -66,8 +68,32 @@ class Tried(NamedTuple):
     recording: Recording | None
 
 
-def try_detectors(scenario: Scenario, monitors: Mapping[str, Block | str], example: bool) -> Tried:
-    """Simulate once, and replay each monitor. Text in a monitor's place says why there is none."""
+class Task(NamedTuple):
+    """A scenario and its monitors. Text in a monitor's place says why there is none."""
+
+    scenario: Scenario
+    monitors: Mapping[str, Block | str]
+    example: bool
+
+
+def rehearse(task: Task) -> list[Run]:
+    """Prepare the runs of a task without starting any, so the monitors get a blank recording."""
+    scenario = task.scenario
+    runs = (
+        [Run(scenario.source, scenario._settings())] if isinstance(scenario.source, Diagram) else []
+    )
+    rows = np.zeros((2, 2))
+    blank = Recording(scenario.period, rows, rows, rows[0], rows[0])
+    for monitor in task.monitors.values():
+        if not isinstance(monitor, str):
+            with contextlib.suppress(Exception):  # the trials report it
+                runs.append(_prepare(monitor, blank, WATCHED))
+    return runs
+
+
+def try_detectors(task: Task) -> Tried:
+    """Simulate once, and replay each monitor."""
+    scenario, monitors, example = task
 
     def trial(name: str, size: float | None, **found: Any) -> Trial:
         truth = (scenario.onset, scenario.phase, size)

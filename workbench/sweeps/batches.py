@@ -3,7 +3,7 @@
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from interturn.solvers import Result, SimulationError
 from interturn.solvers.pacing import run_paced
 from interturn.solvers.run import Run
 from interturn.solvers.settings import Settings
-from interturn.solvers.tracing.survey import Survey
+from interturn.workers import survey_run
 
 from .cases import Case
 from .outcomes import Outcome
@@ -44,6 +44,10 @@ class Job:
         with self._building:  # the function may set a variable that its blocks then read
             return Run(given(**case), self.settings)
 
+    def rehearse(self, case: Case) -> list[Run]:
+        """Return the run by which a worker shows that it computes what this process does."""
+        return [self.prepare(case)]
+
     @cached_property
     def _building(self) -> threading.Lock:
         return threading.Lock()
@@ -59,20 +63,7 @@ class Ended(NamedTuple):
     computed: str | None = None
 
 
-def survey_run(run: Run) -> Survey:
-    """Survey what a run that has not started computes: its plan, and what stays in Python."""
-    binding, prints = run.binding, run._print.prints
-    in_python = {
-        path: block
-        for path, block in run._print.blocks.items()
-        if binding is None
-        or path in binding.plan.fallbacks
-        or (prints[path].has_users_code and block.equation("remark"))
-    }
-    return Survey((binding.contents() if binding else run._diagram, in_python))
-
-
-def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, Ended]:
+def run_batch(job: Job, in_lanes: bool, cases: dict[int, Case]) -> dict[int, Ended]:
     """Return how each case ended, by its number. A case that fails loses no other."""
     outcomes: dict[int, Outcome] = {}
     digests: dict[int, str] = {}
@@ -94,7 +85,11 @@ def run_batch(job: Job, cases: dict[int, Case], in_lanes: bool) -> dict[int, End
         outcomes |= {
             number: _finish(job, cases[number], run, cancelled) for number, run in group.items()
         }
-    return {number: Ended(each, digests.get(number)) for number, each in outcomes.items()}
+    # The caller puts the cases in again, so that they need not come back from another process.
+    return {
+        number: Ended(replace(each, parameters={}), digests.get(number))
+        for number, each in outcomes.items()
+    }
 
 
 def _run_in_lanes(runs: list[Run], cancelled: threading.Event | None) -> None:

@@ -16,8 +16,9 @@ from interturn.diagrams.core.output_files import replacing
 from interturn.solvers import Result
 from interturn.solvers.run import Run
 from interturn.solvers.tracing.survey import Survey
+from interturn.workers import survey_run
 
-from .batches import Ended, Job, survey_run
+from .batches import Ended, Job
 from .cases import Case
 from .outcomes import Outcome, Status, Sweep
 

@@ -63,11 +63,11 @@ class Scale:
         """Which of the levels each run has."""
         return np.searchsorted(self.levels, self.places)
 
-    def text(self, place: float) -> str:
+    def text(self, place: float, digits: int = 6) -> str:
         """Write the value at a place."""
         if self.labels is not None:
             return self.labels[int(place)]
-        return f"{place:.{12 if place.is_integer() else 6}g}"
+        return f"{place:.{12 if place.is_integer() else digits}g}"
 
     @cached_property
     def kind(self) -> tuple[str, dict[str, float]]:
@@ -96,7 +96,9 @@ class Scale:
         if self.labels is None and len(self.levels) > MOST_TICKS:
             return
         places = self.levels[:: max(1, math.ceil(len(self.levels) / MOST_LABELS))]
-        texts = [self.text(place) for place in places]
+        texts = [self.text(place, 3) for place in places]
+        if len(set(texts)) < len(texts):
+            texts = [self.text(place) for place in places]
         crowded = isinstance(axis, XAxis) and len(texts) * max(map(len, texts), default=0) > ROOM
         axis.set_ticks(places, texts, parse_math=False, **(SLANTED if crowded else {}))
         axis.set_minor_locator(NullLocator())

@@ -7,6 +7,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import joblib
@@ -14,18 +15,18 @@ import joblib
 from interturn.blocks import ParameterError
 from interturn.blocks.core.parameters import checked, refusal, whole
 from interturn.blocks.core.signatures import public
+from interturn.blocks.display.progress import progress_bar
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationWarning
 from interturn.solvers.memory import require_memory
-from interturn.solvers.pacing import progress_bar
 from interturn.solvers.run import Run
 from interturn.solvers.settings import TOLERANCE, Settings
+from interturn.workers import Work, share_out
 
-from .batches import CANCELLED, Ended, Job
+from .batches import CANCELLED, Ended, Job, run_batch
 from .cases import Case, Cases, expand
 from .journal import Journal
 from .outcomes import Sweep
-from .routes import share_out
 
 # Rough costs, in seconds. They choose how a sweep is run, and never change a number in it.
 INSTRUCTION_RUN, INSTRUCTION_COMPILE, PROCESS_START = 1e-10, 1e-4, 3.0
@@ -164,4 +165,15 @@ def _batches(
     batches = [
         {k: pending[k] for k in numbers[start : start + size]} for start in range(0, count, size)
     ]
-    yield from share_out(job, example, batches, in_lanes, workers, prefer_threads=not held_up)
+    for _, ended in share_out(
+        Work(partial(run_batch, job, in_lanes), partial(job.rehearse, example[0])),
+        batches,
+        [first],
+        workers,
+        prefer_threads=not held_up,
+        words=lambda left: (f"{sum(map(len, left))} cases", "the sweep"),
+    ):
+        yield {
+            number: Ended(replace(outcome, parameters=pending[number]), computed)
+            for number, (outcome, computed) in ended.items()
+        }

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import joblib
 import numpy as np
 import pytest
+import support.pages
 
 from interturn import (
     Diagram,
@@ -54,6 +55,16 @@ def test_the_table_shows_where_each_wins(result):
     assert ours.cost_per_step > 0
 
 
+def test_a_notebook_shows_the_tables_that_are_printed(result):
+    page = support.pages.Page(result)
+    printed = [line.split() for line in str(result).splitlines()]
+    for table in page.tables[:2]:
+        assert [row[0] for row in table] == ["Detector", ODD_NAME, "explodes", "conductance"]
+        assert all(row in printed for row in table[1:])
+    assert f"Note: {result.notes[0]}" in page.text
+    assert "script" not in page.tags
+
+
 def test_a_detector_that_diverges_is_reported_and_loses_no_other(result):
     row = result.row("explodes", "ideal")
     assert (row.failures, row.misses, row.threshold) == (7, 5, None)
@@ -74,7 +85,8 @@ def test_the_figures_are_those_of_a_plain_replay_with_the_stated_threshold():
     assert row.delay == pytest.approx(alone.t[np.argmax(alone["alarm"])] - FAULTY.onset)
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
+@pytest.mark.filterwarnings("error:.*run in this process")
 def test_the_workers_change_no_figure(backend):
     arguments = ("conductance", MOTOR, [HEALTHY, FAULTY])
     one = compare(*arguments, calibration=CALIBRATION, workers=1)

@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 import pytest
 
-from interturn import Diagram, simulate, sweep
+from interturn import Diagram, Sweep, simulate, sweep
 from interturn.blocks import Block, Constant, Function, Gain, NonlinearSystem, Port
 from interturn.solvers.kernel import plan
 from interturn.sweeps import scheduling
@@ -54,6 +54,15 @@ def test_workers_see_a_module_as_it_is_in_memory(backend, helpers):
     importlib.reload(helpers)
     cases = [{"g": Function(helpers.f)}, {"g": Gain(2)}]
     assert swept(backend, through(Gain(1)), cases) == ([7, 2], elsewhere)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_kept_results_are_read_only_as_those_of_simulate_are(backend, tmp_path):
+    with joblib.parallel_config(backend=backend):
+        ran = sweep(through(Gain(2)), CASES, 1, 1, keep=True, workers=2, save=tmp_path)
+    kept = [run.result for study in (ran, Sweep.load(tmp_path)) for run in study.runs]
+    for result in (simulate(through(Gain(2)), 1, 1), *kept):
+        assert not any(array.flags.writeable for array in (result.t, *result.values()))
 
 
 def test_a_large_sweep_chooses_processes_and_keeps_the_value_in_memory(helpers, monkeypatch):
