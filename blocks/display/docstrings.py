@@ -11,8 +11,10 @@ from .mathematics import mathml
 _SECTION = re.compile(r"^(\w+):\n((?:(?: .*)?\n)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^( +)(\w[\w, .]*?)(?: \(.*?\))?:(.*(?:\n\1 .*)*)", re.MULTILINE)
 _EQUATION = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
+# The prose of docstrings has R_s for $R_s$, since help() shows it as it is written.
+SUBSCRIPTED = r"""(?<![\w."'])([^\W\d_])_([^\W_]|dq|flux|loop|FCT)\b"""
 # As in Markdown, "$5 to $10" is no formula.
-_INLINE = re.compile(r"`([^`]+)`|\$(?!\s)([^$]+)(?<!\s)\$(?!\d)")
+_INLINE = re.compile(rf"`([^`]+)`|\$(?!\s)([^$]+)(?<!\s)\$(?!\d)|{SUBSCRIPTED}")
 
 
 def described(kind: type, parameters: Mapping[str, Any], **ports: Mapping[str, Any]) -> Html:
@@ -41,11 +43,16 @@ def _prose(text: str) -> Html:
 
 
 def _inline(text: str) -> Html:
-    first, *rest = _INLINE.split(" ".join(text.split()))
-    parts = [first]
-    for code, latex, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
-        parts += [tag("code", code) if code else mathml(latex, block=False), after]
-    return joined(parts)
+    text, parts, end = " ".join(text.split()), [], 0
+    for match in _INLINE.finditer(text):
+        code, latex, letter, subscript = match.groups()
+        parts.append(text[end : match.start()])
+        if letter:
+            parts += [letter, tag("sub", subscript)]
+        else:
+            parts.append(tag("code", code) if code else mathml(latex, block=False))
+        end = match.end()
+    return joined([*parts, text[end:]])
 
 
 def _table(title: str, column: str, cells: Mapping[str, str], section: str) -> Html:

@@ -17,8 +17,9 @@ div.interturn { overflow-x: auto; line-height: 1.4 }
 div.interturn p { margin: .4em 0; max-width: 60em }
 div.interturn table { margin: .6em 0; border-collapse: collapse; table-layout: auto; width: auto;
   font-variant-numeric: tabular-nums }
-div.interturn table :is(th, td) { padding: .2em .7em; text-align: left; vertical-align: baseline }
-div.interturn table .number { text-align: right; white-space: nowrap }
+div.interturn table :is(th, td) { padding: .2em .7em; vertical-align: baseline;
+  text-align: left !important }
+div.interturn table .number { text-align: right !important; white-space: nowrap }
 div.interturn tbody th { font-weight: normal }
 div.interturn math { font-size: 1.15em; font-family: "Latin Modern Math", "STIX Two Math",
   "Cambria Math", "Noto Sans Math", "DejaVu Math TeX Gyre", math }
@@ -86,8 +87,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def shortened(text: str, length: int = LONGEST_TEXT) -> str:
-    """Cut the end off a long text."""
-    return text if len(text) <= length else text[: length - 1] + GAP
+    """Cut the end off a long text, after a space if one is near, since half a number misleads."""
+    if len(text) <= length:
+        return text
+    return text[: text.rfind(" ", length // 2, length - 1) + 1 or length - 1] + GAP
 
 
 def brief(value: Any, length: int = LONGEST_TEXT) -> str:
