@@ -72,7 +72,7 @@ def _rarer(revolutions: list[Stretch], read: Means) -> Iterator[Cause]:
         yield Cause(f"The voltage {shifted} --voltage-order {order}.", mended, 5.0)
     message = "The voltages seem to be between lines. Give --columns v_ab=NAME,v_bc=NAME."
     yield Cause(message, read._replace(v=read.v / (1 - cmath.exp(-2j * math.pi / 3))), 4.0)
-    for unit, rate in (("ms", 1e3), ("us", 1e6)):
+    for unit, rate in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         mended = read._replace(
             di=rate * read.di, omega=rate * read.omega, omega_i=rate * read.omega_i
         )

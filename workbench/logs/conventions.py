@@ -57,9 +57,16 @@ def _units(given: Any) -> dict[str, str]:
 def _scales(given: Any) -> dict[str, float]:
     scales = _by_role(given, "i=-1,v=200")
     try:
-        return {role: _factor(float(scale)) for role, scale in scales.items()}
-    except (TypeError, ValueError):
-        raise Remedy("Give numbers, like i=-1,v=200.") from None
+        return {role: _factor(_ratio(scale)) for role, scale in scales.items()}
+    except (TypeError, ValueError, ZeroDivisionError):
+        raise Remedy("Give numbers, like i=-1,v=200,duty=1/4250.") from None
+
+
+def _ratio(given: Any) -> float:
+    if isinstance(given, str) and "/" in given:
+        above, below = given.split("/")
+        return float(above) / float(below)
+    return float(given)
 
 
 def _flag(given: Any) -> bool:

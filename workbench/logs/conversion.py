@@ -6,7 +6,7 @@ import numpy as np
 
 from .conventions import Conventions
 from .naming import units
-from .naming.roles import QUANTITY
+from .naming.roles import QUANTITY, enough
 from .raw_log import Column, LogMistake, Values, quoted
 
 # By how much a signal's length may differ from its time's: in rows, plus as a share.
@@ -23,6 +23,7 @@ def to_si(columns: dict[str, Column], how: Conventions, notes: list[str]) -> Non
     origin = _first_date(each.times for each in clocks.values())
     times = {key: in_seconds(each, how, origin) for key, each in clocks.items()}
     del clocks
+    whole = [role for role, each in columns.items() if np.size(each.times) == each.values.size]
     for role, (values, stamps, unit, _, flaw) in columns.items():
         flaw = flaw or not_numbers(role, values)
         if not flaw:
@@ -33,8 +34,12 @@ def to_si(columns: dict[str, Column], how: Conventions, notes: list[str]) -> Non
                 stamps = np.zeros(len(values))
         if not flaw and stamps is not None and len(values) != len(stamps):
             flaw = f"{role} has {len(values):,} rows, and its time has {len(stamps):,}."
-            if abs(len(values) - len(stamps)) <= SPARE_ROWS + SPARE_SHARE * len(stamps):
-                notes.append(f"{flaw} They were taken to begin together.")
+            is_near = abs(len(values) - len(stamps)) <= SPARE_ROWS + SPARE_SHARE * len(stamps)
+            if is_near and not enough(QUANTITY[role], whole, ()):
+                notes.append(
+                    f"{flaw} They were taken to begin together. If they do not, the shift may "
+                    "look like a fault."
+                )
                 missing = np.full(max(len(stamps) - len(values), 0), np.nan)
                 values, flaw = np.append(values[: len(stamps)], missing), ""
         columns[role] = Column(values, stamps, flaw=flaw)

@@ -25,6 +25,11 @@ def as_shares(
         low, high = np.quantile(np.concatenate([series[r].values for r in duties]), [0.001, 0.999])
         said = f"The duty cycles range from {low:.3g} to {high:.3g}, not from 0 to 1."
         if low < -OVERSHOOT or low + high < 0.2 * (high - low):
+            if max(high, -low) > 1 + OVERSHOOT:
+                raise LogMistake(
+                    f"{said} Give --scale duty=1/SPAN, with the span of values that is the whole "
+                    "DC link: 200 for -100 to 100."
+                )
             raise LogMistake(
                 f"{said} If -1 to 1 spans the DC link, give --scale duty=0.5. "
                 "If -0.5 to 0.5 does, give --scale duty=1."
@@ -33,7 +38,7 @@ def as_shares(
             is_percent = high <= 100 + 100 * OVERSHOOT and not units.bare(unit_of[duties[0]])
             raise LogMistake(
                 f"{said} {'For percent give --units duty=%. ' * int(is_percent)}"
-                "For a timer's counts, give --scale duty=FACTOR, with 1 over the count of 100 %."
+                "For a timer's counts, give --scale duty=1/COUNT, with the count of 100 %."
             )
 
 
@@ -57,7 +62,9 @@ def _switch(series: dict[str, Series], gates: list[str], notes: list[str]) -> No
         )
 
 
-def to_voltages(signals: dict[str, Values], dc_link: float | None, notes: list[str]) -> None:
+def to_voltages(
+    signals: dict[str, Values], dc_link: float | None, how: Conventions, notes: list[str]
+) -> None:
     """Replace any shares by each leg's voltage against the middle of the DC link."""
     link: Values | float | None = signals.pop("v_dc", None)
     shares = next(
@@ -68,7 +75,7 @@ def to_voltages(signals: dict[str, Values], dc_link: float | None, notes: list[s
             notes.append("The log has voltages, so the DC link that was given is not used.")
         return
     if dc_link:
-        link = dc_link
+        link = np.copysign(dc_link, how.scales.get("v_a", 1))  # --scale v=-1 reverses the legs
         notes.append(
             f"The DC link was taken as a constant {dc_link:g} V. Its ripple may look like a fault."
         )
@@ -77,6 +84,8 @@ def to_voltages(signals: dict[str, Values], dc_link: float | None, notes: list[s
             "Duty cycles and gate signals need the DC link's voltage. Name its column with "
             "--columns v_dc=NAME, or else give --dc-link VOLTS."
         )
+    if not np.any(link):
+        raise LogMistake("v_dc is 0 throughout. Give --dc-link VOLTS in its place.")
     for share, voltage in zip(shares, GROUPS["v_abc"], strict=True):
         signals[voltage] = (signals.pop(share) - 0.5) * link
     try:

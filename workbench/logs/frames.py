@@ -1,7 +1,7 @@
 """Currents and voltages as complex space vectors, and from there into the rotor's frame."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,29 @@ def check_balance(phases: Mapping[str, Values]) -> None:
                 f"{role} never changes, though the other phases do. Check its sensor"
                 f"{f', or leave it out with --columns {role}=none' * is_spare}."
             )
+
+
+def check_pairs(
+    signals: Mapping[str, Values], angle: Values, scaled: Collection[str], notes: list[str]
+) -> None:
+    """With only two phases, a reversed sensor shows in no sum.
+
+    A large short at a light load may look the same, so a stated scale leaves only a note.
+    """
+    for roles in (GROUPS["i_abc"], GROUPS["v_line"]):
+        given = [role for role in roles if role in signals]
+        if len(given) != 2 or np.ptp(angle) < 4 * np.pi:
+            continue
+        (first, product), (_, second) = np.cov([signals[role] for role in given])
+        if 0.7 * first < second < 1.4 * first and 0.4 < product / np.sqrt(first * second) < 0.6:
+            a, b = given
+            said = f"{a} and {b} are 60° apart and not 120°, so one seems to be reversed"
+            if a not in scaled and b not in scaled:
+                raise LogMistake(
+                    f"{said}. Give --scale {a}=-1 or --scale {b}=-1. If both are right, give "
+                    f"--scale {a}=1."
+                )
+            notes.append(f"{said}. That looks like a large fault: check the signs in --scale.")
 
 
 def reordered(vector: Values, order: str) -> Values:

@@ -143,6 +143,8 @@ def loaded(source: RawLog, chosen: Chosen, conventions: Conventions) -> dict[str
             )
     found = source.load({each.position for each in (*signals.values(), *clocks.values())})
     limits.check_size(rows=max(column.values.size for column in found.values()))
+    if conventions.sample_rate:
+        clocks = {role: each for role, each in clocks.items() if not found[each.position].flaw}
     return {role: with_clock(found, choice, clocks.get(role)) for role, choice in signals.items()}
 
 
@@ -157,7 +159,9 @@ def with_clock(found: Mapping[int, Column], choice: Choice, clock: Choice | None
     if clock is None:
         return column
     times = with_unit(clock)
-    return column._replace(times=times.values, time_unit=times.unit, flaw=column.flaw or times.flaw)
+    instead = " If the rows are evenly spaced, give --sample-rate."
+    flaw = column.flaw or (times.flaw and times.flaw + instead)
+    return column._replace(times=times.values, time_unit=times.unit, flaw=flaw)
 
 
 def _column_map(given: Any) -> dict[str, Any]:

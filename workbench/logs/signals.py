@@ -1,5 +1,6 @@
 """A recording from a log's signals, in whatever form they were logged."""
 
+import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -159,8 +160,9 @@ def assemble(
         series["theta"] = _angle_of_voltages(series, how, notes)
     speed_role = _speed_role(series, notes)
     signals, start, period, gaps = aligned(series, how.held_voltage, notes)
-    duties.to_voltages(signals, dc_link, notes)
+    duties.to_voltages(signals, dc_link, how, notes)
     angle = signals.pop("theta")
+    frames.check_pairs(signals, angle, how.scales, notes)
     delay = round(how.voltage_delay / period, 3)  # a jittered period must not cost a row
     if abs(delay) > len(angle) - 3 and delay:
         raise LogMistake(f"A voltage delay of {how.voltage_delay:g} s is longer than the log.")
@@ -200,7 +202,10 @@ def _constant_link(columns: dict[str, Column], how: Conventions) -> float | None
     if "v_dc" not in columns or (columns["v_dc"].values.size != 1 and not how.dc_link):
         return how.dc_link
     link = columns.pop("v_dc")
-    volts = how.dc_link or float(conversion.in_si("v_dc", link.values.ravel(), link.unit, how)[0])
+    if how.dc_link:
+        return how.dc_link
+    volts = float(conversion.in_si("v_dc", link.values.ravel(), link.unit, how)[0])
+    volts *= math.copysign(1, how.scales.get("v_a", 1))  # the legs get that sign later
     if not 0 < volts < np.inf:
         raise LogMistake(f"v_dc is {volts:g} V. Give a voltage above 0.")
     return volts

@@ -131,6 +131,7 @@ def test_hdf5_with_no_matlab_classes(tmp_path):
         SIGNALS | {"notes": np.array([{"pickled": 1}])},
         MATRICES | {"t": LOG.t},
         {"data": LOG.table, "columns": NAMES},
+        {"data": LOG.table * [1e3, *[1] * 7], "names": NAMES, "units": ["ms", *[""] * 7]},
         {"log": pd.DataFrame(SIGNALS).to_records(index=False).view(np.ndarray)},
     ],
 )
@@ -164,6 +165,59 @@ def write_mdf(path):
         file.append(signals)
         file.append([asammdf.Signal(LOG.omega[::10], LOG.t[::10], name="speed")])
         file.save(path)
+
+
+def test_an_unnamed_index_of_seconds_in_parquet(tmp_path):
+    pytest.importorskip("pyarrow")
+    pd.DataFrame(CHANNELS, index=LOG.t).to_parquet(tmp_path / "log.parquet")
+    assert_same(read_log(tmp_path / "log.parquet"), PLAIN)
+
+
+def read_tdms(path, channels, columns=None):
+    nptdms = pytest.importorskip("nptdms")
+    with nptdms.TdmsWriter(path) as writer:
+        writer.write_segment([nptdms.ChannelObject(*each) for each in channels])
+    return read_log(path, columns)
+
+
+WAVEFORM = {"wf_increment": 1e-4, "wf_start_offset": 0.25, "wf_xunit_string": "Time (s)"}
+
+
+@pytest.mark.filterwarnings("ignore:Only")
+def test_a_tdms_channels_own_start_counts_beside_a_channel_of_times(tmp_path):
+    channels = [("Run", k, v, WAVEFORM) for k, v in SIGNALS.items() if k != "i_b"]
+    channels.append(("Run", "i_b", SIGNALS["i_b"][2:], WAVEFORM | {"wf_start_offset": 0.2502}))
+    found = read_tdms(tmp_path / "log.tdms", channels)
+    np.testing.assert_allclose(found.currents, LOG.i_dq[2:], atol=1e-9)
+
+
+def test_labviews_defaults_are_no_times(tmp_path):
+    starts = dict.fromkeys(CHANNELS, "2024-01-01") | {"theta": "1904-01-01"}
+    channels = [
+        ("Run", k, v, WAVEFORM | {"wf_start_time": np.datetime64(starts[k], "us")})
+        for k, v in CHANNELS.items()
+    ]
+    assert_same(read_tdms(tmp_path / "log.tdms", channels), PLAIN)
+    with pytest.raises(ParameterError, match="Cannot find the time"):
+        read_tdms(tmp_path / "log.tdms", [(*each[:3], {"wf_increment": 1.0}) for each in channels])
+
+
+def test_naming_one_channel_chooses_its_group(tmp_path):
+    channels = [(f"Run{n}", k, v / n, WAVEFORM) for n in (2, 1) for k, v in CHANNELS.items()]
+    assert_same(read_tdms(tmp_path / "log.tdms", channels, "i_a=Run1/i_a"), PLAIN)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_jitter_of_a_channels_ends_is_no_skew(tmp_path):
+    asammdf = pytest.importorskip("asammdf")
+    jittered = LOG.t + 1e-5 * np.cos(2 * np.pi / 3 * np.arange(len(LOG.t)))
+    jittered[-1] = LOG.t[-1] + 1e-5
+    with asammdf.MDF(version="4.10") as file:
+        for name, values in CHANNELS.items():
+            file.append([asammdf.Signal(values, jittered if name == "v_b" else LOG.t, name=name)])
+        file.save(tmp_path / "log.mf4")
+    found = read_log(tmp_path / "log.mf4")
+    np.testing.assert_allclose(found.voltages, PLAIN.voltages, atol=0.01)
 
 
 WRITERS = {

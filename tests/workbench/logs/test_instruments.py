@@ -98,10 +98,10 @@ def yokogawa(table, before):
     )
 
 
-def lvm(names, table, before="", starts=("0.25",) * 7, segments=1):
+def lvm(names, table, before="", starts=("0.25",) * 7, segments=1, more=""):
     header = (
         f"Channels,7\n{each('Samples', '120')}Y_Unit_Label,{UNITS}\nX0,{','.join(starts)}\n"
-        f"{each('Delta_X', '0.000100')}***End_of_Header***\n{names},Comment\n"
+        f"{more}{each('Delta_X', '0.000100')}***End_of_Header***\n{names},Comment\n"
     )
     body = "\n".join(header + rows(part, before) for part in np.split(table, segments))
     return f"LabVIEW Measurement\nTime,12:00:00.5\n***End_of_Header***\n\n{body}".replace(",", "\t")
@@ -136,6 +136,12 @@ LAYOUTS = {
     "varied settings between the names and the units": f"Time,{CH}\nRange,1,2,5,10,20,50,7\n"
     + "Unit,mA,mA,mA,V,V,V,rad\n"
     + rows(LOG.table * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1]),
+    "Keysight, where Start counts samples": each("Start:", "0")
+    + each("XInc:", "1E-04")
+    + each("XOrg:", "2.5E-01")
+    + f"Data:,{CH}\n"
+    + rows(DATA, ","),
+    "an index of seconds with no name": f",{CH}\n" + rows(LOG.table),
     "a MATLAB timetable": f"Time,{CH}\n" + re.sub(r"(?m)^([\d.]+)", r"\1 sec", rows(LOG.table)),
 }
 
@@ -144,16 +150,53 @@ LAYOUTS = {
 def test_an_instruments_layout(tmp_path, layout):
     (tmp_path / "log.txt").write_text(LAYOUTS[layout])
     found = read_log(tmp_path / "log.txt", channels("CH{}"))
-    assert found.notes == ()
+    notes = ["The header is repeated at line 53"] * (layout == "LVM in segments")
+    assert [note.partition(".")[0] for note in found.notes] == notes
     assert_same(found, PLAIN)
 
 
-def test_each_lvm_channel_has_its_own_start(tmp_path):
+@pytest.mark.parametrize(("x0", "clock"), [("3", "0"), ("0", "3"), ("3", "3")])
+def test_each_lvm_channel_has_its_own_start(tmp_path, x0, clock):
     table = np.c_[LOG.t[:-3], DATA[:-3, :2], DATA[3:, 2], DATA[:-3, 3:]]
-    starts = ["0.25"] * 2 + ["0.2503"] + ["0.25"] * 4
-    (tmp_path / "log.lvm").write_text(lvm(f"X_Value,{CH}", table, starts=starts))
+    starts = ["0.25"] * 2 + [f"0.250{x0}"] + ["0.25"] * 4
+    more = "Time" + "".join(f",12:00:00.500{digit}" for digit in f"00{clock}0000") + "\n"
+    (tmp_path / "log.lvm").write_text(lvm(f"X_Value,{CH}", table, starts=starts, more=more))
     found = read_log(tmp_path / "log.lvm", channels("CH{}"))
     np.testing.assert_allclose(found.currents, LOG.i_dq[3:-3], atol=1e-7)
+
+
+def test_each_lvm_channel_has_its_own_rate(tmp_path):
+    table = LOG.table.copy()
+    table[:60, 7], table[60:, 7] = LOG.table[::2, 7], np.nan
+    text = lvm(f"X_Value,{CH}", table).replace("0.000100\n", "0.000200\n").replace("nan", "")
+    (tmp_path / "log.lvm").write_text(text)
+    found = read_log(tmp_path / "log.lvm", channels("CH{}"))
+    np.testing.assert_allclose(found.currents, LOG.i_dq[:-1], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "rate"), [("0 days 00:00:{:09.6f}", None), ("07:{:07.4f}", None), ("T#{}s", 1e4)]
+)
+def test_times_that_are_no_plain_numbers(tmp_path, stamp, rate):
+    lines = rows(DATA).splitlines(keepends=True)
+    body = "".join(f"{stamp.format(t)},{line}" for t, line in zip(LOG.t, lines, strict=True))
+    (tmp_path / "log.csv").write_text(",".join(NAMES) + "\n" + body)
+    if rate:
+        with pytest.raises(ParameterError, match=r"holds text.*give --sample-rate"):
+            read_log(tmp_path / "log.csv")
+    found = read_log(tmp_path / "log.csv", sample_rate=rate)
+    assert_same(found, recording_from(**LOG.signals | {"t": LOG.t - 0.25}))
+
+
+@pytest.mark.parametrize("ending", ["Pu", "_norm", "_Q12", " (digits)", "_mA_filt", " [mA] meas"])
+def test_a_unit_counts_wherever_a_name_has_it(tmp_path, ending):
+    header = f"t,Ia{ending},Ib{ending},Ic{ending},Va,Vb,Vc,theta\n"
+    (tmp_path / "log.csv").write_text(header + rows(LOG.table * [1, 1e3, 1e3, 1e3, 1, 1, 1, 1]))
+    scales = None if "mA" in ending else "i=1/1000"
+    if scales:
+        with pytest.raises(ParameterError, match="--scale i=BASE"):
+            read_log(tmp_path / "log.csv")
+    assert_same(read_log(tmp_path / "log.csv", scales=scales), PLAIN)
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,19 @@ def test_a_signal_that_is_a_row_short_begins_with_the_others(tmp_path):
     np.testing.assert_allclose(found.currents, LOG.i_dq[:-1], atol=1e-9)
 
 
+def test_a_third_current_of_another_length_is_not_guessed_into_place(tmp_path):
+    np.savez(tmp_path / "log.npz", **LOG.signals | {"i_b": LOG.i_abc[2:, 1]})
+    found = read_log(tmp_path / "log.npz")
+    assert found.notes == ("i_b is left out. i_b has 198 rows, and its time has 200.",)
+    assert_same(found, PLAIN)
+
+
+def test_a_map_with_numbers_for_keys_does_no_harm(tmp_path, monkeypatch):
+    scipy.io.savemat(tmp_path / "log.mat", LOG.signals)
+    monkeypatch.setattr(matio, "load_from_mat", lambda *_, **__: LOG.signals | {"m": {1.0: "a"}})
+    assert_same(read_log(tmp_path / "log.mat"), PLAIN)
+
+
 def test_a_workbooks_largest_sheet_or_a_named_one(tmp_path):
     xlsxwriter = pytest.importorskip("xlsxwriter")
     with xlsxwriter.Workbook(tmp_path / "log.xlsx") as book:

@@ -133,6 +133,54 @@ def test_a_channel_with_empty_cells_between_its_samples_is_a_slower_one():
         every(60)
 
 
+@pytest.mark.parametrize("first", [0, 2])
+@pytest.mark.parametrize("role", ["i_b", "v_b"])
+def test_one_phase_that_repeats_its_values_is_not_read_late(role, first):
+    found = changed(**{role: LOG.signals[role][np.maximum((ROWS - first) // 3 * 3 + first, 0)]})
+    assert noted(found, f"only repeated were left out, which leaves {role} at 3333.33 Hz")
+    kept = round((found.start - 0.25) / T) + np.arange(len(found.angles))
+    assert len(kept) > 1495
+    assert_same(found, of_rows(kept), 1e-4)
+
+
+def test_voltages_that_repeat_their_values_name_a_delay_that_works():
+    padded = NO_V | {"v_abc": LOG.v_held[ROWS // 5 * 5]}
+    assert noted(changed(**padded), r"only every 0\.0005 s.*--voltage-delay -0\.0002\.")
+    found = changed(**padded, voltage_delay=-2e-4)
+    assert found.notes == ()
+    np.testing.assert_allclose(found.voltages.mean(0), PLAIN.voltages.mean(0), atol=0.2)
+
+
+@pytest.mark.parametrize("lacking", [ROWS % 5 > 0, ROWS > 600])
+def test_a_slower_or_shorter_third_current_costs_the_others_nothing(lacking):
+    found = changed(i_c=np.where(lacking, np.nan, LOG.i_abc[:, 2]))
+    assert noted(found, "i_c is left out")
+    assert_same(found, PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("given", "role"),
+    [
+        ({"i_b": -LOG.i_abc[:, 1], "i_c": None}, "i_b"),
+        (NO_V | {"v_bc": LOG.v_held @ [0, 1, -1], "v_ca": LOG.v_held @ [1, 0, -1]}, "v_ca"),
+    ],
+)
+def test_one_of_two_sensors_is_reversed(given, role):
+    with pytest.raises(ParameterError, match=f"60° apart.*--scale {role}=-1"):
+        changed(**given)
+    assert_same(changed(**given, scales={role: -1}), PLAIN)
+    assert noted(changed(**given, scales={role: 1}), "60° apart")
+
+
+def test_time_that_runs_backwards_names_what_works():
+    with pytest.raises(ParameterError, match="Sort the rows"):
+        of_rows(ROWS[::-1])
+    counter = 0.25 + ROWS % 655 * T
+    with pytest.raises(ParameterError, match="counter wraps there, give --sample-rate"):
+        changed(t=counter)
+    assert_same(changed(t=counter, sample_rate=1 / T), PLAIN)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_solvers_uneven_steps_are_resampled(seed):
     rng = np.random.default_rng(seed)
@@ -223,6 +271,10 @@ DUTY = 0.5 + LOG.v_held / LINK[:, None]
         {"duty_abc": 2 * DUTY - 1, "v_dc": LINK, "scales": "duty=0.5"},
         {"duty_abc": 0.5 + LOG.v_held / 300, "dc_link": 300},
         {"duty_abc": 0.5 + LOG.v_held / 300, "v_dc": 300},
+        {"duty_abc": 200 * DUTY - 100, "v_dc": LINK, "scales": "duty=1/200"},
+        {"duty_abc": 1 - DUTY, "v_dc": LINK, "scales": "v=-1"},
+        {"duty_abc": 0.5 - LOG.v_held / 300, "dc_link": 300, "scales": "v=-1"},
+        {"duty_abc": 0.5 - LOG.v_held / 300, "v_dc": 300, "scales": "v=-1"},
     ],
 )
 def test_duty_cycles_and_a_dc_link_give_the_voltages(given):
@@ -244,6 +296,8 @@ def test_gate_signals_of_any_level_give_the_pole_voltages():
         ({"duty_abc": 100 * DUTY, "v_dc": LINK}, "--units duty=%"),
         ({"duty_abc": 4200 * DUTY, "v_dc": LINK}, r"1\. For a timer's counts"),
         ({"duty_abc": DUTY - 0.5, "v_dc": LINK}, "--scale duty=0.5"),
+        ({"duty_abc": 200 * DUTY - 100, "v_dc": LINK}, "--scale duty=1/SPAN"),
+        ({"duty_abc": DUTY, "v_dc": 0 * LINK}, "0 throughout. Give --dc-link"),
         ({"gate_abc": DUTY, "v_dc": LINK}, "does not switch between two levels"),
         ({"duty_abc": np.abs(DUTY - [0, 1, 0]), "v_dc": 300}, "is inverted"),
         ({"duty_abc": DUTY, "v_dc": 0}, "above 0"),

@@ -1,7 +1,7 @@
 """Named arrays as columns, and the NPZ format."""
 
 import contextlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +13,24 @@ from ..raw_log import Column, Heading, LogMistake, RawLog
 from . import settings
 
 NAME_LISTS = ("columns", "names", "header", "headers", "labels", "colheaders", "channels")
+UNIT_LISTS = ("units", "unit")
 Named = tuple[str, Column]
 
 
-def name_list(values: Iterable[tuple[str, Any]]) -> list[str]:
-    """Return the names that a file keeps beside a matrix, if it does."""
-    for key, value in values:
-        if (
-            key.lower() in NAME_LISTS
-            and isinstance(value, np.ndarray)
-            and value.dtype.kind in "SUO"
-        ):
+def name_list(variables: Mapping[str, Any]) -> list[str]:
+    """Return the names that a file keeps beside a matrix, if it does, with any units."""
+    labels, stated = _texts(variables, NAME_LISTS), _texts(variables, UNIT_LISTS)
+    if len(stated) != len(labels):
+        return labels
+    return [
+        f"{label.strip()} [{unit.strip()}]" if unit.strip() else label
+        for label, unit in zip(labels, stated, strict=True)
+    ]
+
+
+def _texts(variables: Mapping[str, Any], keys: tuple[str, ...]) -> list[str]:
+    for key, value in variables.items():
+        if str(key).lower() in keys and isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
             texts = [np.ravel(each)[0] if np.size(each) == 1 else "" for each in value.ravel()]
             return [(x.decode(errors="replace") if isinstance(x, bytes) else str(x)) for x in texts]
     return []
@@ -96,7 +103,7 @@ def open_npz(path: Path) -> Iterator[RawLog]:
             except ValueError as error:
                 if "pickle" not in str(error):
                     raise
-    labels = name_list(arrays.items())
+    labels = name_list(arrays)
     named = (
         each
         for key in list(arrays)

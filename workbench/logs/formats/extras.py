@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from .. import limits
 from ..naming import names, units
 from ..raw_log import Column, Heading, RawLog, Values, library
 
+_RASTER = ("wf_increment", "wf_start_offset", "wf_start_time", "wf_xunit_string")
+LABVIEW_EPOCH = np.datetime64("1904-01-01")  # the start time of a channel that has none
 TIME_MASTER = 1  # an MDF 4 group may instead be sampled by angle, distance or index
 
 
@@ -29,7 +32,8 @@ def open_parquet(path: Path) -> Iterator[RawLog]:
 
 
 def _parquet_unit(field: Any) -> str:
-    if str(field.type).startswith(("timestamp", "duration")):
+    is_index = field.name == "__index_level_0__" and field.type == "double"  # pandas, unnamed
+    if is_index or str(field.type).startswith(("timestamp", "duration")):
         return "s"
     notes = field.metadata or {}
     return notes.get(b"unit", notes.get(b"units", b"")).decode(errors="replace")
@@ -41,12 +45,15 @@ def open_tdms(path: Path) -> Iterator[RawLog]:
     with path.open("rb") as raw, library("nptdms", "interturn[tdms]").TdmsFile.open(raw) as file:
         channels = [channel for group in file.groups() for channel in group.channels()]
         limits.check_size(columns=len(channels))
-        with_time = {each.group_name for each in channels if names.is_time(each.name)}
+        rasters = defaultdict(set)
+        for each in filter(_has_raster, channels):
+            rasters[each.group_name].add(tuple(map(each.properties.get, _RASTER)))
+        # A channel of times serves its group, unless the others differ in their start or rate.
+        clocks = [each.group_name for each in channels if names.is_time(each.name)]
+        with_time = {group for group in clocks if len(rasters[group]) < 2}
 
         def is_waveform(channel: Any) -> bool:
-            # LabVIEW gives plain arrays an increment of 1.
-            step = channel.properties.get("wf_increment")
-            return bool(step) and not (channel.group_name in with_time or (with_time and step == 1))
+            return _has_raster(channel) and channel.group_name not in with_time
 
         def load(wanted: Collection[int]) -> dict[int, Column]:
             limits.check_size(rows=max(len(channels[k]) for k in wanted))
@@ -63,6 +70,19 @@ def open_tdms(path: Path) -> Iterator[RawLog]:
         yield RawLog(headings, load, ["The file is cut short, within its last segment."] * is_cut)
 
 
+def _has_raster(channel: Any) -> bool:
+    """LabVIEW gives plain arrays an increment of 1 s."""
+    step = channel.properties.get("wf_increment")
+    is_plain = step == 1 and units.factor("t", _time_unit(channel)) == 1
+    return bool(step) and not is_plain and not names.is_time(channel.name)
+
+
+def _time_unit(channel: Any) -> str:
+    stated = str(channel.properties.get("wf_xunit_string", ""))
+    is_label = names.is_time(stated) and not units.is_time(stated)  # like "Time (s)"
+    return names.split_unit(stated)[1] if is_label else stated
+
+
 def _tdms_unit(channel: Any) -> str:
     return str(
         channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
@@ -72,7 +92,11 @@ def _tdms_unit(channel: Any) -> str:
 def _waveform_times(channels: dict[int, Any]) -> dict[int, dict[str, Any]]:
     """Return each waveform's times and their unit. The earliest start time counts as 0."""
     starts = {k: each.properties.get("wf_start_time") for k, each in channels.items()}
-    dates = {k: start for k, start in starts.items() if isinstance(start, np.datetime64)}
+    dates = {
+        k: start
+        for k, start in starts.items()
+        if isinstance(start, np.datetime64) and start != LABVIEW_EPOCH
+    }
     earliest = min(dates.values(), default=None)
 
     @functools.cache
@@ -81,7 +105,7 @@ def _waveform_times(channels: dict[int, Any]) -> dict[int, dict[str, Any]]:
 
     found = {}
     for k, channel in channels.items():
-        unit = str(channel.properties.get("wf_xunit_string", ""))
+        unit = _time_unit(channel)
         late = (dates[k] - earliest) / np.timedelta64(1, "s") if k in dates else 0.0
         start = channel.properties.get("wf_start_offset", 0.0) + late / (
             units.factor("t", unit) or 1

@@ -53,8 +53,9 @@ def open_mat(path: Path) -> Iterator[RawLog]:
                 )
         except Exception:
             for name, kind in (classes or matio.whosmat(str(path))).items():
-                if re.search(r"Simulink\.Simulation(Data|Output)", str(kind)):
-                    raise LogMistake(simulink.export_advice(name)) from None
+                if found := re.search(r"Simulink\.Simulation(Data|Output)", str(kind)):
+                    dataset = name if found[1] == "Data" else f"{name}.logsout"
+                    raise LogMistake(simulink.export_advice(dataset)) from None
             raise
     source = raw_log_of(walker.members("", variables, None, 0), walker.notes)
     del variables, walker
@@ -64,7 +65,14 @@ def open_mat(path: Path) -> Iterator[RawLog]:
 def _plain_hdf5(h5py: Any, file: Any) -> dict[str, Any] | None:
     """Check the size. Return the arrays if a tool other than MATLAB wrote them, with no classes."""
     items: dict[str, Any] = {}
-    file.visititems(items.__setitem__)
+
+    def visit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Group) and not name.startswith("#"):  # those are MATLAB's own
+            limits.check_size(columns=len(item))
+        items[name] = item
+
+    limits.check_size(columns=len(file))
+    file.visititems(visit)
     arrays = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
     limits.check_size(size=sum(array.nbytes for array in arrays.values()))
     if simulink.GROUP in file or any("MATLAB_class" in item.attrs for item in items.values()):
@@ -185,7 +193,7 @@ class _Walker:
     def members(
         self, prefix: str, fields: Mapping[str, Any], times: Values | None, depth: int
     ) -> Iterator[Named]:
-        labels = name_list(fields.items())
+        labels = name_list(fields)
         for key, value in fields.items():
             if labels and (numbers := _numbers(fields, key)) is not None:
                 yield from columns_of(f"{prefix}{key}", Column(numbers), labels, 1)
@@ -248,7 +256,7 @@ class _Walker:
         if column is not None:
             # A Scope names the signals of one display in one text.
             listed = [f"{path}.{each.strip(' <>')}" for each in label.split(",")] * ("," in label)
-            yield from columns_of(named, column, name_list(fields.items()) or listed, 1)
+            yield from columns_of(named, column, name_list(fields) or listed, 1)
         elif "signals" in fields and "time" in fields:  # Simulink's structure with time
             yield from self.walk(
                 path if np.size(fields["signals"]) > 1 else named,

@@ -78,6 +78,7 @@ def _holds_arrays(path: Path) -> bool:
     with zipfile.ZipFile(path) as archive:
         limits.check_size(size=sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
+    limits.check_size(columns=sum(name.endswith(".npy") for name in names))
     if any(name.endswith(".npy") for name in names):
         return True
     if any(name.startswith("xl/") or name == "content.xml" for name in names):

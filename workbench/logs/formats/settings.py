@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
 from ..naming import names, units
 from .text import cells
 
@@ -15,12 +17,14 @@ _KINDS = {
         "samplingtime timestep increment xincrement xinc tinc tinterval deltax deltat dt "
         "hresolution",
         "rate": "samplerate samplingrate samplefrequency samplingfrequency scanrate fs",
-        "start": "start tstart t0 x0 xorg xorigin hoffset",
+        "start": "start tstart t0 x0 hoffset",
+        "origin": "xorg xorigin",  # beside these, Start counts samples
         "unit": "hunit horizontalunits horizontalunit xunits xunit xunitlabel",
         "clock": "time",
     }.items()
     for word in words.split()
 }
+_STARTS = ("start", "origin")
 _RATE = re.compile(r"([kKMG]?)(?:Hz|HZ|hz|Sa?/s|[sS]ps|SPS|[sS]amples/s(?:ec)?)|")
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _VALUE = re.compile(r"(?:CH\d+:)?\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d\s:]*)(?:\s+CH\d+:.*)?")
@@ -73,8 +77,11 @@ def time_bases(rows: list[list[str]], width: int, decimal: str) -> list[TimeBase
     if not steps:
         return None
     starts, offsets, lengths = (
-        _spread(each, width) for each in (found["start"], found["clock"], steps)
+        _spread(each, width) for each in (found["origin"] or found["start"], found["clock"], steps)
     )
+    # LabVIEW's absolute starts hold the times of day already.
+    if len(set(offsets)) > 1 and np.ptp(np.subtract(starts, offsets)) < 2e-6:
+        offsets = [0.0] * width
     return [TimeBase(a + b, step) for a, b, step in zip(starts, offsets, lengths, strict=True)]
 
 
@@ -94,7 +101,7 @@ def _value(text: str, kind: str, unit: str, decimal: str) -> float | None:
         value = cells.number(found[1], decimal) * (factor or 0.0)
     except ValueError:
         return None
-    return value if factor and abs(value) < 1e30 and (value > 1e-30 or kind == "start") else None
+    return value if factor and abs(value) < 1e30 and (value > 1e-30 or kind in _STARTS) else None
 
 
 def _clock_offsets(row: list[str]) -> dict[int, float]:

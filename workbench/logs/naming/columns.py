@@ -34,8 +34,10 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
     """Return the columns of one complete form of each quantity. Time and speed may be absent."""
     stated, dropped = _stated(headings, mapping)
     taken = {choice.position for choice in stated.values()}
+    # Of several runs in one file, naming one channel chooses its group.
+    groups = {_parent(headings[k]) for k in taken} - {""}
     found = {
-        role: free
+        role: [each for each in free if _parent(headings[each.position]) in groups] or free
         for role, choices in _recognised(headings).items()
         if role not in dropped
         and (free := [each for each in choices if each.position not in taken])
@@ -153,11 +155,14 @@ def _missing(quantity: str, headings: list[Heading], roles: list[str]) -> LogMis
     partly = ", ".join(dict.fromkeys(role for role in roles if QUANTITY[role] == quantity))
     example = ",".join(f"{role}=NAME" for role in FORMS[quantity][0].roles)
     instead = f"; or else a DC link and {NEEDS['duty']}" if quantity == "v" else ""
+    hint = " If there is none, give --columns theta=none." * (quantity == "theta")
+    if quantity == "v" and any(role in GROUPS["v_line"] for role in roles):
+        example = "v_ab=NAME,v_bc=NAME"
+        hint = " One that is the other way round, like Vac for v_ca, also needs --scale v_ca=-1."
     return LogMistake(
         f"Cannot find the {WORDS[quantity]}{f' in {partly} alone' if partly else ''}: a log needs "
         f"{NEEDS[quantity]}{instead}. {listing(headings)} Name them like --columns {example}."
-        + " If there is none, give --columns theta=none."
-        * (quantity == "theta")
+        f"{hint}"
     )
 
 
@@ -181,18 +186,21 @@ def _times_by_unit(headings: list[Heading], taken: set[int]) -> list[Choice]:
     return [each for each in timed if parts[each.position][0].isdecimal()] or timed
 
 
+def _parent(heading: Heading) -> str:
+    """Return the struct or group that a column is in, with the mark that ends it."""
+    name = names.split_unit(heading.name)[0]
+    return name[: max(map(name.rfind, "./")) + 1]
+
+
 def _clock(headings: list[Heading], position: int, candidates: list[Choice]) -> list[Choice]:
     """Of several time columns, a signal's is in its group, or is the last one before it."""
-
-    def parent(k: int) -> str:
-        return re.sub(r"[^./]*$", "", names.split_unit(headings[k].name)[0])
-
     if len(candidates) < 2:
         return candidates
-    own = parent(position)
-    around = [each for each in candidates if own.startswith(parent(each.position))] or candidates
-    depth = max(len(parent(each.position)) for each in around)
-    near = [each for each in around if len(parent(each.position)) == depth]
+    own = _parent(headings[position])
+    parents = {each: _parent(headings[each.position]) for each in candidates}
+    around = [each for each in candidates if own.startswith(parents[each])] or candidates
+    depth = max(len(parents[each]) for each in around)
+    near = [each for each in around if len(parents[each]) == depth]
     if len({_parts(headings[each.position])[0].strip("0123456789 ._") for each in near}) == 1:
         return [each for each in near if each.position <= position][-1:] or near
     return near

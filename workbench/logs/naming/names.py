@@ -96,7 +96,7 @@ def tidy(name: str) -> str:
 
 def _words(name: str) -> list[str]:
     plain = re.sub(r"(?<![a-z])(?:p\.u\.?|per[ _-]unit)(?![a-z])", "pu", tidy(name))
-    return re.findall(r"[^\W_]+|[°%]", plain)
+    return re.findall(r"[^\W_]+|[°%]", re.sub(r"pu(?![a-z])", " pu", plain))
 
 
 @functools.lru_cache(50_000)
@@ -158,6 +158,8 @@ def _spelt(name: str) -> Meaning | None:
             unit = "/".join(rest[-size:])
             if units.bare(unit) and units.factor(member, unit) and units.has_units(member):
                 return _with_extra(role, unit, rest[:-size])
+        if rest and len(rest[0]) > 1 and units.has_units(member) and units.factor(member, rest[0]):
+            return _with_extra(role, rest[0], rest[1:])  # like Ia_mA_filtered
         # The word stays in the name, since the same signal may also be there in SI units.
         if relative := [word for word in rest if word in units.RELATIVE]:
             if rest == relative[:1] and role != "t":

@@ -25,7 +25,7 @@ _FACTORS = {
     ),
     "i": _spelt({"a amp amps ampere amperes": 1.0, "ma": 1e-3, "ua μa": 1e-6, "ka": 1e3}),
     "v": _spelt({"v volt volts": 1.0, "mv": 1e-3, "kv": 1e3}),
-    "duty": _spelt({"pu p.u. p.u": 1.0, "% pct percent": 0.01}),
+    "duty": _spelt({"pu p.u. p.u norm normalized normalised": 1.0, "% pct percent": 0.01}),
     "theta": _spelt(
         {
             "rad rads radian radians": 1.0,
@@ -45,7 +45,10 @@ _FACTORS = {
 }
 _FACTORS["v_dc"] = _FACTORS["v"]
 # Shares of a base that the file does not hold.
-RELATIVE = _spelt({"pu p.u. p.u perunit % pct percent counts count cnt lsb q15": 1.0})
+RELATIVE = {
+    *("pu", "p.u.", "p.u", "perunit", "norm", "normalized", "normalised", "%", "pct", "percent"),
+    *("counts", "count", "cnt", "lsb", "digits", "q12", "q14", "q15", "q24", "q31"),
+}
 _SIDE = re.compile(r"(?<![a-z])(?:(mechanical|mech)|electrical|elec|el)(?![a-z])\.?")
 _NONE = ("", "-", "1", "none")
 

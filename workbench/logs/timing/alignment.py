@@ -144,7 +144,7 @@ def _difference(
     if is_slower and samples < FEWEST_SAMPLES and quantity != "v_dc":
         raise LogMistake(
             f"{role} has only {samples:.2g} samples in an electrical revolution, at "
-            f"{1 / each.period:.6g} Hz. Log it at {ENOUGH_SAMPLES * frequency:.0f} Hz or more."
+            f"{1 / each.period:.6g} Hz. Log it fast enough for {ENOUGH_SAMPLES}."
         )
     if samples < ENOUGH_SAMPLES and quantity != "theta":
         risk = (

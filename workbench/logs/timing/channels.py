@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..conventions import Conventions
-from ..naming.roles import QUANTITY, enough
+from ..naming.roles import GROUPS, QUANTITY, enough
 from ..raw_log import Column, LogMistake, Values, Where, counted
+from .repeats import without_repeats
 from .series import Series
 from .stamps import clock_of
 
@@ -54,7 +55,22 @@ def series_of(
     notes.extend(
         f"There is no value for {', '.join(roles)} in {at}." for at, roles in missing.items()
     )
+    without_repeats(found, how.voltage_delay, notes)
+    _drop_sparse_third(found, notes)
     return found
+
+
+def _drop_sparse_third(series: dict[str, Series], notes: list[str]) -> None:
+    """Two phases give the third, so one that is slower or shorter need not cost them any rows."""
+    for roles in (GROUPS["i_abc"], GROUPS["v_line"]):
+        if all(role in series for role in roles):
+            (fewest, role), (others, _), _ = sorted((len(series[r].values), r) for r in roles)
+            if fewest < 0.9 * others:
+                del series[role]
+                notes.append(
+                    f"{role} is left out. It has {fewest:,} values where the other two phases "
+                    f"have {others:,}."
+                )
 
 
 def _same(first: Values, second: Values) -> bool:
@@ -107,7 +123,10 @@ def _with_values(role: str, series: Series) -> tuple[Series, str]:
     if valid.all():
         return series, ""
     if valid.sum() < max(2, len(valid) / 1000):
-        raise LogMistake(f"{role} has a value in only {valid.sum():,} of {len(valid):,} rows.")
+        instead = " Give --dc-link VOLTS in its place." * (role == "v_dc")
+        raise LogMistake(
+            f"{role} has a value in only {valid.sum():,} of {len(valid):,} rows.{instead}"
+        )
     kept = series.only(valid)
     lacking = (
         f"{counted((~valid).sum(), 'row')}, the first at {series.where(int(np.argmin(valid)))}"

@@ -37,6 +37,11 @@ def clock_of(stamps: Values, where: Where, is_alone: bool, notes: list[str]) -> 
     # A slow drift does no harm to signals that share it, but it does against another clock.
     if not is_alone and np.abs(late).max() > 0.01 * period:
         wanders |= np.std(np.diff(late)) < 0.5 * np.std(late)
+        # There, the jitter of the two ends would be a skew, so the raster is fitted to all rows.
+        if not wanders:
+            middle = slots - slots.mean()
+            slope = float(middle @ late / (middle @ middle))
+            period, even = period + slope, even + late.mean() + slope * middle
     return clock._replace(times=t if wanders else even, period=period)
 
 
@@ -45,9 +50,15 @@ def _without_repeats(clock: Series, notes: list[str]) -> Series:
     steps = np.diff(t)
     if (steps < 0).any():
         row = int(np.argmax(steps < 0)) + 1
+        remedy = (
+            "Sort the rows by time, with the oldest first."
+            if (steps <= 0).all()
+            else "If a new run begins there, split the log. If a counter wraps there, give "
+            "--sample-rate. If neither, mend that time."
+        )
         raise LogMistake(
             f"Time runs backwards at {clock.where(row)}: from {t[row - 1]:.12g} s to "
-            f"{t[row]:.12g} s. If a new run begins there, split the log; if not, mend that time."
+            f"{t[row]:.12g} s. {remedy}"
         )
     repeats = steps == 0
     if not repeats.any():

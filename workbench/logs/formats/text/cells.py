@@ -10,7 +10,8 @@ SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,' ]*|[.,]\d+)(?:[ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _CLOCK = re.compile(
-    r"(?:(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[T _]+)?(\d{1,4}):(\d\d):(\d\d)(?:[.,](\d{1,30}))?"
+    r"(?:(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d days?)[T _]+)?"
+    r"(?:(\d{1,4}):|(?=\d\d:\d\d[.,]\d))(\d\d):(\d\d)(?:[.,](\d{1,30}))?"  # Excel drops the hour
     r" ?([AP]M)? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?"
 )
 _DURATION = re.compile(r"([-+]?\d+\.?\d*(?:e[-+]?\d+)?) sec")  # as MATLAB writes a timetable's
@@ -114,7 +115,7 @@ class Stopwatch:
             duration = _DURATION.fullmatch(_plain(cell)[:60])
             return float(duration[1]) if duration else None
         date, hours, minutes, seconds, digits, half, zone, zone_minutes = found.groups()
-        hour = int(hours) % 12 + 12 * (half == "PM") if half else int(hours)
+        hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
         whole = 3600 * hour + 60 * int(minutes) + int(seconds)
         if zone:
             whole -= 3600 * int(zone) + 60 * int(zone[0] + (zone_minutes or "0"))

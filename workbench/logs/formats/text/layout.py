@@ -274,6 +274,10 @@ def _headings(above: dict[int, Row], header_at: int, sample: _Sample, shift: int
             stated[first] = cell
         elif cell.lower() == "time":
             labels[first] = cell
+    # pandas gives an index no name. One that rises by fractions counts seconds and not rows.
+    is_index = header and not header[0] and first == 0 and not stated[0]
+    if is_index and 0 < _step([row[0] for row in sample.rows], sample.decimals[0]) < 0.01:
+        stated[0] = "s"
     return [Heading(labels[k], "s" if k in sample.stamped else stated[k]) for k in range(width)]
 
 
@@ -303,7 +307,9 @@ def _with_time(
             if fitting or not unit:
                 found[k] = found[k]._replace(unit=[*fitting, horizontal_unit][0])
     # One time column cannot serve channels that begin at different times, or differ in rate.
-    differ = bases and len({bases[k] for k in numeric if k not in clocks}) > 1
+    # The cells of a slower channel may have run out before the sample's rows.
+    channels = {k for k in range(len(found)) if k in numeric or headings[k].unit} - set(clocks)
+    differ = bases and len({bases[k] for k in channels}) > 1
     if bases and (not clocks or (differ and len(clocks) == 1)):
         found = [each._replace(is_timed=True) for each in found]
     return found, counter

@@ -66,6 +66,7 @@ class _Table:
         self.spoilt: dict[int, _Tally] = defaultdict(_Tally)
         self.ragged, self.wordy = _Tally(), _Tally()
         self.has_ended = False
+        self.second_header = 0  # its line
 
     def where(self, row: int) -> str:
         for lines in self.lines:
@@ -86,6 +87,12 @@ class _Table:
             (self.wordy, " was passed over"),
         ):
             self.notes += [tally.said("line", outcome)] * bool(tally.count)
+        is_joined = rows and 0 < self.second_header < max(e[-1] for e in self.lines if len(e))
+        if is_joined and any(layout.headings[k].is_timed for k in wanted):
+            self.notes.append(
+                f"The header is repeated at line {self.second_header}. The rows have no times, so "
+                "each segment was taken to follow the last at once. A pause may look like a fault."
+            )
         origins = [each.origin for each in self.stopwatches.values() if each.origin is not None]
 
         @functools.cache
@@ -255,6 +262,7 @@ class _Table:
         if header and row[0] == header[0] and names[0] != names[1] and len(names[0]) > 2:
             self.notes.append(f"Another table begins at line {line}, and is not read.")
             self.has_ended = True
+        self.second_header = self.second_header or line
         return True
 
     def _value(self, cell: str, k: int, line: int) -> float:
