@@ -7,7 +7,7 @@ import numpy as np
 from .conventions import Conventions
 from .naming import units
 from .naming.roles import QUANTITY, enough
-from .raw_log import Column, LogMistake, Values, quoted
+from .raw_log import OUT_OF_RANGE, Column, LogMistake, Values, quoted
 
 # By how much a signal's length may differ from its time's: in rows, plus as a share.
 SPARE_ROWS, SPARE_SHARE = 2, 0.01
@@ -23,7 +23,11 @@ def to_si(columns: dict[str, Column], how: Conventions, notes: list[str]) -> Non
     origin = _first_date(each.times for each in clocks.values())
     times = {key: in_seconds(each, how, origin) for key, each in clocks.items()}
     del clocks
-    whole = [role for role, each in columns.items() if np.size(each.times) == each.values.size]
+    whole = [
+        role
+        for role, each in columns.items()
+        if each.times is None or each.times.size == each.values.size
+    ]
     for role, (values, stamps, unit, _, flaw) in columns.items():
         flaw = flaw or not_numbers(role, values)
         if not flaw:
@@ -61,7 +65,9 @@ def in_seconds(column: Column, how: Conventions, origin: np.datetime64 | None = 
     if flaw := not_numbers("t", times):
         raise LogMistake(flaw)
     times = in_si("t", times, unit, how)
-    return times if (known := np.abs(times) < 1e30).all() else np.where(known, times, np.nan)
+    return (
+        times if (known := np.abs(times) < OUT_OF_RANGE).all() else np.where(known, times, np.nan)
+    )
 
 
 def not_numbers(role: str, values: Values) -> str:
@@ -84,8 +90,7 @@ def in_si(role: str, values: Values, unit: str, how: Conventions) -> Values:
     values = values.astype(float, copy=False)
     if factor == 1:
         return values
-    # Oscilloscopes write 9.9e37 for a sample that is out of range.
-    return np.where(np.abs(values) < 1e30, values, np.nan) * factor
+    return np.where(np.abs(values) < OUT_OF_RANGE, values, np.nan) * factor
 
 
 def _unknown_unit(role: str, unit: str) -> str:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Values = NDArray[Any]
 Where = Callable[[int], str]
 
+OUT_OF_RANGE = 1e30  # oscilloscopes write 9.9e37 for a sample beyond their range
+
 
 class LogMistake(Exception):
     """What is wrong with a log. The caller adds the file's name."""

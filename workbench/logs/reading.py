@@ -145,6 +145,13 @@ def loaded(source: RawLog, chosen: Chosen, conventions: Conventions) -> dict[str
     limits.check_size(rows=max(column.values.size for column in found.values()))
     if conventions.sample_rate:
         clocks = {role: each for role, each in clocks.items() if not found[each.position].flaw}
+    own = {role: found[each.position].times for role, each in signals.items()}
+    timed = {role: times for role, times in own.items() if times is not None}
+    if clocks.keys() & timed and len({times[:2].tobytes() for times in timed.values()}) > 1:
+        clocks = {role: each for role, each in clocks.items() if role not in timed}
+        source.notes.append(
+            "The channels differ in their start or rate, so their own times are used, and not t."
+        )
     return {role: with_clock(found, choice, clocks.get(role)) for role, choice in signals.items()}
 
 

@@ -199,11 +199,11 @@ def assemble(
 
 def _constant_link(columns: dict[str, Column], how: Conventions) -> float | None:
     """Return the DC link if it is one number, in the options or in place of a column."""
-    if "v_dc" not in columns or (columns["v_dc"].values.size != 1 and not how.dc_link):
+    if how.dc_link:
+        columns.pop("v_dc", None)
+    if "v_dc" not in columns or columns["v_dc"].values.size != 1:
         return how.dc_link
     link = columns.pop("v_dc")
-    if how.dc_link:
-        return how.dc_link
     volts = float(conversion.in_si("v_dc", link.values.ravel(), link.unit, how)[0])
     volts *= math.copysign(1, how.scales.get("v_a", 1))  # the legs get that sign later
     if not 0 < volts < np.inf:

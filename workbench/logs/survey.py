@@ -13,7 +13,7 @@ from interturn.tables import text_table
 from . import conversion
 from .naming import columns, units
 from .naming.roles import QUANTITY, WORDS
-from .raw_log import Column, Heading, LogMistake, Values
+from .raw_log import OUT_OF_RANGE, Column, Heading, LogMistake, Values
 from .reading import Request, opened, with_clock
 
 MOST_LOADED = 40
@@ -140,7 +140,7 @@ def _with_samples(channel: Channel, column: Column, request: Request) -> Channel
     if how.sample_rate:
         start = 0.0 if times is None else np.nan_to_num(times[:1]).sum()
         times = start + np.arange(len(values)) / how.sample_rate
-    kept = np.abs(values := values.astype(float)) < 1e30
+    kept = np.abs(values := values.astype(float)) < OUT_OF_RANGE
     if times is None or len(times) != len(values):
         return channel._replace(values=values[kept])
     kept &= ~np.isnan(times)

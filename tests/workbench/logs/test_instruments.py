@@ -161,8 +161,9 @@ def test_each_lvm_channel_has_its_own_start(tmp_path, x0, clock):
     starts = ["0.25"] * 2 + [f"0.250{x0}"] + ["0.25"] * 4
     more = "Time" + "".join(f",12:00:00.500{digit}" for digit in f"00{clock}0000") + "\n"
     (tmp_path / "log.lvm").write_text(lvm(f"X_Value,{CH}", table, starts=starts, more=more))
-    found = read_log(tmp_path / "log.lvm", channels("CH{}"))
-    np.testing.assert_allclose(found.currents, LOG.i_dq[3:-3], atol=1e-7)
+    for stated in ({}, {"t": "X_Value"}):
+        found = read_log(tmp_path / "log.lvm", channels("CH{}") | stated)
+        np.testing.assert_allclose(found.currents, LOG.i_dq[3:-3], atol=1e-7)
 
 
 def test_each_lvm_channel_has_its_own_rate(tmp_path):

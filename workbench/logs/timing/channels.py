@@ -7,7 +7,7 @@ import numpy as np
 
 from ..conventions import Conventions
 from ..naming.roles import GROUPS, QUANTITY, enough
-from ..raw_log import Column, LogMistake, Values, Where, counted
+from ..raw_log import OUT_OF_RANGE, Column, LogMistake, Values, Where, counted
 from .repeats import without_repeats
 from .series import Series
 from .stamps import clock_of
@@ -118,8 +118,7 @@ def _clock(
 
 def _with_values(role: str, series: Series) -> tuple[Series, str]:
     """Return the samples that have a value, and where the others are."""
-    # Oscilloscopes write 9.9e37 for a sample that is out of range.
-    valid = np.abs(series.values) < 1e30
+    valid = np.abs(series.values) < OUT_OF_RANGE
     if valid.all():
         return series, ""
     if valid.sum() < max(2, len(valid) / 1000):

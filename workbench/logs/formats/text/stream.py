@@ -1,15 +1,12 @@
 """A text file as blocks of whole lines in UTF-8, however it was packed and encoded."""
 
 import codecs
-import contextlib
 import gzip
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
 
 from ... import limits
-from ...raw_log import LogMistake
 
 BLOCK_BYTES = 8_000_000
 ODD_PACKING = 10  # measured numbers shrink to about a third
@@ -32,11 +29,7 @@ def blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
         whole = len(data.rstrip(b"\r")) if data.endswith(b"\r") else len(data)
         end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, whole) + 1
         rest = data[end:]
-        if len(rest) > limits.MOST_LINE_BYTES:
-            raise LogMistake(
-                f"A line passes the limit of {limits.MOST_LINE_BYTES:,} bytes. "
-                "A log has one row for each time."
-            )
+        limits.check_size(line=len(rest))
         if end:
             yield _with_line_feeds(data[:end])
     if rest := rest.rstrip(b"\x1a\0"):
@@ -77,29 +70,17 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-@contextlib.contextmanager
-def _unpacked(path: Path) -> Iterator[tuple[IO[bytes], Any]]:
-    with path.open("rb") as raw:
-        yield raw, gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MARK) else raw
-
-
-def _chunks(path: Path) -> Iterator[bytes]:
+def _chunks(path: Path, may_measure: bool = True) -> Iterator[bytes]:
     """Yield unpacked bytes. A file that seems bound to pass a limit is measured before parsing."""
-    total, size, rows, measured = path.stat().st_size, 0, 0, False
-    with _unpacked(path) as (raw, file):
+    total, size, rows = path.stat().st_size, 0, 0
+    with path.open("rb") as raw:
+        file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MARK) else raw
         while chunk := file.read(BLOCK_BYTES):
             size, rows = size + len(chunk), rows + chunk.count(b"\n")
             limits.check_size(rows=rows, size=size)
             used = max(rows / limits.MOST_ROWS, size / limits.MOST_BYTES)
-            if not measured and (used > raw.tell() / total or size > ODD_PACKING * raw.tell()):
-                _measure(path)
-                measured = True
+            if may_measure and (used > raw.tell() / total or size > ODD_PACKING * raw.tell()):
+                for _ in _chunks(path, may_measure=False):
+                    pass
+                may_measure = False
             yield chunk
-
-
-def _measure(path: Path) -> None:
-    size = rows = 0
-    with _unpacked(path) as (_, file):
-        while chunk := file.read(BLOCK_BYTES):
-            size, rows = size + len(chunk), rows + chunk.count(b"\n")
-            limits.check_size(rows=rows, size=size)

@@ -29,8 +29,7 @@ def table_of(blocks: Iterator[bytes], stated_names: Collection[str]) -> RawLog:
     """Open a table, given as blocks of whole lines. Only the last may lack its line feed."""
     first = next(blocks, b"")
     head = [decoded(line) for line in first.split(b"\n", HEAD_LINES)[:-1] or [first]]
-    if any(len(line) > limits.MOST_LINE_BYTES for line in head):
-        raise LogMistake(f"A line passes the limit of {limits.MOST_LINE_BYTES:,} bytes.")
+    limits.check_size(line=max(map(len, head)))
     layout = find_layout(head, stated_names)
     table = _Table(layout, itertools.chain([first.split(b"\n", layout.skipped)[-1]], blocks))
     return RawLog(layout.headings, table.load, table.notes, table.where)
@@ -87,7 +86,7 @@ class _Table:
             (self.wordy, " was passed over"),
         ):
             self.notes += [tally.said("line", outcome)] * bool(tally.count)
-        is_joined = rows and 0 < self.second_header < max(e[-1] for e in self.lines if len(e))
+        is_joined = rows and 0 < self.second_header < max(x[-1] for x in self.lines if len(x))
         if is_joined and any(layout.headings[k].is_timed for k in wanted):
             self.notes.append(
                 f"The header is repeated at line {self.second_header}. The rows have no times, so "
