@@ -196,8 +196,9 @@ class Interpreter:
         from scipy.sparse.csgraph import connected_components
 
         self._ledger.outgrows = 0.0
-        # No eigenvalue exceeds a norm, which is much quicker to find.
-        if shift <= np.abs(jacobian).sum(axis=1).max() < np.inf:
+        # No pole lies to the right of Gershgorin's discs, which are much quicker to find.
+        reach = np.abs(jacobian).sum(axis=1) + 2 * jacobian.diagonal().clip(max=0)
+        if shift <= reach.max() < np.inf:
             poles, modes = np.linalg.eig(jacobian)
             self._ledger.outgrows[np.abs(modes[:, poles.real >= shift]).argmax(axis=0)] = np.inf
         fades = jacobian.diagonal() <= -FADING / 2 * shift

@@ -175,9 +175,10 @@ def share_out(
                 stacklevel=5,
             )
     # Blocks in Python gain nothing from threads, and may share state, as python-control's do. A
-    # shared generator must give each task the same draws however many workers there are.
+    # shared generator must give each task the same draws however many workers there are, and
+    # another thread would not see this one's own variables.
     native = all(run.is_machine_code for run in rehearsed)
-    if not native or Doubt.RANDOM in Survey(work.do, SURVEY_LIMIT).doubts:
+    if not native or {Doubt.RANDOM, Doubt.THREAD} & Survey(work.do, SURVEY_LIMIT).doubts.keys():
         workers = 1
     calls = (joblib.delayed(_do)(work.do, place, tasks[place]) for place in left)
     yield from _as_they_end(calls, workers, prefer="threads", require="sharedmem")

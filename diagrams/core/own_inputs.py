@@ -71,7 +71,9 @@ class OwnInputs:
         cautions: dict[str, str] = {}
         if unknown and (before := self._evaluated(scalars)) is not None:
             groups = [[at] for at in unknown] + [unknown] * (len(unknown) > 1)
-            for shape in sorted({(2,), *filter(None, before.values())}, key=_simplest):
+            shapes = {(2,), *filter(None, before.values())}
+            shapes |= {(size,) for shape in shapes for size in shape if size > 1}
+            for shape in sorted(shapes, key=_simplest):
                 for group in groups:
                     after = self._evaluated(scalars | dict.fromkeys(group, shape))
                     for part in self._indifferent(before, after or before):
@@ -168,14 +170,20 @@ class OwnInputs:
     def _indifferent(
         self, before: Mapping[Terminal, Shape], after: Mapping[Terminal, Shape]
     ) -> Iterator[Part]:
-        """The blocks whose outputs keep their shapes when a scalar input becomes an array."""
+        """The blocks whose outputs do not grow when a scalar input becomes an array."""
         for path, part in self._netlist.parts.items():
             ends = [Terminal(path, port, "input") for port in part.inputs]
             outputs = self._netlist.outputs[path]
             if any(before.get(end) == () and after.get(end) for end in ends) and {
-                before.get(each, "lost") == after.get(each) for each in outputs
+                each in before and each in after and _within(after[each], before[each])
+                for each in outputs
             } == {True}:
                 yield part
+
+
+def _within(shape: Shape, other: Shape) -> bool:
+    """Whether it is the other, or has lost an axis of it, as `K.dot(u)` does."""
+    return shape == other or len(shape) < len(other)
 
 
 def _simplest(shape: Shape) -> tuple[int, int, Shape]:

@@ -53,6 +53,7 @@ class Graph:
         # While true, 0 · x and 0 + x are kept, for the sake of NaN and of the sign of a zero.
         self.exact = False
         self.limit = limit  # of its nodes, if it is to be compiled
+        self.patience = size.limit(size.TRACED_OPERATIONS) if limit < math.inf else math.inf
         self._exact_nodes: set[Node] = set()
         self._nodes: dict[Hashable, Node] = {}
         self._table_numbers: dict[Hashable, int] = {}
@@ -68,6 +69,11 @@ class Graph:
     def require_room(self, count: int) -> None:
         """Give up at once on work that would ask for so many more nodes."""
         if len(self.ops) + count > self.limit:
+            raise self._too_large()
+
+    def require_patience(self, count: int) -> None:
+        """Give up at once on so many more operations, even if few of them would be new nodes."""
+        if count > self.patience:
             raise self._too_large()
 
     def _too_large(self) -> TooLargeError:
@@ -124,6 +130,9 @@ class Graph:
 
     def node(self, op: str, *args: Node, detail: Any = None, exact: bool = False) -> Node:
         """Return the node of an operation, or a simpler one with the same value."""
+        self.patience -= 1
+        if self.patience < 0:
+            raise self._too_large()
         exact = exact or self.exact
         simpler = self._simplified(op, args)
         if simpler is None and not exact and ZERO in args:

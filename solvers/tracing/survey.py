@@ -10,14 +10,17 @@ import os
 import random
 import re
 import sys
+import threading
 from collections import ChainMap
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from enum import Enum
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from interturn.blocks.core.frozen import Frozen
 
@@ -41,6 +44,7 @@ class Doubt(Enum):
     FILES = "reads a file"
     RANDOM = "draws from a random generator that it did not make"
     OUTSIDE = "looks up variables while it runs"
+    THREAD = "reads a variable that belongs to one thread"
     OPAQUE = "uses an object that cannot be compared"
     LARGE = "uses too many values to compare"
 
@@ -54,7 +58,7 @@ class Authorship(Enum):
     """Whose code it is, which decides how much of it is followed."""
 
     LIBRARY = "known by its name"
-    INSTALLED = "its functions and numbers are followed"
+    INSTALLED = "its functions, numbers and public settings are followed"
     USER = "all of it is followed"
 
 
@@ -135,6 +139,11 @@ class Survey:
             doubt = Doubt.OUTSIDE if value is os.environ else Doubt.RANDOM
             self.doubts.setdefault(doubt, kind.__name__)
             return ()
+        if isinstance(value, threading.local | ContextVar):
+            self.doubts.setdefault(Doubt.THREAD, kind.__name__)
+            return ()
+        if kind is NpzFile:
+            return [dict(value)]
         if value is sys.stdout or value is sys.stderr:
             return ()
         control = sys.modules.get("control")
@@ -168,7 +177,7 @@ class Survey:
             name: each
             for name, each in sorted(members, key=lambda member: member[0])
             if isinstance(each, _METHODS)
-            or (not name.startswith("__") and (everything or isinstance(each, int | float)))
+            or (not name.startswith("__") and (everything or _is_setting(name, each)))
         }
 
     def _module(self, module: ModuleType) -> Iterable[Any]:
@@ -233,6 +242,22 @@ def attributes(frozen: Frozen) -> Iterator[tuple[str, Any]]:
         cached = isinstance(getattr(type(frozen), name, None), functools.cached_property)
         if name != KEPT_AS and not cached:
             yield name, value
+
+
+def _is_setting(name: str, value: Any) -> bool:
+    """Whether a variable of an installed package is one that its user may set."""
+    is_internal = re.search(r"(^|\.)_|cache|memo", name, re.IGNORECASE)
+    return isinstance(value, int | float) or (not is_internal and _is_data(value))
+
+
+def _is_data(value: Any, depth: int = 4) -> bool:
+    if type(value) in _PLAIN or isinstance(value, np.ndarray | np.generic | Frozen):
+        return True
+    if isinstance(value, tuple | list | dict):
+        parts = value.values() if isinstance(value, dict) else value
+    elif callable(value) or not (parts := getattr(value, "__dict__", {}).values()):
+        return False
+    return depth > 0 and all(_is_data(each, depth - 1) for each in parts)
 
 
 def _size(value: Any) -> float:

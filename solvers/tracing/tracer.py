@@ -148,7 +148,7 @@ class Tracer:
 
         try:
             # A Python float raises errors where a symbol does not, as in 1 / 0.0.
-            return self._first_that_works(equation, trace, only_plainly=surroundings.catches)
+            return self._first_that_works(equation, trace, surroundings.needs_numbers)
         except TraceError:
             if first is None or any(graph.kinds[node] == Kind.SIGNAL for node in given):
                 raise
@@ -223,7 +223,7 @@ class Tracer:
         graph = self._graph
         block = self._block(equation) if plainly else self._twin(equation)
         graph.refusals.clear()
-        whole, own = graph.limit, size.limit(size.OWN_OPERATIONS)
+        whole, own, patience = graph.limit, size.limit(size.OWN_OPERATIONS), graph.patience
         graph.exact = exact
         if whole < math.inf:
             graph.limit = min(len(graph.ops) + own, whole)
@@ -243,7 +243,7 @@ class Tracer:
         except Exception as error:
             graph.refusals.append(f"on symbols it raises {type(error).__name__}: {error}")
         finally:
-            graph.exact, graph.limit = False, whole
+            graph.exact, graph.limit, graph.patience = False, whole, patience
         # The first counts: NumPy may turn it into another error, and the block may catch it.
         if graph.refusals:
             raise TraceError(graph.refusals[0])

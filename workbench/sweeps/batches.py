@@ -1,5 +1,6 @@
 """Running a few cases of a sweep, side by side in vector lanes where they share a plan."""
 
+import contextlib
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -14,9 +15,12 @@ from interturn.solvers import Result, SimulationError
 from interturn.solvers.pacing import run_paced
 from interturn.solvers.run import Run
 from interturn.solvers.settings import Settings
-from interturn.workers import survey_run
+from interturn.solvers.tracing.checks.surroundings import Surroundings
+from interturn.solvers.tracing.survey import Survey
+from interturn.solvers.tracing.symbols.symbol import TraceError
+from interturn.workers import SURVEY_LIMIT, survey_run
 
-from .cases import Case
+from .cases import Case, contrasting
 from .outcomes import Outcome
 
 FEWEST_IN_LANES = 3
@@ -47,6 +51,23 @@ class Job:
     def rehearse(self, case: Case) -> list[Run]:
         """Return the run by which a worker shows that it computes what this process does."""
         return [self.prepare(case)]
+
+    def cases_interfere(self, first: Run, cases: list[Case]) -> bool:
+        """Whether building a case sets a variable that another's blocks or `measure` read."""
+        prints = first._print.prints
+        readers = [
+            block for path, block in first._print.blocks.items() if prints[path].has_users_code
+        ]
+        if isinstance(self.diagram, Diagram) or not (readers or self.measure):
+            return False
+        digests = set()
+        # These trials leave variables and generators as they were.
+        with contextlib.suppress(TraceError), Surroundings(self.diagram).untouched():
+            for case in contrasting(cases):
+                with contextlib.suppress(Exception):  # the case's own run reports it
+                    self.diagram(**case)
+                digests.add(Survey((readers, self.measure), SURVEY_LIMIT).digest)
+        return len(digests) > 1
 
     @cached_property
     def _building(self) -> threading.Lock:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from interturn.blocks.core.parameters import checked, refusal, whole
+from interturn.solvers.tracing.survey import Survey
 
 Case = dict[str, Any]
 Cases = Mapping[str, Any] | Iterable[Mapping[str, Any]]
@@ -56,6 +57,20 @@ def expand(cases: Cases, samples: int | None, seed: int) -> list[Case]:
         for point in itertools.product(*grid.values())
         for k in range(count)
     ]
+
+
+def contrasting(cases: list[Case]) -> list[Case]:
+    """Return the first case, and for each parameter the first that gives it another value."""
+    places = {0}
+    for name in {name for case in cases for name in case}:
+        first = cases[0].get(name)
+        others = (k for k, case in enumerate(cases) if not _is_same(case.get(name), first))
+        places.add(next(others, 0))
+    return [cases[place] for place in sorted(places)]
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    return one is other or Survey(one).digest == Survey(other).digest
 
 
 def _listed(name: str, values: Any) -> list[Any]:

@@ -165,14 +165,17 @@ def _batches(
     batches = [
         {k: pending[k] for k in numbers[start : start + size]} for start in range(0, count, size)
     ]
-    for _, ended in share_out(
+    outcomes = share_out(
         Work(partial(run_batch, job, in_lanes), partial(job.rehearse, example[0])),
         batches,
         [first],
         workers,
         prefer_threads=not held_up,
         words=lambda left: (f"{sum(map(len, left))} cases", "the sweep"),
-    ):
+    )
+    if job.cases_interfere(first, list(pending.values())):  # so each ends before the next is built
+        outcomes = ((k, run_batch(job, False, {k: pending[k]})) for k in numbers)
+    for _, ended in outcomes:
         yield {
             number: Ended(replace(outcome, parameters=pending[number]), computed)
             for number, (outcome, computed) in ended.items()

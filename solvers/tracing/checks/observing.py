@@ -7,10 +7,12 @@ import random
 import sys
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from traceback import walk_stack
 from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from ..symbols.symbol import TraceError
 from .surroundings import DRAWS, IrreversibleError, Surroundings
@@ -33,9 +35,11 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
 
     Code that catches errors may not call what raises them, since compiled code never raises.
     """
-    codes, catches = surroundings.codes, surroundings.catches
+    codes, catching = surroundings.codes, surroundings.catching
     reasons: list[TraceError] = []
-    quiet = {"ignore"} if catches else {"ignore", "warn"}
+    quiet = {"ignore"} if catching else {"ignore", "warn"}
+    ran: set[CodeType] = set()
+    raising: list[str] = []
 
     def in_codes(frame: FrameType) -> bool:
         return any(each and each.f_code in codes for each in (frame, frame.f_back))
@@ -43,10 +47,12 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
     def screen(frame: FrameType, event: str, called: Any) -> None:
         name = called.__name__ if event == "c_call" else frame.f_code.co_name
         from_library = event == "c_call" or frame.f_globals.get("__package__") == "numpy.linalg"
+        ran.add(frame.f_code)
         if event == "c_call" and (reason := _outward(called, frame, surroundings)):
-            reasons.append(reason)
-        elif catches and from_library and name in _RAISING:
-            reasons.append(TraceError(f"it has an `except`, and {name}() can lead to an error"))
+            if not _reads_an_archive(frame):
+                reasons.append(reason)
+        elif from_library and name in _RAISING:
+            raising.append(name)
         elif event == "return" and in_codes(frame) and not quiet.issuperset(np.geterr().values()):
             reasons.append(
                 TraceError("it has NumPy raise errors (errstate), which compiled code cannot")
@@ -66,6 +72,13 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
             previous.enable()
     if reasons:
         raise reasons[0]
+    if raising and ran & catching:
+        raise TraceError(f"it has an `except`, and {raising[0]}() can lead to an error")
+
+
+def _reads_an_archive(frame: FrameType) -> bool:
+    """What `np.load` has opened gives the same array each time, though it reads the file anew."""
+    return any(each.f_code is NpzFile.__getitem__.__code__ for each, _ in walk_stack(frame))
 
 
 def _outward(function: Any, caller: FrameType, surroundings: Surroundings) -> TraceError | None:

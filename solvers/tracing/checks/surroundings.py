@@ -4,6 +4,7 @@ import array
 import contextlib
 import dis
 import functools
+import itertools
 import math
 import operator
 import pickle
@@ -15,6 +16,7 @@ from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from interturn.blocks.core.frozen import Frozen
 
@@ -54,13 +56,15 @@ class Place(NamedTuple):
 class Surroundings:
     """The variables that some functions or objects lead to, and the users' `codes` among them.
 
-    If they are `sealed`, the code can see nothing else. If it `catches`, it has an `except`.
-    `opaque` holds the ids of objects whose contents cannot be watched.
+    If they are `sealed`, the code can see nothing else. `catching` holds the codes that have an
+    `except`, and `opaque` the ids of objects whose contents cannot be watched. Code that
+    `needs_numbers` may tell a symbolic parameter from a float at some values only.
     """
 
     def __init__(self, *roots: Any) -> None:
-        self.sealed, self.catches = True, False
+        self.sealed, self.needs_numbers = True, False
         self.codes: set[CodeType] = set()
+        self.catching: set[CodeType] = set()
         self.opaque: set[int] = set()
         self._variables: list[Place] = []
         self._generators: list[Place] = []
@@ -98,7 +102,11 @@ class Surroundings:
             value = self._waiting.popleft()
             if type(value) not in _PLAIN and value is not _MISSING and id(value) not in seen:
                 seen[id(value)] = value
-                self._visit(value)
+                try:
+                    self._visit(value)
+                except Exception:  # a proxy may raise anything when it is asked what it is
+                    self.sealed = False
+                    self.opaque.add(id(value))
             for module, done in () if self._waiting else self._modules:
                 self._watch_names(vars(module), self._names - done)
                 done |= self._names
@@ -122,7 +130,7 @@ class Surroundings:
                 self._generators.append(place)
             elif isinstance(value, type):
                 self._visit_class(value)
-            elif not isinstance(value, ModuleType):
+            elif not isinstance(value, ModuleType | NpzFile):
                 self._visit_contents(value)
                 self._visit_object(value)
 
@@ -130,7 +138,8 @@ class Surroundings:
         reading = _reading(function.__code__)
         self.codes |= reading.codes
         self._names |= reading.names
-        self.catches |= reading.catches
+        self.catching |= reading.codes if reading.catches else set()
+        self.needs_numbers |= reading.catches or reading.tests_identity
         builtins = reading.variables - function.__globals__.keys()
         self.sealed &= reading.sealed and builtins <= _PURE_BUILTINS
         self._watch_names(function.__globals__, reading.variables)
@@ -172,7 +181,7 @@ class Surroundings:
             self._watch(lambda: list(value), refill)
         elif isinstance(value, tuple | frozenset):
             self._waiting += value
-        elif not hasattr(value, "__dict__") and not _compares_by_value(type(value)):
+        elif _attributes(value) is None and not _compares_by_value(type(value)):
             self.opaque.add(id(value))
 
     def _visit_class(self, cls: type) -> None:
@@ -192,13 +201,13 @@ class Surroundings:
         cls = type(value)
         if cls.__module__.startswith("interturn.") and not isinstance(value, Frozen):
             return
-        if isinstance(value, Iterator) and _is_library(cls.__module__):
+        if _is_iterator(cls):
             self._iterators.add(None)
         if callable(value) or isinstance(value, property | classmethod):
             self._waiting += [getattr(value, name, None) for name in _WRAPPED if _has(value, name)]
         if cls is FunctionType:  # a library's decorator, around a user's function
             self._waiting += [getattr(cell, "cell_contents", None) for cell in _cells(value)]
-        elif type(attributes := getattr(value, "__dict__", None)) is dict:
+        elif type(attributes := _attributes(value)) is dict:
             self._watch_dict(attributes)
             for name, each in attributes.items():
                 self._follow_attribute(name, each)
@@ -210,7 +219,7 @@ class Surroundings:
 
     def _follow_attribute(self, name: str, value: Any) -> None:
         """An iterator counts only if some code names it, since a class may have other uses."""
-        if isinstance(value, Iterator) and _is_library(type(value).__module__):
+        if _is_iterator(type(value)):
             self._iterators.add(name)
         else:
             self._waiting.append(value)
@@ -253,6 +262,17 @@ def _is_library(module: Any) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
 
 
+def _is_iterator(cls: type) -> bool:
+    return issubclass(cls, Iterator) and _is_library(cls.__module__)
+
+
+def _attributes(value: Any) -> Any:
+    try:
+        return value.__dict__
+    except Exception:  # a `__getattr__` that reads a dict raises KeyError
+        return None
+
+
 def _compares_by_value(cls: Any) -> bool:
     """Of the types written in C, those that do are mostly immutable, like dates and dtypes."""
     return cls.__hash__ is not object.__hash__
@@ -260,7 +280,7 @@ def _compares_by_value(cls: Any) -> bool:
 
 def _has(value: Any, name: str) -> bool:
     """Like hasattr, but it runs no `__getattr__`."""
-    return hasattr(type(value), name) or name in getattr(value, "__dict__", ())
+    return hasattr(type(value), name) or name in (_attributes(value) or ())
 
 
 def _cells(function: FunctionType) -> list[Any]:
@@ -313,6 +333,7 @@ class _Reading(NamedTuple):
     variables: set[str]
     imports: set[str]
     catches: bool
+    tests_identity: bool  # as in `(self.k > 0) is True`, or `case True`
     sealed: bool
 
 
@@ -332,5 +353,9 @@ def _reading(code: CodeType) -> _Reading:
         {step.argval for step in steps if step.opname.endswith("_GLOBAL")},
         imports,
         catches=handlers > 0 or "suppress" in names,
+        tests_identity=any(
+            type(before.argval) is bool and step.opname == "IS_OP"
+            for before, step in itertools.pairwise(steps)
+        ),
         sealed=not imports and not any(name in _OUTSIDE or name[:2] == "__" for name in names),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from .symbol import (
     FUNCTIONS,
+    Data,
     Symbol,
     SymbolArray,
     Traced,
@@ -198,7 +199,9 @@ def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
         return np.where(np.isnan(v), len(a), len(a) - _searchsorted(mirror, -_array(v), "right"))
 
     def search(value: Any) -> Any:
-        number = value.table_of(a)[0]
+        number, entries = value.table_of(a)
+        if type(a) is not Data and not (entries[:-1] <= entries[1:]).all():
+            value.refuse("it searches or interpolates in points that are not in rising order")
         size = Symbol(value.graph, value.graph.table_sizes[number])
         return value.apply("search", size, detail=number, kind=int)
 
@@ -206,9 +209,11 @@ def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
-    if first_signal(x) is None:
+    if (signal := first_signal(x)) is None:
         return np.interp(known(x), known(xp), known(fp))
     points, values = (np.asarray(known(each), dtype=float) for each in (xp, fp))
+    if not (np.isfinite(points).all() and np.isfinite(values).all()):
+        signal.refuse("it interpolates in a table that holds NaN or infinity")
     widths = np.diff(points)
     slopes = np.append(np.diff(values) / np.where(widths == 0, np.inf, widths), 0.0)
 

@@ -5,7 +5,6 @@ needs only parameters gets their values.
 """
 
 from collections.abc import Callable, Collection
-from itertools import islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -355,7 +354,9 @@ def _matmul(a: Any, b: Any) -> Any:
     """Users' code keeps each 0 · x. Summed in halves, a sparse matrix's rows share those terms."""
     size = a.shape[-1] if a.ndim else 0
     symbols = (each for array in (a, b) for each in array.flat if type(each) is Symbol)
-    if size <= _FEW_TERMS or not any(each.graph.exact for each in islice(symbols, 1)):
+    if (symbol := next(symbols, None)) is not None:
+        symbol.graph.require_patience(2 * a.size * b.size // max(size, 1))
+    if size <= _FEW_TERMS or symbol is None or not symbol.graph.exact:
         return np.matmul(a, b)
     lefts = np.split(a, [size // 2], axis=-1)
     rights = np.split(b, [size // 2], axis=max(b.ndim - 2, 0))

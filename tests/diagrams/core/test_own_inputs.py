@@ -93,6 +93,8 @@ def test_a_scalar_stays_one_where_any_shape_would_do():
         chain(b.Gain([1, 2])),
         beside(b.Product(), [1, 2]),
         chain(b.Function(lambda u: np.sum(u))),
+        chain(b.Function(lambda u: np.dot([1.0, 2.0], u))),
+        chain(b.Function(lambda u: np.ones((3, 2)).dot(u))),
         chain(b.Function(lambda u: np.array([1.0, 2.0]) * u)),
     ],
 )

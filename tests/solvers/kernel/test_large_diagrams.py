@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from interturn import Diagram, DiagramError, FallbackWarning, export_c, simulate
-from interturn.blocks import LTI, Filter, Step
+from interturn.blocks import LTI, Filter, Function, Step
 from interturn.blocks.core import size
 
 
@@ -27,6 +27,27 @@ def test_a_dense_system_of_300_states(method, engine, reason):
         result = simulate(diagram, 3e-4, 1e-4, method=method)
     assert result.engine == engine
     assert_allclose(result["y"], ct.step_response(system, result.t).outputs, atol=1e-9)
+
+
+def test_a_dense_system_of_300_states_in_the_interpreter():
+    system = dense(300)
+    diagram = Diagram({"u": Step(), "y": LTI(system)}, ["u -> y"])
+    result = simulate(diagram, 3e-4, 1e-4, engine="interpreter")
+    assert_allclose(result["y"], ct.step_response(system, result.t).outputs, atol=1e-9)
+
+
+def test_a_large_matrix_of_mostly_zeros_is_left_to_numpy():
+    A = np.eye(1100)
+    diagram = Diagram({"f": Function(lambda t: np.sum(A @ (t * np.ones(1100))))})
+    with pytest.warns(FallbackWarning, match="'f'.*too many to compile"):
+        assert simulate(diagram, 1, 1)["f"][-1] == 1100
+
+
+def test_operations_that_repeat_count_too(monkeypatch):
+    monkeypatch.setitem(size.LIMITS, size.TRACED_OPERATIONS, 1000)
+    square = Function(lambda t: np.outer(t * np.ones(40), np.ones(40)).max())
+    with pytest.warns(FallbackWarning, match="'f'.*too many to compile"):
+        assert simulate(Diagram({"f": square}), 1, 1)["f"][-1] == 1
 
 
 def test_the_limit_holds_for_c_too_and_can_be_raised(monkeypatch, tmp_path):

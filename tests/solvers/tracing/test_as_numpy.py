@@ -79,8 +79,19 @@ def narrow(u):
     return np.where(u == 7.3, 0, u)
 
 
+class Solving:
+    def first(self, u):
+        return np.linalg.solve(np.diag(u + 9), u)[0]
+
+    def never_called(self):
+        with contextlib.suppress(OSError):
+            self.load()
+
+
 COMPILED = [
     lambda u: np.diff(u > 0),
+    lambda u: np.arctan2(0 - u[0], -1),
+    Solving().first,
     lambda u: np.diff(u > 0, 2),
     lambda u: np.arctan2(0 - u, -1),
     lambda u: np.arctan2(-u + 0, -1) + 2 * np.arctan2(0 * u, -1),
@@ -106,6 +117,9 @@ CALLED_BACK = [
     lambda u: np.diff(np.array([u[0] > 0, u[1] > 0])),
     lambda u: np.sin(u > 0),
     lambda u: (u > 0) * np.uint8(200) + np.uint8(200),
+    lambda u: np.interp(u, [-1e5, 7.31, 7.29, 1e5], [0, 1, 5, 2]),
+    lambda u: np.searchsorted([-1e5, 7.31, 7.29, 1e5], u, "right"),
+    lambda u: np.isnan(np.interp(u, [-1e5, 7.3, 7.4, 7.5, 1e5], [0, 1, np.nan, 2, 3])),
     singular,
     suppressed,
     raising_numpy,
@@ -211,6 +225,14 @@ class LazyConductance(Conductance):
         return self.G * u
 
 
+class Matching(Conductance):
+    def y(self, u):
+        match (self.R > 3, self.R < 0):
+            case (True, False):
+                return -u
+        return u
+
+
 def last(block, run):
     return run(Diagram({"u": Ramp(), "g": block}, ["u -> g"]), 1, 1)["g"][-1]
 
@@ -220,6 +242,10 @@ def test_a_kept_plan_meets_pythons_errors_as_a_new_one_does(run):
     assert last(Conductance(2), run) == 0.5
     with pytest.raises(DiagramError, match="ZeroDivisionError"):
         last(Conductance(0), run)
+
+
+def test_a_kept_plan_follows_a_match_on_a_parameter(run):
+    assert [last(Matching(R), run) for R in (2, 4, 1)] == [1, -1, 1]
 
 
 @pytest.mark.parametrize("kind", [CachedConductance, LazyConductance])

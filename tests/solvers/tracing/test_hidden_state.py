@@ -11,6 +11,7 @@ import random
 import sys
 import time
 import types
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -237,6 +238,29 @@ def test_state_that_is_there_but_not_used_still_compiles():
         lambda u: np.random.default_rng(0).uniform(2, 2) * u,
     ):
         assert_array_equal(through(block, steps=1), [2, 4])
+
+
+def test_arrays_of_an_open_archive_compile(run, tmp_path):
+    for gain in (2, 3):
+        np.savez(tmp_path / "map.npz", x=[0, 9], y=[0, 9 * gain])
+        with np.load(tmp_path / "map.npz") as data:
+            block = Function(lambda u: np.interp(u, data["x"], data["y"]))
+            assert_array_equal(through(block, run.keywords["engine"], 1), [gain, 2 * gain])
+
+
+def test_objects_that_object_to_being_looked_at_compile(run):
+    class Options:
+        __slots__ = ("values",)
+
+        def __getattr__(self, name):
+            return self.values[name]
+
+    options = Options()
+    settings = types.SimpleNamespace(options=options, gone=weakref.proxy(set()))
+    block = Function(lambda u: settings.options.k * u)
+    for gain in (2, 3):
+        options.values = {"k": gain}
+        assert_array_equal(through(block, run.keywords["engine"], 1), [gain, 2 * gain])
 
 
 def test_a_kept_plan_is_dropped_when_a_draw_is_switched_on():

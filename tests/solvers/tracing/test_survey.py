@@ -119,6 +119,33 @@ def test_an_installed_package_is_followed_through_its_functions_and_numbers():
     assert Survey(scope["f"]).digest != before
 
 
+@pytest.mark.parametrize(
+    ("setting", "change"),
+    [
+        ("{'k': [1]}", "P['k'][0] = 2"),
+        ("np.ones(2)", "P[1] = 2"),
+        ("'star'", "P = 'delta'"),
+        ("types.SimpleNamespace(k=1)", "P.k = 2"),
+    ],
+)
+def test_an_installed_packages_settings_count(setting, change):
+    scope = {"__name__": "theirs", "__file__": "/site-packages/theirs.py", "np": np, "types": types}
+    exec(f"P = {setting}\ndef f(): return P", scope)
+    before = Survey(scope["f"]).digest
+    exec(change, scope)
+    assert Survey(scope["f"]).digest != before
+
+
+def test_an_open_archive_counts_by_its_arrays(tmp_path):
+    surveys = []
+    for k in (1, 1, 2):
+        np.savez(tmp_path / "k.npz", k=k)
+        with np.load(tmp_path / "k.npz") as data:
+            surveys.append(Survey(data))
+    assert surveys[0].digest == surveys[1].digest != surveys[2].digest
+    assert not surveys[0].doubts
+
+
 LOCK, GENERATOR, LONG = threading.Lock(), np.random.default_rng(0), list(range(10**4))
 
 

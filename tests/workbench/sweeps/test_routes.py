@@ -1,6 +1,8 @@
 """By every route, a sweep gives what `simulate` gives now, in this process."""
 
+import contextvars
 import importlib
+import math
 import os
 import threading
 import time
@@ -13,7 +15,7 @@ import numpy as np
 import pytest
 
 from interturn import Diagram, Sweep, simulate, sweep
-from interturn.blocks import Block, Constant, Function, Gain, NonlinearSystem, Port
+from interturn.blocks import ODE, Block, Constant, Function, Gain, NonlinearSystem, Port
 from interturn.solvers.kernel import plan
 from interturn.sweeps import scheduling
 
@@ -63,6 +65,14 @@ def test_kept_results_are_read_only_as_those_of_simulate_are(backend, tmp_path):
     kept = [run.result for study in (ran, Sweep.load(tmp_path)) for run in study.runs]
     for result in (simulate(through(Gain(2)), 1, 1), *kept):
         assert not any(array.flags.writeable for array in (result.t, *result.values()))
+
+
+@pytest.mark.filterwarnings("ignore::interturn.FallbackWarning")
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_block_in_python_sees_a_module_as_it_is_in_memory(backend, helpers):
+    helpers.k = 5.0
+    diagram = through(Function(lambda u, t: helpers.k * u * math.cos(0 * t)))
+    assert swept(backend, diagram) == ([5, 10, 15], backend != "threading")
 
 
 def test_a_large_sweep_chooses_processes_and_keeps_the_value_in_memory(helpers, monkeypatch):
@@ -116,13 +126,38 @@ def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_pa
     assert stays("another diagram", through(Gain(1)))[0] == 9
 
 
-def test_threads_take_turns_at_a_function_that_sets_a_variable(helpers):
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_a_function_may_set_a_variable_that_its_blocks_read(backend, helpers):
     def build(k):
         helpers.k = k
         time.sleep(0.001)
         return through(Function(helpers.f))
 
-    assert swept("threading", build, {"k": range(12)})[0] == list(range(12))
+    assert swept(backend, build, {"k": range(12)})[0] == list(range(12))
+
+
+def test_a_run_that_is_repeated_or_measured_sees_its_own_cases_variable():
+    shared = {"rate": 1.0}
+
+    def build(rate):
+        shared["rate"] = rate
+        return through(ODE(lambda x, u: shared["rate"] * (u - x)))
+
+    def measure(result):
+        return result["g"][-1] * shared["rate"]
+
+    rates = [1.0, 1e6, 2.0, 1e5, 1.0]  # the fast ones are run again, by the stiff method
+    runs = sweep(build, {"rate": rates}, 1, 0.01, measure=measure, workers=1).runs
+    exact = [rate * (1 - np.exp(-rate)) for rate in rates]
+    assert [run.values["value"] for run in runs] == pytest.approx(exact)
+
+
+def test_a_threads_own_variables_are_those_of_the_caller():
+    local, context = threading.local(), contextvars.ContextVar("k", default=1.0)
+    local.k = 3.0
+    context.set(3.0)
+    for function in (lambda u: getattr(local, "k", 1.0) * u, lambda u: context.get() * u):
+        assert swept("threading", through(Function(function)))[0] == [3, 6, 9]
 
 
 @pytest.mark.filterwarnings("ignore::interturn.FallbackWarning")
