@@ -136,7 +136,9 @@ class Frozen:
         from ..display.docstrings import described
 
         ports = {side: getattr(self, side, {}) for side in ("inputs", "outputs")}
-        return described(type(self), self.parameters, **ports)
+        in_order = sorted(dataclasses.fields(self), key=lambda each: bool(each.kw_only))
+        values = {each.name: getattr(self, each.name) for each in in_order}
+        return described(type(self), values, **ports)
 
 
 del Frozen.__dataclass_transform__  # type: ignore[attr-defined]  # it only fills help()

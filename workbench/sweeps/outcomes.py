@@ -74,7 +74,7 @@ class Sweep:
         of their values, and where those are too many the runs are dots.
 
         Args:
-            *names: The values to plot, or elements such as "peak[0]". By default all.
+            *names: The values to plot, or elements such as "peak[0]". By default the first 12.
             against: A parameter for lines, or two for maps. By default those that vary.
             path: A file to save the figure in, which needs no display.
 

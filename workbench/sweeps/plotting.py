@@ -22,6 +22,7 @@ from .outcomes import Outcome, Sweep
 from .overview import names_in
 from .scales import UNSET, Scale
 
+Element = tuple[str, tuple[int, ...]]
 Chosen = NDArray[np.bool_]
 # The runs that share the values of the parameters that are on no axis, under a text of those.
 Groups = list[tuple[str, Chosen]]
@@ -43,7 +44,7 @@ def plot(
 ) -> Figure:
     """Draw a row of panels for each measure, as `Sweep.plot` describes."""
     runs = study.runs
-    measures = _measures(runs, names)
+    measures, count = _measures(runs, names)
     parameters = {
         name: Scale(name, [run.parameters.get(name, UNSET) for run in runs])
         for name in names_in(run.parameters for run in runs)
@@ -69,51 +70,47 @@ def plot(
     if failed.any():
         title = f"A cross marks a run that failed: {failed.sum():,} of {len(runs):,}"
         figure.suptitle(title, color=FAILED["color"], fontsize="medium")
+    if count > len(measures):
+        note = f"These are {len(measures)} of {count:,} values. Name others to plot them."
+        figure.supxlabel(note, fontsize="medium")
     if path is not None:
         save_figure(figure, path)
     return figure
 
 
-def _measures(runs: Sequence[Outcome], names: Sequence[str]) -> list[Scale]:
-    """Return each element of the named values, or of all that fit, or of the top level's."""
+def _measures(runs: Sequence[Outcome], names: Sequence[str]) -> tuple[list[Scale], int]:
+    """Return the elements of the named values, or the first of all, and how many there are."""
     known = names_in(run.values for run in runs)
-    if not known:
+    if names and known:
+        elements = [each for name in names for each in _elements(runs, name, known)]
+        if len(elements) > MOST_MEASURES:
+            remedy = f"Name up to {MOST_MEASURES} values or elements, such as 'peak[0]'."
+            raise refusal(OWNER, "names", names, remedy)
+    else:
+        top_first = sorted(known, key=lambda name: name.count("."))
+        elements = [each for name in top_first for each in _elements(runs, name, known)]
+    if not elements:
         reason = next((f" The first ended with: {r.message}" for r in runs if r.message), "")
         raise ParameterError(f"{OWNER}: no run has a value to plot.{reason}")
-    if names:
-        elements = [each for name in names for each in _elements(runs, name, known)]
-    else:
-        elements = [each for name in known for each in _elements(runs, name, known, quiet=True)]
-        if len(elements) > MOST_MEASURES:
-            elements = [each for each in elements if "." not in each[0]]
-    if not 0 < len(elements) <= MOST_MEASURES:
-        raise ParameterError(
-            f"{OWNER}: there are too many values for one figure. Name up to {MOST_MEASURES} values "
-            f"or elements of them, as in plot({known[0]!r})."
-        )
+    if len(elements) > MOST_MEASURES:  # a long array should not crowd out the numbers after it
+        elements.sort(key=lambda each: bool(each[1]))
     return [
         Scale(name + index_text(at), [_at(run.values.get(name), at) for run in runs], measured=True)
-        for name, at in elements
-    ]
+        for name, at in elements[:MOST_MEASURES]
+    ], len(elements)
 
 
-def _elements(
-    runs: Sequence[Outcome], given: str, known: list[str], quiet: bool = False
-) -> list[tuple[str, tuple[int, ...]]]:
+def _elements(runs: Sequence[Outcome], given: str, known: list[str]) -> list[Element]:
     """Return the values that a name stands for, each with an index into it."""
     name, index = (given, ()) if given in known else split_element(str(given))
     if name not in known and (parts := [k for k in known if split_element(k)[0] == given]):
         return [(each, ()) for each in parts]  # a signal's final value is kept by element
     checked(OWNER, "a value's name", name, one_of(*known))
     values = (_at(run.values.get(name), index) for run in runs)
-    first = next((each for each in values if each is not None), None)
-    if first is None and index:
+    longest: Any = max(values, key=lambda v: len(v) if isinstance(v, list) else -(v is None))
+    if longest is None and index:
         raise refusal(OWNER, "a value's name", given, f"'{name}' has no such element.")
-    if np.size(first) > MOST_MEASURES:  # type: ignore[arg-type]
-        if quiet:
-            return []
-        raise refusal(OWNER, "a value's name", given, f"Name an element, such as '{name}[0]'.")
-    return [(name, index + at) for at in np.ndindex(np.shape(first))]  # type: ignore[arg-type]
+    return [(name, index + at) for at in np.ndindex(np.shape(longest))]
 
 
 def _at(value: Any, index: tuple[int, ...]) -> Any:

@@ -30,6 +30,7 @@ def test_a_block_shows_its_equation_its_values_and_its_ports():
     assert [inputs[1][0], outputs[1][0]] == ["u", "y"]
     assert ">>>" not in page.text
     assert ["v_dq", "width 2, V, dq", "The terminal voltage, in V."] in Page(PMSM(MOTOR)).tables[1]
+    assert [row[0] for row in Page(Constant(1)).tables[0][1:]] == ["value", "unit", "frame"]
     assert Page(MOTOR).tables[0][1][:2] == ["R_s", "1.5"]
 
 

@@ -125,9 +125,12 @@ def test_each_value_and_each_element_gets_a_panel():
         return [axes.get_ylabel() for axes in several.plot(*names).axes]
 
     several = study({"k": [1, 2]}, lambda k: {"v": [k, -k], "i[0]": k, "long": [k] * 100})
-    assert labels() == ["v[0]", "v[1]", "i[0]"]
+    assert labels()[:4] == ["i[0]", "v[0]", "v[1]", "long[0]"]
+    assert "12 of 103 values" in several.plot().get_supxlabel()
     assert labels("i", "long[99]") == ["i[0]", "long[99]"]
     assert list(several.plot("v[1]").axes[0].lines[0].get_ydata()) == [-1, -2]
+    ragged = study({"k": [0, 1, 2]}, lambda k: {"v": [5] * k}).plot().axes
+    np.testing.assert_array_equal(ragged[1].lines[0].get_ydata(), [np.nan, np.nan, 5])
 
 
 @pytest.mark.parametrize("against", [None, ODD, "b"])
@@ -158,8 +161,7 @@ def test_a_loaded_sweep_plots_as_the_one_that_ran(tmp_path):
     [
         (lambda each: each.plot("peek"), "Did you mean 'peak'"),
         (lambda each: each.plot("peak[1]"), "no such element"),
-        (lambda each: each.plot("long"), r"such as 'long\[0\]'"),
-        (lambda each: each.plot(*["peak"] * 13), "too many values"),
+        (lambda each: each.plot("long"), "up to 12 values or elements"),
         (lambda each: each.plot(against="gian"), "Did you mean 'gain'"),
         (lambda each: each.plot(against=["gain", "gain"]), "two for a map"),
         (lambda each: each.plot(against=[]), "two for a map"),
