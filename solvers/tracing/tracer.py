@@ -137,13 +137,14 @@ class Tracer:
                 self._rehearse(equation, arguments, plainly, path)
                 nodes = self._trace_once(equation, arguments, plainly, exact=True)
 
+            # Code that is not sealed is traced again, which shows what it reads of a large table.
+            light = surroundings if surroundings.sealed else surroundings.without_bulk()
+
             def retraces() -> bool:
-                with surroundings.untouched():
+                with light.untouched():
                     return self._trace_once(equation, arguments, plainly, exact=True) == nodes
 
-            self.users_code.append(
-                lambda: surroundings.unchanged() and (surroundings.sealed or retraces())
-            )
+            self.users_code.append(lambda: light.unchanged() and (light.sealed or retraces()))
             return nodes
 
         try:

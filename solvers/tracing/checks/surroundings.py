@@ -2,6 +2,7 @@
 
 import array
 import contextlib
+import copy
 import dis
 import functools
 import itertools
@@ -24,12 +25,14 @@ from ..symbols.symbol import TraceError
 
 MOST_OBJECTS = 5000
 LARGEST_ARRAY = 1_000_000
+# An array or list of more entries is slow to compare for each case of a sweep.
+BULKY = 10_000
 _LIBRARIES = {*sys.stdlib_module_names, "control", "interturn", "numpy", "pandas", "scipy"}
 _PURE_BUILTINS = {"abs", "enumerate", "float", "int", "len", "max", "min", "range", "sum", "zip"}
 # The ways in which NumPy reaches outside a function's arguments.
 _OUTSIDE = {"random", "load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "lib"}
 _OUTSIDE |= {"datetime64", "matlib"}
-_PLAIN = (float, int, bool, complex, str, bytes, np.float64, np.int64, type(None))
+_PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
 # Where wrappers that are written in C keep what they wrap.
 _WRAPPED = ("__self__", "__func__", "__wrapped__", "func", "args", "keywords", "fget")
 _MISSING = object()
@@ -51,6 +54,7 @@ class Place(NamedTuple):
     read: Callable[[], list[Any]]
     write: Callable[[list[Any]], Any]
     complaint: str = CHANGES_A_VARIABLE
+    size: int = 1
 
 
 class Surroundings:
@@ -78,6 +82,14 @@ class Surroundings:
             self._visit(random._inst)
             self._visit(np.random.mtrand._rand)
         self._as_found = [place.read() for place in self._variables]
+
+    def without_bulk(self) -> "Surroundings":
+        """Return a copy that does not watch large arrays and lists."""
+        light = copy.copy(self)
+        kept = [k for k, place in enumerate(self._variables) if place.size <= BULKY]
+        light._variables = [self._variables[k] for k in kept]
+        light._as_found = [self._as_found[k] for k in kept]
+        return light
 
     def unchanged(self) -> bool:
         """Whether every variable is as it was when these surroundings were explored."""
@@ -162,7 +174,7 @@ class Surroundings:
         watched = value.size <= LARGEST_ARRAY and not value.dtype.hasobject
         self.sealed &= watched and type(value) is np.ndarray
         if watched:
-            self._watch(lambda: [value.tobytes(), str(value.shape)], write)
+            self._watch(lambda: [value.tobytes(), str(value.shape)], write, size=value.size)
         elif value.dtype == object:
             self._watch(lambda: list(value.flat), functools.partial(setattr, value, "flat"))
 
@@ -178,7 +190,7 @@ class Surroundings:
             self._watch_dict(value)
             self._waiting += value.values()
         elif isinstance(value, list | set | deque | bytearray | array.array):
-            self._watch(lambda: list(value), refill)
+            self._watch(lambda: list(value), refill, size=len(value))
         elif isinstance(value, tuple | frozenset):
             self._waiting += value
         elif _attributes(value) is None and not _compares_by_value(type(value)):
@@ -225,10 +237,14 @@ class Surroundings:
             self._waiting.append(value)
 
     def _watch(
-        self, read: Callable[[], list[Any]], write: Callable[[list[Any]], Any], follow: bool = True
+        self,
+        read: Callable[[], list[Any]],
+        write: Callable[[list[Any]], Any],
+        follow: bool = True,
+        size: int = 1,
     ) -> None:
-        self._variables.append(Place(read, write))
-        self._waiting += read() if follow else ()
+        self._variables.append(Place(read, write, size=size))
+        self._waiting += [each for each in read() if type(each) not in _PLAIN] if follow else ()
 
     def _watch_dict(self, value: dict[Any, Any]) -> None:
         def write(old: list[Any]) -> None:

@@ -173,6 +173,19 @@ def test_a_function_sees_every_kind_of_change_to_what_it_reads(monkeypatch):
     assert values() == [3, 6, 7, 8]
 
 
+@pytest.mark.parametrize("kind", [list, np.array])
+def test_a_long_table_keeps_its_plan_until_it_is_edited(kind, plans_made):
+    points, table = np.arange(20_000.0), kind([1.0] * 20_000)
+    log = types.SimpleNamespace(y=table)
+    diagram = Diagram({"f": Function(lambda t: log.y[9] * np.interp(t, points, log.y))})
+    assert [simulate(diagram, 1, 1)["f"][-1] for _ in range(2)] == [1, 1]
+    assert len(plans_made) == 1
+    table[1] = 2.0
+    assert simulate(diagram, 1, 1)["f"][-1] == 2
+    table[9] = 3.0
+    assert simulate(diagram, 1, 1)["f"][-1] == 6
+
+
 def test_a_matrix_that_loses_a_zero_is_traced_again():
     for corner in (0, 3):
         diagram = Diagram({"u": Constant([1, 1]), "k": Gain([[1, corner], [0, 1]])}, ["u -> k"])

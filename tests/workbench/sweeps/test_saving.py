@@ -1,6 +1,7 @@
 """A saved run is used again only if it would be computed in the same way now."""
 
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -115,7 +116,8 @@ def test_a_diagram_that_computes_the_same_resumes(tmp_path):
     assert runs_made(tmp_path) == 2
 
 
-def test_cases_that_are_files_keep_their_own_runs(tmp_path, monkeypatch):
+@pytest.mark.parametrize("gain", [Gain, lambda k: Function(lambda u, t: k * u * math.cos(0 * t))])
+def test_cases_that_are_files_keep_their_own_runs(gain, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files, folder = [Path("1"), Path("2")], Path("saved")
     for file in files:
@@ -123,7 +125,7 @@ def test_cases_that_are_files_keep_their_own_runs(tmp_path, monkeypatch):
 
     def study():
         def build(file):
-            return through(Gain(float(file.read_text())))
+            return through(gain(float(file.read_text())))
 
         return values(sweep(build, {"file": files}, 1, 1, keep=True, save=folder))
 
