@@ -1,6 +1,9 @@
 """Running a few cases of a sweep, side by side in vector lanes where they share a plan."""
 
 import contextlib
+import itertools
+import operator
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -53,21 +56,32 @@ class Job:
         return [self.prepare(case)]
 
     def cases_interfere(self, first: Run, cases: list[Case]) -> bool:
-        """Whether building a case sets a variable that another's blocks or `measure` read."""
+        """Whether building a case sets a variable that another's blocks or `measure` read.
+
+        So does any variable of an imported module: in a worker's copy of that module, its own
+        functions would not see the new value.
+        """
+        if isinstance(self.diagram, Diagram):
+            return False
         prints = first._print.prints
         readers = [
             block for path, block in first._print.blocks.items() if prints[path].has_users_code
         ]
-        if isinstance(self.diagram, Diagram) or not (readers or self.measure):
+        imported = Survey(self.diagram, SURVEY_LIMIT).modules & sys.modules.keys() - {"__main__"}
+        scopes = [vars(sys.modules[name]) for name in imported]
+        if not (readers or self.measure or scopes):
             return False
-        digests = set()
+        digests, variables = set(), []
         # These trials leave variables and generators as they were.
         with contextlib.suppress(TraceError), Surroundings(self.diagram).untouched():
             for case in contrasting(cases):
                 with contextlib.suppress(Exception):  # the case's own run reports it
                     self.diagram(**case)
                 digests.add(Survey((readers, self.measure), SURVEY_LIMIT).digest)
-        return len(digests) > 1
+                variables.append([each for scope in scopes for each in scope.values()])
+        return len(digests) > 1 or any(
+            any(map(operator.is_not, *pair)) for pair in itertools.pairwise(variables)
+        )
 
     @cached_property
     def _building(self) -> threading.Lock:

@@ -136,6 +136,14 @@ def test_a_function_may_set_a_variable_that_its_blocks_read(backend, helpers):
     assert swept(backend, build, {"k": range(12)})[0] == list(range(12))
 
 
+def test_a_function_may_set_a_variable_that_another_of_its_module_reads(helpers):
+    def build(k):
+        helpers.k = k
+        return through(Gain(helpers.f(1.0)))
+
+    assert swept("loky", build, {"k": range(12)})[0] == list(range(12))
+
+
 def test_a_run_that_is_repeated_or_measured_sees_its_own_cases_variable():
     shared = {"rate": 1.0}
 
