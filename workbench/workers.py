@@ -152,17 +152,19 @@ def share_out(
     *,
     prefer_threads: bool,
     words: Callable[[list[Any]], tuple[str, str]],
+    in_turn: str = "",
 ) -> Iterator[tuple[int, Any]]:
     """Yield the place and the outcome of each task as it ends.
 
     Another process gets tasks only if its rehearsal computes what `rehearsed` does here. The rest
-    runs in this one, with a warning in which `words` names those tasks and the whole.
+    runs in this one, with a warning in which `words` names those tasks and the whole. `in_turn`
+    gives a reason why all tasks must run here, one after another.
     """
     left = list(range(len(tasks)))
     if _leaves_process(workers, "threads" if prefer_threads else None):
         order = _Order(uuid.uuid4().hex, Parcel(work), _digests(rehearsed))
-        if order.parcel.refusal:
-            returned = dict.fromkeys(left, order.parcel.refusal)
+        if refusal := order.parcel.refusal or in_turn:
+            returned = dict.fromkeys(left, refusal)
         else:
             returned = yield from _send(work, order, tasks, workers)
         if not (left := sorted(returned)):
@@ -177,8 +179,8 @@ def share_out(
     # Blocks in Python gain nothing from threads, and may share state, as python-control's do. A
     # shared generator must give each task the same draws however many workers there are, and
     # another thread would not see this one's own variables.
-    native = all(run.is_machine_code for run in rehearsed)
-    if not native or {Doubt.RANDOM, Doubt.THREAD} & Survey(work.do, SURVEY_LIMIT).doubts.keys():
+    in_threads = not in_turn and all(run.is_machine_code for run in rehearsed)
+    if not in_threads or {Doubt.RANDOM, Doubt.THREAD} & Survey(work.do, SURVEY_LIMIT).doubts.keys():
         workers = 1
     calls = (joblib.delayed(_do)(work.do, place, tasks[place]) for place in left)
     yield from _as_they_end(calls, workers, prefer="threads", require="sharedmem")

@@ -149,7 +149,8 @@ def _batches(
     instructions = sum(map(len, first.binding.plan.program.code.segments)) if first.binding else 0
     size, native = 1, first.is_machine_code
     cores = joblib.effective_n_jobs(workers)
-    if native:
+    interfere = job.cases_interfere(first, list(pending.values()))
+    if native and not interfere:
         from interturn.solvers.kernel.lanes import lane_count
 
         room = MOST_BYTES_IN_FLIGHT / cores / (first.buffer.rows.nbytes + 1)
@@ -165,17 +166,15 @@ def _batches(
     batches = [
         {k: pending[k] for k in numbers[start : start + size]} for start in range(0, count, size)
     ]
-    outcomes = share_out(
+    for _, ended in share_out(
         Work(partial(run_batch, job, in_lanes), partial(job.rehearse, example[0])),
         batches,
         [first],
         workers,
         prefer_threads=not held_up,
         words=lambda left: (f"{sum(map(len, left))} cases", "the sweep"),
-    )
-    if job.cases_interfere(first, list(pending.values())):  # so each ends before the next is built
-        outcomes = ((k, run_batch(job, False, {k: pending[k]})) for k in numbers)
-    for _, ended in outcomes:
+        in_turn="sets a global variable as it builds a case" if interfere else "",
+    ):
         yield {
             number: Ended(replace(outcome, parameters=pending[number]), computed)
             for number, (outcome, computed) in ended.items()

@@ -126,6 +126,7 @@ def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_pa
     assert stays("another diagram", through(Gain(1)))[0] == 9
 
 
+@pytest.mark.filterwarnings("ignore:12 cases run in this process")
 @pytest.mark.parametrize("backend", ["threading", "loky"])
 def test_a_function_may_set_a_variable_that_its_blocks_read(backend, helpers):
     def build(k):
@@ -141,7 +142,8 @@ def test_a_function_may_set_a_variable_that_another_of_its_module_reads(helpers)
         helpers.k = k
         return through(Gain(helpers.f(1.0)))
 
-    assert swept("loky", build, {"k": range(12)})[0] == list(range(12))
+    with pytest.warns(UserWarning, match="in this process.*sets a global variable"):
+        assert swept("loky", build, {"k": range(12)})[0] == list(range(12))
 
 
 def test_a_run_that_is_repeated_or_measured_sees_its_own_cases_variable():
