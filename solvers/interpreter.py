@@ -1,6 +1,6 @@
 """The reference engine: the blocks' own methods, called on numbers, one after another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
@@ -15,7 +15,7 @@ from .grid import JUST_BEFORE
 from .results.buffer import ResultBuffer
 from .schedule import Schedule
 from .stepping.differences import probe_step, slope
-from .stepping.guard import ENDS, FADING, Ledger
+from .stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, Ledger
 from .stepping.methods import Vector
 
 Values = dict[Terminal, Signal]
@@ -37,6 +37,7 @@ class Interpreter:
         needed = [each for equation in self._derivatives for each in equation.inputs.values()]
         self._stage_order = self._needed_between_ticks(needed + self._delayed)
         self.tick = self.ticks_done = 0
+        self._first_jacobian: Any = np.zeros((0, 0))
         self.first_bad: BlockFailure | None = None
 
     def _needed_between_ticks(self, targets: list[Terminal]) -> list[Terminal]:
@@ -193,8 +194,6 @@ class Interpreter:
 
     def _note_modes(self, jacobian: Any, shift: float) -> None:
         """Tell the guard which states outgrow the step, and in which an error fades."""
-        from scipy.sparse.csgraph import connected_components
-
         self._ledger.outgrows = 0.0
         # No pole lies to the right of Gershgorin's discs, which are much quicker to find.
         reach = np.abs(jacobian).sum(axis=1) + 2 * jacobian.diagonal().clip(max=0)
@@ -202,10 +201,19 @@ class Interpreter:
             poles, modes = np.linalg.eig(jacobian)
             self._ledger.outgrows[np.abs(modes[:, poles.real >= shift]).argmax(axis=0)] = np.inf
         fades = jacobian.diagonal() <= -FADING / 2 * shift
-        if fades.any() and len(fades) > 1:
-            loops = connected_components(jacobian != 0, connection="strong")[1]
-            fades &= np.bincount(loops)[loops] == 1
+        self._ledger.scale = 0.0
+        for states in _loops_in(jacobian):
+            fades[states] = False
+            if len(states) >= FEWEST_FOR_SCALE:
+                self._ledger.scale[states] = np.abs(self._x[states]).sum()
         self._ledger.fades = fades
+        if not self._from:
+            self._first_jacobian = jacobian
+
+    def loops(self) -> Iterator[tuple[list[int], Any]]:
+        """Yield each loop's states and Jacobian, as the stiff method last began a tick."""
+        for states in _loops_in(self._first_jacobian):
+            yield states, self._first_jacobian[np.ix_(states, states)]
 
     def _differences(self) -> tuple[Any, Vector]:
         x, first_bad = self._x, self.first_bad
@@ -226,6 +234,16 @@ class Interpreter:
             return self.rate(progress, x)
         except BlockFailure:
             return np.full(len(x), np.nan)
+
+
+def _loops_in(jacobian: Any) -> list[list[int]]:
+    from scipy.sparse.csgraph import connected_components
+
+    if len(jacobian) < 2:
+        return []
+    labels = connected_components(jacobian != 0, connection="strong")[1]
+    shared = np.flatnonzero(np.bincount(labels) > 1)
+    return [np.flatnonzero(labels == label).tolist() for label in shared]
 
 
 def _worst(results: list[Signal]) -> str:

@@ -11,37 +11,47 @@ from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.equations import Moment
 from interturn.diagrams.core.model import Model
 
-from .diagnosis import diagnose
+from .checking.advice import step_for_fast_pole
+from .checking.diagnosis import diagnose
+from .checking.time_scales import fast_source
+from .checking.verification import verified
 from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning
-from .grid import step_within
 from .interpreter import Interpreter
+from .kernel.base import Kernel
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
 from .memory import without_collection
-from .pacing import Engine, run_paced
+from .pacing import run_paced
 from .results.buffer import ResultBuffer, Selection
 from .results.result import Result
 from .schedule import Schedule
-from .settings import TOLERANCE, Settings
+from .settings import Settings
 from .stepping.guard import BATCH, Ledger, row_length
 from .stepping.methods import METHODS, STIFF_METHOD, Method
 from .tracing.fingerprint import Fingerprint
 from .tracing.graph import TooLargeError
-from .verification import verified
 
 # A pole times dt above this is near the edge of every explicit method's stability.
 EXPLICIT_LIMIT = 2.0
+# A source that needs more than 2^this steps in each tick gets a warning instead.
+MOST_LEVELS_FOR_SOURCE = 8
 
 
 class Run:
     """`cautions` holds what the user should be warned of before it starts.
 
     A check of another run gives a `level`, for parts of at most 2^-level ticks, and the number of
-    ticks whose memory it wants kept as `rows`.
+    ticks whose memory it wants kept as `rows`. `least_level` resolves the motion that no error
+    estimate would show.
     """
 
     def __init__(
-        self, diagram: Diagram, settings: Settings, level: int | None = None, rows: int = 2
+        self,
+        diagram: Diagram,
+        settings: Settings,
+        level: int | None = None,
+        rows: int = 2,
+        least_level: int | None = None,
     ) -> None:
         self._diagram = checked("simulate", "diagram", diagram, instance(Diagram))
         grid, record, decimate = settings.grid, settings.record, settings.decimate
@@ -72,16 +82,24 @@ class Run:
                 )
         self.cautions += map(SimulationWarning, self.schedule.model.cautions)
         x = self.schedule.memory[0, : self.schedule.continuous_size]
-        self.ledger = Ledger(x, method, settings.tolerance or np.inf, level or 0)
+        self.least_level = self._level_for_sources() if least_level is None else least_level
+        loops = self.binding.plan.loops if self.binding else ()
+        tolerance = settings.tolerance or np.inf
+        self.ledger = Ledger(x, method, tolerance, level or 0, self.least_level, loops)
         if self.ledger.method.is_reviewed:
             self.schedule.widen(BATCH, row_length(len(x)))
         elif rows != len(self.schedule.memory):
             self.schedule.widen(rows)
         self.engine = self._choose_engine(settings.engine)
+        if not method.stiff and level is None and (fastest := self._fastest_block()):
+            self._warn_of_fast_pole(fastest)
 
-    def again(self, level: int | None = None, rows: int = 2, **changes: Any) -> "Run":
-        """Return a new run of the same diagram, with some other settings."""
-        return Run(self._diagram, replace(self.settings, **changes), level, rows)
+    def again(
+        self, level: int | None = None, rows: int = 2, finer: int = 0, **changes: Any
+    ) -> "Run":
+        """Return a new run of the same diagram, with other settings or a `finer` least level."""
+        settings, least_level = replace(self.settings, **changes), max(self.least_level, finer)
+        return Run(self._diagram, settings, level, rows, least_level)
 
     @property
     def is_machine_code(self) -> bool:
@@ -98,33 +116,40 @@ class Run:
     def _fall_back(self, message: str) -> None:
         self.cautions.append(FallbackWarning(message))
 
+    def _fastest_block(self) -> str | None:
+        """Return the block with the fastest pole, if that is too fast for an explicit method."""
+        rates = {path: each.fastest_rate for path, each in self._print.prints.items()}
+        path = max(rates, key=rates.__getitem__, default=None)
+        return path if path and rates[path] * self.grid.dt > EXPLICIT_LIMIT else None
+
     def _choose_method(self, method: str | None) -> str:
-        prints, dt = self._print.prints, self.grid.dt
-        too_fast = [
-            path for path, each in prints.items() if each.fastest_rate * dt > EXPLICIT_LIMIT
-        ]
         if method is None:
-            return (
-                STIFF_METHOD if too_fast or any(each.stiff for each in prints.values()) else "rk4"
-            )
-        if checked("simulate", "method", method, one_of(*METHODS, "stiff")) in (
-            "stiff",
-            STIFF_METHOD,
-        ):
-            return STIFF_METHOD
-        if too_fast:
-            self.is_too_coarse = True
-            path = max(too_fast, key=lambda each: prints[each].fastest_rate)
-            rate, tolerance = prints[path].fastest_rate, self.settings.tolerance or TOLERANCE
-            step = step_within(dt, rate * dt / tolerance ** (1 / METHODS[method].order))
-            self.cautions.append(
-                SimulationWarning(
-                    f"{self._name(path)} has a time constant of {1 / rate:.2g} s, too short for "
-                    f"{method} at dt = {dt}, from t = 0 s on. dt = {step} would do for it; or use "
-                    f"method='{STIFF_METHOD}'."
-                )
-            )
-        return method
+            is_stiff = any(each.stiff for each in self._print.prints.values())
+            return STIFF_METHOD if is_stiff or self._fastest_block() else "rk4"
+        checked("simulate", "method", method, one_of(*METHODS, "stiff"))
+        return STIFF_METHOD if method == "stiff" else method
+
+    def _warn_of_step(self, message: str) -> None:
+        self.is_too_coarse = True  # so it needs no check, which would only warn again
+        self.cautions.append(SimulationWarning(message))
+
+    def _warn_of_fast_pole(self, path: str) -> None:
+        rate = self._print.prints[path].fastest_rate
+        self._warn_of_step(
+            f"{self._name(path)} has a time constant of {1 / rate:.2g} s, too short for "
+            f"{self.method} at dt = {self.grid.dt}, from t = 0 s on. dt = "
+            f"{step_for_fast_pole(self, rate)} would do for it; or use method='{STIFF_METHOD}'."
+        )
+
+    def _level_for_sources(self) -> int:
+        details = {path: each.finest_detail for path, each in self._print.prints.items()}
+        source = self.settings.tolerance and fast_source(self.schedule, details)
+        if not source:
+            return 0
+        if source.level <= MOST_LEVELS_FOR_SOURCE:
+            return source.level
+        self._warn_of_step(source.warning(self.grid.dt))
+        return 0
 
     def _bind(self, record: tuple[str, ...] | None, method: Method) -> Binding:
         grid, diagram = self.grid, self._print
@@ -142,7 +167,7 @@ class Run:
         assert binding is not None
         return binding
 
-    def _choose_engine(self, engine: str) -> Engine:
+    def _choose_engine(self, engine: str) -> Kernel | Interpreter:
         if self.binding is None:
             return Interpreter(self.schedule, self.buffer, self.ledger)
         if engine == "native":

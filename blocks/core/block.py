@@ -1,6 +1,7 @@
 """The base class of every block."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -109,6 +110,10 @@ class Block(Frozen):
     def _fastest_rate(self) -> float:
         """The largest magnitude of a pole, where it is known, for the choice of method."""
         return 0.0
+
+    def _finest_detail(self) -> float:
+        """The longest step that cannot miss a feature of its output, as a function of time."""
+        return math.inf
 
     def _shortest_time(self) -> tuple[str, float] | None:
         """The name and value of a parameter that must last at least one step."""

@@ -140,6 +140,10 @@ class Sine(Source):
     def y(self, t: Signal) -> Signal:
         return self.offset + self.amplitude * np.sin(2 * np.pi * self.frequency * t + self.phase)
 
+    def _finest_detail(self) -> float:
+        fastest = float(np.max(np.abs(self.frequency), initial=0.0))
+        return 1 / (5 * fastest) if fastest else math.inf  # four steps could all end on 0 or ±1
+
     def _look(self) -> Look:
         return plotted(*(0.9 * math.sin(k * math.pi / 12) for k in range(25)))
 
@@ -305,6 +309,11 @@ class Table(Labelled):
         first, second = row(self.values, index), row(self.values, index + 1)
         progress = np.where(passed > 0, (t - start) / (end - start), 0.0)
         return np.where(passed < len(self.times), first + progress * (second - first), second)
+
+    def _finest_detail(self) -> float:
+        # A peak takes three rows. Two rows close together are only a jump.
+        spans = self.times[2:] - self.times[:-2]
+        return math.inf if self.hold else 0.501 * float(np.min(spans, initial=math.inf))
 
     def _look(self) -> Look:
         return plotted(-0.8, 0.4, 0.1, 0.9, -0.2)

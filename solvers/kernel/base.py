@@ -1,5 +1,6 @@
 """What the native and the Python kernel share: their buffers, and the way back to a block."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class Kernel:
         self._program, self._callbacks = binding.plan.program, binding.plan.callbacks
         self._constants, self._tables = binding.constants, binding.tables
         self._scratch: Any = np.zeros(self._program.scratch_size)
+        self._loops = binding.plan.loops
         self._raised: BaseException | None = None
         self.tick = self.ticks_done = 0
 
@@ -31,6 +33,14 @@ class Kernel:
         if self._raised is not None:
             raise self._raised
         return status in (Status.DONE, Status.FINISHED)
+
+    def loops(self) -> Iterator[tuple[list[int], Any]]:
+        """Yield each loop's states and Jacobian, as the stiff method last began a tick."""
+        cells = self._ledger.cells.reshape(-1)
+        for loop in self._loops:
+            slopes = np.zeros((len(loop.states),) * 2)
+            slopes[loop.entries] = cells[loop.first : loop.stop]
+            yield loop.states, slopes
 
     def _advance(self, first: int, stop: int) -> int:
         """Run ticks, leave the last one that ran in `tick`, and return how it ended."""

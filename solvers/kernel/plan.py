@@ -42,7 +42,7 @@ class Plan:
     def __init__(self, schedule: Schedule, selection: Selection, method: Method) -> None:
         tick = Tick(schedule, selection.columns, method)
         graph, tracer = tick.graph, tick.tracer
-        self.program, self.selection = Program(tick), selection
+        self.program, self.selection, self.loops = Program(tick), selection, tick.loops
         self.callbacks, self.fallbacks = tracer.callbacks, tracer.fallbacks
         self._schedule, self._tables = schedule, graph.tables
         self._rings = {

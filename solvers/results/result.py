@@ -27,13 +27,6 @@ class UnknownSignal(KeyError):
         return self.args[0]  # KeyError would print it in quotes
 
 
-def _read_only(samples: Any) -> Any:
-    if isinstance(samples, np.ndarray) and samples.flags.writeable:
-        samples = samples.view()
-        samples.flags.writeable = False
-    return samples
-
-
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Samples]):
@@ -73,16 +66,6 @@ class Result(Mapping[str, Samples]):
 
     __eq__ = object.__eq__  # a Mapping's own would compare arrays, which has no single answer
     __hash__ = object.__hash__
-
-    def __post_init__(self) -> None:
-        # As views, so that arrays which a caller gave stay as they were.
-        signals = {name: _read_only(samples) for name, samples in self._signals.items()}
-        vars(self).update(t=_read_only(self.t), _signals=signals)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickle forgets that an array was read-only."""
-        vars(self).update({"work": {}} | state)
-        self.__post_init__()
 
     def __getitem__(self, name: str) -> Samples:
         signal, element = self._find(name)

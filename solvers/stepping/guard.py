@@ -5,8 +5,8 @@ compiles to vector code in which each run of a sweep decides as it would alone.
 """
 
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,9 @@ FADING = 0.1
 # Ticks that are taken whole are reviewed this many at a time.
 BATCH = 32
 ROUNDING = 1e-15
+# A state that should be 0 gets the rounding noise of the others in its loop, as in a covariance.
+# So in a loop of so many states, each counts as at least this share of their sum.
+FEWEST_FOR_SCALE, SHARE_OF_SCALE = 3, 1e-11
 # Stands for an error that is not finite.
 HOPELESS = 1e300
 
@@ -44,6 +47,7 @@ PER_STATE = (
     "correction",  # what the stiff method added last on its way to that
     "outgrows",  # infinite if it has an unstable mode that is too fast for the step, else 0
     "fades",  # whether an error in it dies out within a few such steps, and so cannot add up
+    "scale",  # the sum of the magnitudes in its loop
     "excess",  # their difference, over what is allowed
     "size",  # the largest magnitude so far
     "allowance",  # the least size against which an error is measured
@@ -62,6 +66,7 @@ PER_RUN = (
     "attempts",  # in this tick
     "steps",  # in the whole run
     "most_attempts",
+    "latest_attempts",  # in the last tick that took any
 )
 ENDS = PER_STATE[1:4]  # what a method returns
 ROWS = {name: row for row, name in enumerate(PER_STATE + PER_RUN)}
@@ -70,6 +75,18 @@ ROW_PADDING = 4
 
 # A rule reads the cells by name, and returns the new values of some.
 Rule = Callable[[Any, Method], dict[str, Any]]
+
+
+class Loop(NamedTuple):
+    """States that feed one another. Its Jacobian's `entries` lie in the cells from `first` on."""
+
+    states: list[int]
+    entries: tuple[Any, ...]
+    first: int
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.entries[0])
 
 
 def row_length(states: int) -> int:
@@ -129,6 +146,7 @@ def decide(c: Any, method: Method) -> dict[str, Any]:
         "attempts": attempts,
         "steps": c.steps + going,
         "most_attempts": _larger(attempts, c.most_attempts),
+        "latest_attempts": np.where(going, attempts, c.latest_attempts),
         "worst": 0.0,
     }
 
@@ -160,7 +178,10 @@ def tally(c: Any, method: Method) -> dict[str, Any]:
     roughness = _roughness(gap, abs(end - c.current))
     error = gap * (_smaller(0.03 + 52 * roughness, 2.5) if method.stiff else roughness)
     doubt = np.where(c.fades, _larger(c.doubt, error * (1 / FADING)), c.doubt + error)
-    return {"current": end, "size": _larger(abs(end), c.size), "doubt": doubt}
+    size = _larger(abs(end), c.size)
+    if method.stiff:
+        size = _larger(np.where(c.accepted, SHARE_OF_SCALE * c.scale, 0.0), size)
+    return {"current": end, "size": size, "doubt": doubt}
 
 
 def review(c: Any, method: Method) -> dict[str, Any]:
@@ -186,7 +207,8 @@ def _extreme(rows: Any, choose: Callable[[Any, Any], Any]) -> Any:
 class Ledger:
     """The guard's numbers for one run. Each name in `ROWS` is an attribute.
 
-    At `level` n, parts are at most 2⁻ⁿ of a tick. An explicit method takes just those.
+    At `level` n, parts are at most 2⁻ⁿ of a tick. An explicit method takes just those. The stiff
+    method's tolerance shrinks with it, and its parts start from `least_level`.
     """
 
     cells: Any
@@ -195,13 +217,22 @@ class Ledger:
     _states: int
     method: Method
 
-    def __init__(self, x: Any, method: Method, tolerance: float, level: int = 0) -> None:
-        cells, method = np.zeros((len(ROWS), row_length(len(x)))), method.on(len(x))
+    def __init__(
+        self,
+        x: Any,
+        method: Method,
+        tolerance: float,
+        level: int,
+        least_level: int,
+        loops: Sequence[Loop],
+    ) -> None:
+        length, method = row_length(len(x)), method.on(len(x))
+        cells = np.zeros((-(-loops[-1].stop // length) if loops else len(ROWS), length))
         vars(self).update(cells=cells, _states=len(x), method=method)
         self.current, self.size = x, np.abs(x)
         if method.in_parts:
             cells[ROWS["allowance"]] = max(FIRST_ALLOWANCE / 1000**level, SMALLEST_SIZE)
-            self.longest = 2.0**-level
+            self.longest = 2.0 ** -(level + least_level * method.stiff)
             self.shortest = SHORTEST_PART if method.stiff else self.longest
             self.tolerance = SHARE_OF_TOLERANCE * tolerance / 8**level if method.stiff else HOPELESS
 

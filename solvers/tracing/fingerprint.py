@@ -87,6 +87,7 @@ class BlockPrint:
         # A user's code may read anything, so it has to be looked at again before each run.
         self.has_users_code = False
         self.stiff, self.fastest_rate = block.stiff, block._fastest_rate()
+        self.finest_detail = block._finest_detail()
         timing = (block.sample_period, block._shortest_time(), dict(block._lags()))
         self.has_lags = bool(timing[2])
         self.structure: Hashable = (self._split(block), self._fixed(timing))

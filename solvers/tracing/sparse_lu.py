@@ -37,6 +37,7 @@ class SparseLU:
         uses.add_edges_from((j, i) for i, row in enumerate(jacobian) for j in row)
         loops = nx.condensation(uses)
         self._blocks = []
+        self.loops: list[dict[int, Gradient]] = []  # the part of J within each, by row
         self._diagonal = [row.get(i, ZERO) for i, row in enumerate(jacobian)]
         for loop in nx.topological_sort(loops):
             members = loops.nodes[loop]["members"]
@@ -45,6 +46,8 @@ class SparseLU:
                 for i in sorted(members)
             }
             within = {i: {j: e for j, e in jacobian[i].items() if j in members} for i in earlier}
+            if len(within) > 1:
+                self.loops.append({i: dict(row) for i, row in within.items()})
             self._blocks.append((earlier, self._factor(within)))
 
     def _factor(self, rows: dict[int, Gradient]) -> list[Pivot]:

@@ -12,9 +12,9 @@ from interturn.diagrams.core.terminals import Terminal, gather
 
 from ..grid import JUST_BEFORE
 from ..schedule import Schedule
-from ..stepping.guard import ENDS, FADING, ROWS, row_length
+from ..stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, ROWS, Loop, row_length
 from ..stepping.methods import Method, Vector
-from .derivatives import jacobian
+from .derivatives import Gradient, jacobian
 from .graph import ONE, ZERO, Graph, Node
 from .sparse_lu import SparseLU
 from .symbols.symbol import Symbol, TraceError
@@ -56,6 +56,7 @@ class Tick:
         graph.evaluating = False
         self.first_rate = symbols_of(graph, self._rates)
         self.entries: dict[int, Node] = {}
+        self.loops: list[Loop] = []
         ends = method.step(self, symbols_of(graph, self._x), self._step)
         stepped, cruder = (nodes_of(graph, each) for each in ends[:2])
         held = [
@@ -211,8 +212,25 @@ class Tick:
         if self.method.in_parts:
             self._enter("outgrows", factors.outgrowing())
             self._enter("fades", factors.fading(shift.apply("mul", FADING / 2).node))
+            self._enter_loops(factors.loops)
         drift = by_time + by_progress * (1 / self._dt)
         return lambda b: symbols_of(graph, factors.solve(nodes_of(graph, b))), drift
+
+    def _enter_loops(self, loops: list[dict[int, Gradient]]) -> None:
+        """Tell the guard each loop's scale, and its slopes at the start of the tick."""
+        place = len(ROWS) * row_length(self.continuous_size)
+        for rows in loops:
+            states = sorted(rows)
+            if len(states) >= FEWEST_FOR_SCALE:
+                scale = np.abs(symbols_of(self.graph, [self._x[k] for k in states])).sum()
+                self._enter("scale", dict.fromkeys(states, scale.node))
+            index = {state: k for k, state in enumerate(states)}
+            slopes = {
+                (index[i], index[j]): node for i in states for j, node in sorted(rows[i].items())
+            }
+            self.loops.append(Loop(states, tuple(np.transpose(list(slopes))), place))
+            self.entries |= enumerate(self._once(list(slopes.values())), place)
+            place += len(slopes)
 
     def _history_writes(self, stepped: list[Node]) -> list[tuple[int, Node, Node]]:
         writes = []

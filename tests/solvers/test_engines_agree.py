@@ -48,7 +48,8 @@ def test_the_papers_experiment_agrees_through_a_fault():
     )
     with pytest.warns(SimulationWarning, match="lacks excitation"):
         native, reference = (
-            simulate(diagram, 2e-4, 2e-5, engine=e) for e in ("native", "interpreter")
+            simulate(diagram, 2e-4, 2e-5, engine=e, tolerance=None)
+            for e in ("native", "interpreter")
         )
     assert abs(reference["drive.i_f"][-1]) > 1
     for name in reference:

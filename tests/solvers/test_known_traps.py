@@ -240,7 +240,7 @@ def test_a_blow_up_names_the_block_and_keeps_the_run_so_far(run):
     with pytest.raises(
         SimulationError, match=r"'bomb' \(ODE\) failed at t = 1\.0.*lower dt"
     ) as caught:
-        run(diagram, 2, 0.01)
+        run(diagram, 2, 0.01, method="rk4")
     error = caught.value
     assert (error.block, error.result.complete) == ("bomb", False)
     assert 1 <= error.result.t[-1] <= error.time < 1.1

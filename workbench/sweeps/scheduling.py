@@ -132,10 +132,16 @@ def sweep(
     finally:
         CANCELLED.pop(job.name).set()
     runs = [done[number] for number in sorted(done)]
-    if failed := [run for run in runs if run.status != "ok"]:
-        example = f"The first, {failed[0].parameters}: {failed[0].message}"
-        message = f"{len(failed)} of {len(runs)} runs failed. {example}"
-        warnings.warn(message, SimulationWarning, stacklevel=3)
+    told = ("", " ".join(map(str, first.cautions)))
+    troubled = {
+        "failed": [run for run in runs if run.status != "ok"],
+        "warned": [run for run in runs if run.status == "ok" and run.message not in told],
+    }
+    for trouble, some in troubled.items():
+        if some:
+            example = f"The first, {some[0].parameters}: {some[0].message}"
+            message = f"{len(some)} of {len(runs)} runs {trouble}. {example}"
+            warnings.warn(message, SimulationWarning, stacklevel=3)
     return Sweep(runs, complete=len(runs) == len(listed))
 
 

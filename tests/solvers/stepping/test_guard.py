@@ -18,6 +18,7 @@ from interturn import (
     SimulationWarning,
     drive,
     experiment,
+    preset,
     realistic_drive,
     simulate,
     sweep,
@@ -35,6 +36,7 @@ from interturn.blocks import (
     Noise,
     SampleHold,
     Saturation,
+    Sensor,
     Sine,
     Step,
     Sum,
@@ -294,6 +296,29 @@ def test_the_drives_are_quiet(make, fault, dt):
     assert simulate(make(MOTOR, fault, speed=300, load=10), 0.2, dt, record="i_dq").notes == ()
 
 
+@pytest.mark.parametrize("fault", [None, FAULT])
+@pytest.mark.parametrize("name", ["paper", "traction"])
+def test_a_quantiser_that_reads_one_count_more_is_no_error_of_the_step(name, fault):
+    motor, rating = preset(name)
+    idle = realistic_drive(motor, fault, speed=rating.speed, load=0)
+    assert simulate(idle, 0.3, 2.5e-5, record="i_dq").work["runs"] <= 3
+
+
+@pytest.mark.parametrize("growth", [0, 30])
+def test_a_quantiser_in_the_loop_hides_no_error_of_the_step(growth):
+    def rate(t, x, u):
+        return np.array([-300 * x[1], 300 * x[0], growth * x[2] + u + x[0]])
+
+    blocks = {"x": ODE(rate, [1, 0, 0]), "adc": Sensor(4e-3, resolution=1e-7), "k": Gain(-100)}
+    diagram = Diagram(blocks, ["x[2] -> adc -> k -> x"])
+    assert "too long for rk4" in only_warning(simulate, diagram, 0.2, 2e-3)[1]
+
+
+def test_a_sweep_passes_on_the_warnings_of_its_runs():
+    with pytest.warns(SimulationWarning, match=r"1 of 2 runs warned.*'k.k': 3.*too long for rk4"):
+        sweep(saturated_loop(), {"k.k": [0.1, 3]}, 2e-5, 1e-6, method="rk4", tolerance=0.05)
+
+
 def test_the_papers_experiment_needs_no_second_run():
     diagram = experiment().remove("gpebo-printed")
     work = simulate(diagram, 0.2, 1e-5, record="drive.i_f").work
@@ -373,6 +398,7 @@ def test_a_run_that_cannot_be_repeated_says_that_it_is_unchecked(run):
         assert "cannot be checked" in run(diagram, 1, 0.01).notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:. of 9 runs")
 @pytest.mark.parametrize("method", ["rodas3", "rk4"])
 def test_lanes_change_no_bit_and_no_word(method):
     diagram = sampled_and_delayed().replace("sat", Saturation(-1e300, 1))

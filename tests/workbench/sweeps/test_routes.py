@@ -14,7 +14,7 @@ import joblib
 import numpy as np
 import pytest
 
-from interturn import Diagram, Sweep, simulate, sweep
+from interturn import Diagram, simulate, sweep
 from interturn.blocks import ODE, Block, Constant, Function, Gain, NonlinearSystem, Port
 from interturn.solvers.kernel import plan
 from interturn.sweeps import scheduling
@@ -56,15 +56,6 @@ def test_workers_see_a_module_as_it_is_in_memory(backend, helpers):
     importlib.reload(helpers)
     cases = [{"g": Function(helpers.f)}, {"g": Gain(2)}]
     assert swept(backend, through(Gain(1)), cases) == ([7, 2], elsewhere)
-
-
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_kept_results_are_read_only_as_those_of_simulate_are(backend, tmp_path):
-    with joblib.parallel_config(backend=backend):
-        ran = sweep(through(Gain(2)), CASES, 1, 1, keep=True, workers=2, save=tmp_path)
-    kept = [run.result for study in (ran, Sweep.load(tmp_path)) for run in study.runs]
-    for result in (simulate(through(Gain(2)), 1, 1), *kept):
-        assert not any(array.flags.writeable for array in (result.t, *result.values()))
 
 
 @pytest.mark.filterwarnings("ignore::interturn.FallbackWarning")
@@ -124,6 +115,16 @@ def test_what_workers_would_see_otherwise_runs_here(helpers, monkeypatch, tmp_pa
     monkeypatch.setattr(plan, "_kept", type(plan._kept)())
     monkeypatch.setattr(Gain, "y", lambda self, u: 9 * u)
     assert stays("another diagram", through(Gain(1)))[0] == 9
+
+
+def test_a_run_that_is_repeated_sees_its_own_cases_variable(helpers):
+    def build(k):
+        helpers.k = k
+        return Diagram({"g": ODE(lambda t, x: 1000 * (helpers.f(1.0) - x), 0.0)})
+
+    # RK4 blows up at this step, so each case runs again, after the later ones were built.
+    study = sweep(build, {"k": range(1, 41)}, 0.04, 0.004, workers=1)
+    assert [run.values["g"] for run in study.runs] == pytest.approx(range(1, 41))
 
 
 @pytest.mark.filterwarnings("ignore:12 cases run in this process")

@@ -7,15 +7,16 @@ import numpy as np
 
 from interturn.diagrams.core.terminals import Terminal
 
-from .errors import BlockFailure
-from .interpreter import Interpreter
-from .results.buffer import ResultBuffer
-from .schedule import Schedule
-from .stepping.guard import MOST_STEPS_IN_A_TICK, Ledger
-from .stepping.methods import STIFF_METHOD
+from ..errors import BlockFailure
+from ..interpreter import Interpreter
+from ..results.buffer import ResultBuffer
+from ..schedule import Schedule
+from ..stepping.guard import MOST_STEPS_IN_A_TICK, Ledger
+from ..stepping.methods import STIFF_METHOD
+from .time_scales import within_a_tick
 
 if TYPE_CHECKING:
-    from .run import Run
+    from ..run import Run
 
 # No signal of a drive comes near this in SI units.
 BLOWN_UP = 1e15
@@ -91,14 +92,12 @@ def undecided_latch(run: "Run", state: int) -> str | None:
     """
     schedule = run.schedule
     model, owner = schedule.model, schedule.model.parts[schedule.slot_at(state).path]
-    held = [at for at in model.graph if at.side == "input" and at.path in schedule.periods]
-    within_a_tick = nx.restricted_view(model.graph, held, [])
 
     def feeding(path: str, equation: str) -> set[Terminal]:
         inputs = set(model.parts[path].equations[equation].inputs.values())
         return inputs.union(*(nx.ancestors(model.graph, each) for each in inputs))
 
-    loop = nx.descendants(within_a_tick, owner.state) & feeding(owner.path, "derivative")
+    loop = nx.descendants(within_a_tick(schedule), owner.state) & feeding(owner.path, "derivative")
     for path in sorted(schedule.state_slots["update"]):
         remembered = feeding(path, "update").union(model.outputs[path])
         if loop & remembered & nx.descendants(model.graph, model.parts[path].state):
