@@ -1,31 +1,41 @@
-"""The figures of docs/drawing.md: the processor time to lay out a diagram and write it."""
+"""The figures of docs/drawing.md: how tidy each picture is, and the processor time to write it.
+
+Each is drawn in a new process, after one tiny diagram has loaded the fonts and the imports.
+"""
 
 import sys
-import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.drawing_cases import BUILT_IN, random_diagram
+from support.drawing_geometry import Picture, measures
 
-CASES = {
-    "`experiment()`": [BUILT_IN["experiment"]()],
-    "the drive with a detector": [BUILT_IN["drive-with-detector"]()],
-    "`gpebo`": [BUILT_IN["gpebo"]()],
-    "200 random blocks, slowest of 5": [random_diagram(seed, 200) for seed in range(5)],
-}
-ENDINGS = ("svg", "png", "pdf")
+from interturn import Diagram
+from interturn.blocks import Integrator
 
-with tempfile.TemporaryDirectory() as folder:
-    for ending in ENDINGS:  # imports and fonts load once, and are not counted
-        random_diagram(0, 2).draw(Path(folder, f"first.{ending}"))
-    print("| Diagram |", " | ".join(ending.upper() for ending in ENDINGS), "|")
-    print("|---" * (1 + len(ENDINGS)) + "|")
-    for name, diagrams in CASES.items():
-        slowest = dict.fromkeys(ENDINGS, 0.0)
-        for diagram in diagrams:
-            for ending in ENDINGS:
-                start = time.process_time()
-                diagram.draw(Path(folder, f"picture.{ending}"))
-                slowest[ending] = max(slowest[ending], time.process_time() - start)
-        print(f"| {name} |", " | ".join(f"{each:.1f} s" for each in slowest.values()), "|")
+CASES = BUILT_IN | {"200 random blocks": lambda: random_diagram(0, 200)}
+
+
+def row(name: str, depth: int) -> str:
+    Diagram({"first": Integrator()}).draw().svg()
+    diagram = CASES[name]()
+    start = time.process_time()
+    svg = diagram.draw(depth=depth).svg()
+    seconds = time.process_time() - start
+    picture = Picture(svg)
+    crossings, bends, length = measures(picture)
+    size = " × ".join(f"{side / 72 * 2.54:.1f}" for side in (picture.width, picture.height))
+    cells = name + ", opened" * depth, crossings, bends, f"{length:.0f}", size, f"{seconds:.2f}"
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+if __name__ == "__main__":
+    print("| Diagram | Crossings | Bends | Wire, cm | Size, cm | Time, s |")
+    print("|---" * 6 + "|")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name, build in CASES.items():
+            opens = any(isinstance(block, Diagram) for block in build().blocks.values())
+            for depth in range(1 + opens):
+                print(pool.submit(row, name, depth).result(), flush=True)

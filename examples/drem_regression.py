@@ -34,7 +34,10 @@ rig = Diagram(
 )
 result = simulate(rig, t_end=6, dt=1e-3)
 
-rig.draw("out/drem_regression.svg")
+rig.draw(
+    "out/drem_regression.svg",
+    labels={"least_squares": r"$\hat{\Theta}$", "estimate": r"$\hat\mu$", "drem.mu": ""},
+)
 result.plot("ls.Theta_hat", "drem.mu", path="out/drem_regression.png")
 print("True:         ", np.array([A, B, C]))
 print("Least squares:", result["ls.Theta_hat"][-1].round(3))

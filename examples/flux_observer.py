@@ -35,6 +35,7 @@ sensorless = Diagram(
     wires=["flux -> error.x", "error -> speed -> angle -> error.angle"],
     inputs={"i": ["flux.i", "error.i"], "v": "flux.v"},
     outputs={"omega": "speed", "theta": "angle"},
+    input_types={"i": 2, "v": 2},
 )
 
 # The true angle only turns the drive's dq signals into what stands at the motor's terminals.
@@ -56,6 +57,8 @@ bench = bench.add(
 )
 result = simulate(bench, t_end=0.3, dt=2e-5)
 
-sensorless.draw("out/flux_observer.svg")
+sensorless.draw(
+    "out/flux_observer.svg", labels={"error": "phase error", "error.angle": r"$\theta$"}
+)
 result.plot(["drive.omega", "estimate.omega"], "angle_error", path="out/flux_observer.png")
 print(f"From 0.1 s the angle is within {abs(result['angle_error'][result.t > 0.1]).max():.3f} rad.")

@@ -64,6 +64,16 @@ def test_the_gpebo_finds_the_converters_current(example):
     assert np.abs(result["gpebo.copy"][late] - true).max() > 1
 
 
+def test_the_paper_figure_is_one_column_wide_and_takes_under_20_lines(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = ROOT / "examples" / "paper_figure.py"
+    runpy.run_path(str(path))
+    assert len(path.read_text(encoding="utf-8").splitlines()) < 20
+    svg = Path("out/paper_figure.svg").read_text(encoding="utf-8")
+    assert 'width="249.44pt"' in svg
+    assert 'viewBox="0 0 249.44 ' in svg
+
+
 def test_the_gallery_shows_every_example_as_it_describes_itself():
     gallery = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     for path in (ROOT / "examples").glob("*.py"):

@@ -364,6 +364,7 @@ class Leakage(Block):
 
     inputs = {"negative": PHASOR, "mirror": PHASOR, "fresh": SCALAR}
     outputs = {"allowance": CURRENT}
+    symbol = "$a(I_{+}, I_{-})$"
     optional_inputs = ("mirror",)
     sample_period = EVERY_STEP
 
@@ -424,6 +425,7 @@ class PhaseShort(Block):
         "conductance": Port(3, "S"),
         "fault_share": CURRENT_DQ,
     }
+    symbol = r"$\mathrm{Re}(Fe^{j\theta_k})$"
     sample_period = EVERY_STEP
 
     def amplitude(self, negative: Signal) -> Signal:

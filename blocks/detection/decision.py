@@ -44,6 +44,7 @@ class Envelope(Block):
 
     inputs = {"u": CURRENT, "mean": Port(2)}
     outputs = {"squares": Port(2), "amplitude": CURRENT, "roughness": CURRENT}
+    symbol = r"$\sqrt{2\,\overline{u^2}}$"
     sample_period = EVERY_STEP
 
     def initial_state(self) -> States:
@@ -203,6 +204,7 @@ class Baseline(Block):
         "judged": SCALAR,
         "learned": Port(7),
     }
+    symbol = r"$u-\bar u$"
     sample_period = EVERY_STEP
 
     # In revolutions. A shorter stretch has not seen every position of the rotor.
@@ -285,6 +287,7 @@ class Score(Block):
 
     inputs = {"u": PHASOR, "judged": SCALAR, "allowance": CURRENT}
     outputs = {"amplitude": CURRENT, "score": CURRENT, "phase": SCALAR}
+    symbol = "$|u|-a$"
     optional_inputs = ("allowance",)
     sample_period = EVERY_STEP
 
@@ -322,6 +325,7 @@ class NoiseLevel(Block):
 
     inputs = {"u": CURRENT, "omega": SPEED, "valid": SCALAR}
     outputs = {"level": CURRENT}
+    symbol = r"$\sigma$"
     sample_period = EVERY_STEP
 
     # Noise seldom reaches this many times its level, so anything larger is a transient.
@@ -388,6 +392,7 @@ class AutoThreshold(Block):
         "point": OPERATING_POINT,
     }
     outputs = {"threshold": CURRENT}
+    symbol = r"$T(\sigma,i,\omega)$"
     optional_inputs = ("healthy", "scatter", "point")
     sample_period = EVERY_STEP
 

@@ -42,6 +42,8 @@ class ExtendedLS(FCTLS):
         Y: The vector Y.
     """
 
+    symbol = "LS"
+
     @property
     def outputs(self) -> Ports:
         return {**super().outputs, "Phi": Port((self.size, self.size)), "Y": Port(self.size)}

@@ -94,7 +94,7 @@ class FCTLS(Block):
     inputs = {"y": ANY, "Psi": ANY, "weight": SCALAR}
     optional_inputs = ("weight",)
     sample_period = EVERY_STEP
-    symbol = "FCT least squares"
+    symbol = "FCT-LS"
     _work = {"size": lambda size: size**3 // 100}
 
     @property

@@ -76,6 +76,7 @@ class TrackingLS(Block):
     evidence: NonNegative = 0.0
 
     inputs = {"y": ANY, "Psi": ANY}
+    symbol = "tracking LS"
     sample_period = EVERY_STEP
     _work = {"size": lambda size: size**3 // 100}
 

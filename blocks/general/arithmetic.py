@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.block import Block, Labelled, Signal, joint_shape
-from ..core.look import Look, quantity
+from ..core.look import Look, quantity, written
 from ..core.parameters import Array, Limit
 from ..core.ports import ANY, Port, PortError, Ports, common_type, shape_with
 from ..core.units import multiply_units
@@ -162,7 +162,7 @@ class Product(Labelled):
 
     def _look(self) -> Look:
         signs = self.operations.replace("*", "×").replace("/", "÷")
-        return Look(lines=(r"$\Pi$",), signs=signs)
+        return Look(lines=(r"$\Pi$",), signs=signs) if "÷" in signs else written(r"$\times$")
 
 
 class Abs(Block):

@@ -115,7 +115,7 @@ class Norm(Block):
 
     inputs = {"u": ANY}
     outputs = {"y": SCALAR}
-    symbol = r"$\Vert u\Vert$"
+    symbol = r"$\Vert{\cdot}\Vert$"
 
     def output_types(self, inputs: Ports) -> Ports:
         return {"y": Port((), inputs["u"].unit)}

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import chain
 from types import MappingProxyType
@@ -19,6 +19,7 @@ from interturn.blocks.core.size import LEVELS, PORTS
 from interturn.blocks.core.spelling import suggest
 
 from .errors import DiagramError, require_size
+from .style import OPTIONS, Paths, Style, current, styled
 from .wires import Pin, Wiring, block_named, check_name, split_chain
 
 if TYPE_CHECKING:
@@ -127,6 +128,11 @@ class Diagram(Block):
     def _wiring(self) -> Wiring:
         return Wiring(self._blocks, self._wires, self._input_ends, self._output_ends)
 
+    @cached_property
+    def _style(self) -> Style:
+        """Kept as a cache is, so that it has no part in equality or in what identifies a run."""
+        return {}
+
     @property
     def graph(self) -> "nx.MultiDiGraph[str]":
         """A new graph with a node for each block of this level and an edge for each wire.
@@ -157,8 +163,17 @@ class Diagram(Block):
         depth: int = 0,
         types: bool = False,
         against: "Diagram | None" = None,
+        width: float | None = None,
+        labels: Mapping[str, str] | bool | None = None,
+        names: Mapping[str, str] | bool | None = None,
+        hide: Paths | None = None,
+        tags: Paths | bool | None = None,
+        flip: Paths | None = None,
+        pins: Mapping[str, Sequence[int]] | None = None,
+        frames: Mapping[str, Iterable[str]] | None = None,
+        monochrome: bool | None = None,
     ) -> "Drawing":
-        """Draw the diagram.
+        """Draw the diagram. The options from `width` on add to those that `styled` has kept.
 
         Args:
             path: A file to write. Its ending names the format: svg, png, pdf, tex, tikz, dot, gv
@@ -166,6 +181,17 @@ class Diagram(Block):
             depth: How many levels of subsystems to open.
             types: Whether to write each wire's shape, unit and frame beside it.
             against: Another diagram. What differs from it is highlighted.
+            width: The picture's width in cm. By default it is what it needs, up to 18.
+            labels: Text or `$mathematics$` by path: for a block `"k"`, a port or signal
+                `"plant.y"`, or a wire `"k -> plant"`. False writes every name as it is typed.
+            names: What to write under some blocks, or `""` for nothing. False hides all names.
+            hide: The blocks, ports and wires to leave out.
+            tags: The signals and wires to show by name at each end, with no line between. False
+                draws every wire that the width allows.
+            flip: The blocks that face left.
+            pins: The (row, column) of some blocks, counted from the top left.
+            frames: For each title, the blocks to draw a frame round.
+            monochrome: Whether to use only black and white.
 
         Returns:
             The picture, which shows itself in a notebook. It has `save(path)` and `svg()`.
@@ -179,7 +205,28 @@ class Diagram(Block):
         """
         from ..drawing import draw
 
-        return draw(self, path, depth=depth, types=types, against=against)
+        chosen = width, monochrome, labels, names, hide, tags, flip, pins, frames
+        diagram = styled(self, dict(zip(OPTIONS, chosen, strict=True)), "draw")
+        return draw(diagram, path, depth=depth, types=types, against=against)
+
+    def styled(self, **choices: Any) -> "Diagram":
+        """Return an equal diagram that keeps some choices about its picture.
+
+        They last through edits, go with it into other diagrams, and are saved with it.
+
+        Args:
+            **choices: The options of `draw`, from `width` on.
+
+        Examples:
+            >>> import interturn as it
+            >>> plain = it.Diagram({"k": it.blocks.Gain(0.0017)})
+            >>> plain.styled(labels={"k": "$L$"}, width=8.8) == plain
+            True
+        """
+        for option in choices:
+            if option not in OPTIONS:
+                raise ParameterError(f"styled has no option '{option}'. {suggest(option, OPTIONS)}")
+        return styled(self, choices, "styled")
 
     def _repr_html_(self) -> None:
         """A notebook would prefer a block's tables to the picture."""
@@ -342,7 +389,12 @@ class Diagram(Block):
         return _changed(self, {**(changes or {}), **more}, "")
 
     def _with(self, **changes: Any) -> "Diagram":
-        return Diagram(**self.parameters | changes)
+        return Diagram(**self.parameters | changes)._restyled(self._style)
+
+    def _restyled(self, style: Style) -> "Diagram":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _style=style)
+        return other
 
     def _swapped(self, blocks: Mapping[str, Block]) -> "Diagram":
         """Sweeps swap blocks once for each case, so the rest is shared and not checked again."""
@@ -366,13 +418,14 @@ class Diagram(Block):
         def stays(*ends: str) -> bool:
             return all(block_named(end) not in names for end in ends)
 
-        return Diagram(
+        rest = Diagram(
             {each: block for each, block in self._blocks.items() if each not in names},
             [wire for wire in self._wires if stays(*wire.split("->"))],
             {port: filter(stays, ends) for port, ends in self._input_ends.items()},
             {port: end for port, end in self._output_ends.items() if stays(end)},
             input_types=self._input_types,
         )
+        return rest._restyled(current(rest._restyled(self._style)))
 
     def _target(self, text: str) -> Pin:
         end = text.rpartition("->")[2].strip()
@@ -397,7 +450,7 @@ class Diagram(Block):
             inputs[port] = inputs.get(port, ()) + ends
         outputs = self._output_ends | new._output_ends
         wires, types = kept._wires + new._wires, {**self._input_types, **types}
-        return Diagram(self._blocks, wires, inputs, outputs, input_types=types)
+        return self._with(wires=wires, inputs=inputs, outputs=outputs, input_types=types)
 
     def _public_values(self) -> dict[str, Any]:
         return self.parameters

@@ -8,6 +8,7 @@ from interturn.blocks.machine.ports import MEASURED
 from ..core.diagram import Diagram
 from .estimators import axis_estimator
 from .gpebo import gpebo
+from .notation import in_notation
 from .open_loop import open_loop
 
 
@@ -23,7 +24,7 @@ def adaptive_gpebo(motor: Motor, initial: ArrayLike | None = None) -> Diagram:
     settled, and Θ is the error at that time, with what the nominal ones added to it. Until then
     nothing corrects the observer, so by default it starts at the first measured current.
     """
-    return (
+    diagram = (
         _adaptive(gpebo(motor), motor, initial)
         .replace("transition", WiredTransition(motor))
         .disconnect("window.Theta")  # its warning assumes that learning begins at `start`
@@ -38,11 +39,16 @@ def adaptive_gpebo(motor: Motor, initial: ArrayLike | None = None) -> Diagram:
             ],
         )
     )
+    return in_notation(
+        diagram,
+        labels={"transition.values": "$p$"},
+        tags=["observer", "transition", "guard.values", "-> learning.in2"],
+    )
 
 
 def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike | None) -> Diagram:
     observer = WiredObserver(motor, initial)
-    return (
+    diagram = (
         fixed.replace("observer", observer)
         .rewire(inputs={"i_dq": "observer.i_dq"} if "i_dq" in observer.inputs else {})
         .add(
@@ -58,3 +64,5 @@ def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike | None) -> Diagra
             outputs={"motor_values": "guard.values", "excited": "guard.adapting"},
         )
     )
+    labels = dict.fromkeys(["guard.values", "observer.values", "motor_values"], "$p$")
+    return in_notation(diagram, labels=labels | {"guard.estimate": ""})

@@ -14,6 +14,7 @@ from interturn.blocks.detection.flywheel import Flywheel
 from interturn.blocks.detection.revolutions import TurnAverage
 
 from ..core.diagram import Diagram
+from .notation import in_notation
 
 # Each revolution adds four parts to every average, and their cost to every step.
 MOST_REVOLUTIONS = 8
@@ -22,6 +23,19 @@ MOST_REVOLUTIONS = 8
 LEAST_PARTS, PARTS_A_REVOLUTION = 8, 4
 # In windows. Sharp edges would pass the noise of di/dt at the window's two ends unaveraged.
 SMOOTHING = 1 / 8
+LABELS = {
+    path: symbol
+    for symbol, paths in {
+        "": ["equation.terms", "sequences.terms", "phasor.correction"],
+        r"$\theta$": ["equation.angle"],
+        r"$\bar u$": ["average.mean", "fit.sequences", "phasor.sequences", "short.sequences"],
+        r"$\bar\omega$": ["speed.mean", "fit.omega", "phasor.omega"],
+        "$I_{-}$": ["phasor.negative", "leakage.negative", "short.negative"],
+        "$I_{+}$": ["phasor.mirror", "leakage.mirror"],
+        "share": ["short.fault_share", "fit.fault_share"],
+    }.items()
+    for path in paths
+}
 
 
 def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Diagram:
@@ -59,7 +73,7 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
         "theta": ["equation.theta", "short.theta"],
     }
     smoothed = [f"flywheel.{port} -> {end}" for port, ends in readers.items() for end in ends]
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "equation": VoltageTerms(motor),
             "sequences": Sequences(),
@@ -101,4 +115,9 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
             "allowance": "leakage",
             "correction": "fit",
         },
+    )
+    return in_notation(
+        diagram,
+        labels=LABELS,
+        tags=["-> leakage.fresh", "-> phasor.omega", "short.fault_share"],
     )

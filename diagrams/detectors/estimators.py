@@ -27,6 +27,7 @@ from interturn.blocks.detection.guard import PLAUSIBLE_FACTOR
 from interturn.blocks.machine.motor import PHASES
 
 from ..core.diagram import Diagram
+from .notation import NAMES, in_notation
 
 
 class Unknown(NamedTuple):
@@ -76,7 +77,7 @@ def axis_estimator(
     if phase is not None:
         checked("axis_estimator", "phase", phase, one_of(*PHASES))
         return _one_axis(motor, phase, memory, bandwidth)
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "a": _one_axis(motor, "a", memory, bandwidth),
             "b": _one_axis(motor, "b", memory, bandwidth),
@@ -109,6 +110,17 @@ def axis_estimator(
         },
         outputs={"values": "values", "excited": "excited"},
     )
+    return in_notation(
+        diagram,
+        names={"misfits": ""},
+        labels={
+            f"{axis}.{port}": f"${symbol}_{axis}$"
+            for axis in PHASES
+            for port, symbol in (("values", r"\hat p"), ("excited", "x"), ("misfit", "m"))
+        },
+        tags=[f"{axis}.{port}" for axis in PHASES for port in ("excited", "misfit")]
+        + ["phase", "-> values.misfits"],
+    )
 
 
 def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diagram:
@@ -119,7 +131,7 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
         fit = _tracking(unknowns, memory, SALIENT_EVIDENCE)
     else:
         fit = _tracking([WINDING, WINDING, MAGNET], memory, ROUND_EVIDENCE)  # R_s L φ
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "regressor": regressor,
             "y": Filter(bandwidth),
@@ -144,12 +156,13 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
         },
         outputs={"values": "basis", "excited": "fit.excited", "misfit": "fit.misfit"},
     )
+    return in_notation(diagram, names={"y": NAMES["F"], "Psi": ""})
 
 
 def _phase_finder(motor: Motor, memory: float, bandwidth: float) -> Diagram:
     """Fit pF[current] = (F[direct] + pF[linkage])ᵀ Θ, for the phases' conductances."""
     unknowns = [NUISANCE, NUISANCE, DIFFERENCE, DIFFERENCE, WINDING, WINDING]
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "regressor": PhaseRegressor(motor),
             "y": FilteredDerivative(bandwidth, initial=None),
@@ -172,6 +185,7 @@ def _phase_finder(motor: Motor, memory: float, bandwidth: float) -> Diagram:
         },
         outputs={"Theta": "fit.Theta"},
     )
+    return in_notation(diagram, names={"y": NAMES["pF"], "Psi": ""})
 
 
 def _tracking(unknowns: list[Unknown], memory: float, evidence: float) -> TrackingLS:
@@ -195,7 +209,7 @@ def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
     regressor, parameter_map = NonlinearRegressor(motor), RoundRotorMap(motor)
     mu_0 = np.array([motor.R_s / motor.L_d, 1 / motor.L_d, 0.0])
     P = np.eye(5)[[0, 2, 4]]  # the entries of 𝒢(μ) that are μ itself
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "regressor": regressor,
             "y": FilteredDerivative(bandwidth, initial=None),
@@ -234,4 +248,9 @@ def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
             "theta": "regressor.theta",
         },
         outputs={"values": "map.values", "excited": "drem.excited"},
+    )
+    return in_notation(
+        diagram,
+        labels=dict.fromkeys(["map.G", "drem.G"], r"$\mathcal{G}$") | {"drem.mu": r"$\hat\mu$"},
+        names={"y": NAMES["pF"], "Psi": ""},
     )

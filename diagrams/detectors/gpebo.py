@@ -18,6 +18,7 @@ from interturn.blocks import (
 )
 
 from ..core.diagram import Diagram
+from .notation import in_notation
 
 # Θ is wanted, and the three conductances and the lag are nuisances. Clean data give Θ from very
 # little excitation, and noisy data need more. A fault that sets in must not spoil an exact Θ.
@@ -82,6 +83,22 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "converged": "estimator.converged",
             "conductance": "conductance",
         },
+    )
+    diagram = in_notation(
+        diagram,
+        labels={
+            "observer ->": r"$\hat{\imath}$",
+            "faults ->": r"$\Psi_g$",
+            "regressor.faults": r"$\Psi_g$",
+            "-> fault_fit.Psi": r"$\Psi_g$",
+            "fault_fit.Theta_fct": "$g$",
+        },
+        tags=[
+            "-> correction.i_hat",
+            "-> fault_fit.Psi",
+            "-> window.excitation",
+            "-> window.converged",
+        ],
     )
     if resistance is None:
         return diagram

@@ -17,6 +17,7 @@ from interturn.blocks import (
 )
 
 from ..core.diagram import Diagram
+from .notation import in_notation
 
 # λ in rad/s, and the gains of Appendix C, as section VI gives them.
 BANDWIDTH = 100.0
@@ -32,7 +33,7 @@ ESTIMATOR = FCTLS(
 
 def gpebo_printed(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     """Ψ has rank 1 for every motor, so it never converges and gives the open-loop estimate."""
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "observer": OpenLoopObserver(motor, initial),
             "transition": Transition(motor),
@@ -74,4 +75,10 @@ def gpebo_printed(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
             "excitation": "estimator.excitation",
             "converged": "estimator.converged",
         },
+    )
+    return in_notation(
+        diagram,
+        labels={"observer ->": r"$\hat{\imath}$", "y_Psi ->": r"$(y, \Psi)$"},
+        names={"y_Psi": "", "Psi": ""},
+        tags=["observer -> correction.i_hat", "transition -> correction.Phi"],
     )

@@ -21,6 +21,7 @@ from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
 from . import detector as built_in_detector
+from .notation import in_notation
 
 # Below 3 Hz a revolution takes so long that the load and the speed seldom stand still for one.
 MIN_SPEED = 2 * math.pi * 3
@@ -188,7 +189,7 @@ def _of_parts_present(
         port: [f"{name}.{port}" for name, block in present.items() if port in block.inputs]
         for port in MEASURED
     }
-    return Diagram(present, feeding.values(), inputs, outputs)
+    return in_notation(Diagram(present, feeding.values(), inputs, outputs))
 
 
 def _fixed(threshold: float) -> Constant:

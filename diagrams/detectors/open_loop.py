@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 from interturn.blocks import Motor, Norm, OpenLoopObserver, Sum
 
 from ..core.diagram import Diagram
+from .notation import in_notation
 
 
 def open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     """fault_current = |î − i_dq|, which is right once î has forgotten its start."""
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "observer": OpenLoopObserver(motor, initial),
             "residual": Sum("+-"),
@@ -24,3 +25,4 @@ def open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
         },
         outputs={"fault_current": "magnitude", "i_flux": "observer"},
     )
+    return in_notation(diagram)

@@ -14,6 +14,7 @@ from interturn.blocks.detection.rivals import (
 )
 
 from ..core.diagram import Diagram
+from .notation import in_notation
 
 # A fault's current rotates at 2ω in dq, so this keeps the observer four times as fast.
 PER_SPEED = 8.0
@@ -60,7 +61,7 @@ def _observer(
     if bandwidth is None:
         bandwidth = motor.R_s / min(motor.L_d, motor.L_q)
     bandwidth = checked("detector", "bandwidth", bandwidth, positive)
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "model": DisturbedMachine(motor, initial),
             "error": Sum("+-"),
@@ -89,4 +90,14 @@ def _observer(
             "theta": [],
         },
         outputs={"fault_current": "magnitude", "disturbance": "e_hat"},
+    )
+    return in_notation(
+        diagram,
+        labels={
+            "model ->": r"$\hat{\imath}$",
+            "model.injection": r"$\nu$",
+            "law.error": "$s$",
+            "disturbance": r"$\hat e$",
+        },
+        names={"e_hat": ""},
     )

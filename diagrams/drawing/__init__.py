@@ -1,10 +1,13 @@
 """Pictures of diagrams.
 
-A level becomes a `sheet` of nodes and wires. An `arrangement` gives them columns (`flow`), an order
-(`stacking`), `rows`, `tracks` and a `packing`. The best one becomes a `scene` for each format.
+Each `level` becomes a `sheet` of nodes and wires. `tags` take the place of wires that
+would make a maze, and what stays joined forms `strips`. An `arrangement` gives a strip columns
+(`flow`), an order (`stacking`), `rows`, `tracks` and a `packing`. The best become a `scene`.
 """
 
 import os
+import warnings
+from collections.abc import Callable
 from functools import cached_property
 
 from interturn.blocks.core.parameters import checked, instance, refusal, whole
@@ -13,36 +16,65 @@ from interturn.blocks.core.size import DRAWN
 from ..core.diagram import Diagram
 from ..core.errors import require_size
 from ..core.output_files import file_format, replacing
+from ..core.style import ALL, Style
 from .formats.graph_text import to_dot, to_mermaid
 from .formats.svg import to_svg
 from .formats.tikz import to_tex, to_tikz
-from .layout.search import compose, scene_of
+from .layout.search import Page, compose
 from .legend import Remark, differences, mistakes, written_under
-from .scene import Scene, around
-from .sheet import Sheet, Survey
+from .level import Level
+from .scene import MARGIN, Scene, around, in_black_and_white, scene_of
+from .sheet import Sheet
+from .survey import Survey
+from .text import SMALL
 
 __all__ = ["FORMATS", "Drawing", "draw"]
 
 FORMATS = ("svg", "png", "pdf", "dot", "gv", "mmd", "tex", "tikz")
+POINTS_PER_CM = 72 / 2.54
+# A journal's page in cm, and the least size of text that it accepts in points.
+PAGE_WIDTH = 18.0
+SMALLEST_TEXT = 6.0
+# With more nodes and wires than this, a picture grows wider rather than only taller.
+FULL_PAGE = 350
 
 
 class Drawing:
     """The picture of a diagram, which `Diagram.draw` returns. It shows itself in Jupyter."""
 
-    def __init__(self, sheet: Sheet, remarks: list[Remark], effort: float = 1.0) -> None:
-        self._sheet, self._remarks, self._effort = sheet, remarks, effort
+    def __init__(
+        self,
+        describe: Callable[[], Sheet],
+        remarks: list[Remark],
+        style: Style,
+        effort: float = 1.0,
+    ) -> None:
+        self._describe, self._remarks, self._style, self._effort = describe, remarks, style, effort
+        self._sheet = describe()
 
     def _hurried(self) -> "Drawing":
         """Return the picture laid out in a quarter of the time, with a few more crossings."""
-        return Drawing(self._sheet, self._remarks, effort=0.25)
+        return Drawing(self._describe, self._remarks, self._style, effort=0.25)
 
     @cached_property
     def _scene(self) -> Scene:
         remedy = "Open fewer levels, group blocks into subsystems, write a .dot file"
         require_size(self._sheet.size, DRAWN, "The picture has", remedy)
-        elements = compose(self._sheet, self._effort)
-        box = around(element.box for element in elements)
-        return scene_of(elements + written_under(box, self._remarks))
+        given = self._style.get("width", {}).get(ALL)
+        width = (given or PAGE_WIDTH * max(1, self._sheet.size / FULL_PAGE)) * POINTS_PER_CM
+        elements = compose(self._describe(), Page(width - 2 * MARGIN, self._effort))
+        elements += written_under(around(element.box for element in elements), self._remarks)
+        if self._style.get("monochrome", {}).get(ALL):
+            elements = list(map(in_black_and_white, elements))
+        scene = scene_of(elements, given and int(100 * width) / 100)
+        if SMALL * scene.scale < SMALLEST_TEXT:
+            warnings.warn(
+                f"The picture needs {scene.width / POINTS_PER_CM:.1f} cm, so at {given:g} cm its "
+                f"text shrinks to {SMALL * scene.scale:.1f} pt. Hide some parts, shorten labels, "
+                "or use fewer pins.",
+                stacklevel=2,
+            )
+        return scene
 
     def svg(self, salt: str = "") -> str:
         """Return an `<svg>` element for a web page.
@@ -91,7 +123,9 @@ def draw(
     remarks = mistakes(survey.netlist)
     if against is not None:
         remarks += differences(diagram, checked("draw", "against", against, instance(Diagram)))
-    drawing = Drawing(survey.sheet(diagram, depth, against), remarks)
+    drawing = Drawing(
+        lambda: Level(survey, diagram, depth, against).sheet(), remarks, diagram._style
+    )
     if path is not None:
         drawing.save(path)
     return drawing

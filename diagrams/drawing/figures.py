@@ -1,43 +1,79 @@
 """The picture of one node: its outline, its text, and the points where wires meet it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from .looks import lines_of
-from .scene import GREY, PAPER, ROW, Box, Circle, Element, Point, Shape, around, label
-from .sheet import Mark, Node, Slot
-from .text import NORMAL, SMALL, Text
+from .scene import (
+    GREY,
+    PAPER,
+    ROW,
+    Box,
+    Circle,
+    Element,
+    Point,
+    Shape,
+    around,
+    arrow,
+    junction,
+    label,
+)
+from .sheet import Mark, Node, Slot, Tag
+from .text import NORMAL, Text
 
 RADIUS = 6.0
 PADDING = 3.0
 HALF_HEIGHT = 9.0
-# The room that an arrowhead needs before an input, and the length of an unwired port's stub.
+# The room that an arrowhead needs before an input, and the lengths of a stub and of a tag's arrow.
 LEAD = 6.0
 STUB = 7.0
+TAG = 11.0
+# From a wire up to what is written on it.
+LIFT = 1.8
 # A sum's input that cannot drop straight from its lane turns this many rows away.
 ELBOW_ROWS = 2
-WIDEST_INLINE = 48.0
 SUBSYSTEM_FILL = "#eef2f7"
 
 
 class Inside(NamedTuple):
-    """An opened subsystem: its picture, its frame, and the rows of its inputs and outputs."""
+    """What a frame holds: the picture, its outline, and the row of each input and output."""
 
     elements: list[Element]
     frame: Box
-    rows: dict[tuple[str, bool], list[int]]
+    rows: dict[tuple[str, bool], int]
+
+
+def _level_reach(texts: Iterable[Text]) -> tuple[float, float]:
+    """Return how far some names that stand level with a row reach above and below it."""
+    boxes = [label(text, (0, 0), 0, "", level=True).box for text in texts if text.string]
+    return max((-box.top for box in boxes), default=0), max((b.bottom for b in boxes), default=0)
+
+
+def _reaches(slot: Slot) -> list[tuple[float, float]]:
+    """Return how far a slot's writing reaches above and below it: inside its node, and outside."""
+    above, below = _level_reach([slot.tag.text] if slot.tag else [])
+    # A note must be clearly nearer to its own wire than to the one above.
+    above = max(above, *(2 * LIFT + note.height for note in slot.notes), 2.5)
+    return [_level_reach([slot.label]), (above, max(below, 1.0))]
+
+
+def room_outside(slot: Slot, name: Text) -> tuple[float, float]:
+    """Return the height that a frame's slot needs, even if a fold names its signal there."""
+    above, below = _reaches(slot)[1]
+    over, under = _level_reach([name, Text("name")])
+    noted = LIFT + max(name.height, NORMAL) if slot.wired and not slot.is_input else 0
+    return max(above, over, noted) - 1, max(below, under) - 1
 
 
 @dataclass
 class Pose:
-    """How a node is turned and how its slots are ordered. `framed` is for an opened level's."""
+    """How a node's slots are ordered, and the rows that they take when they are closest."""
 
     node: Node
     sides: list[list[Slot]]
-    flipped: bool
-    framed: bool
     taps: dict[Slot, tuple[int, bool]]
     inside: Inside | None
     rows: dict[Slot, int] = field(init=False)
@@ -45,23 +81,55 @@ class Pose:
     def __post_init__(self) -> None:
         most = max(map(len, self.sides))
         self.stretches = most > 1 and self.node.look.form != "sum" and not self.inside
-        self.rows = {slot: k for side in self.sides for k, slot in enumerate(side)}
+        self.rows = {slot: 0 for side in self.sides for slot in side}
+        self._figures: dict[tuple[int, ...], Figure] = {}
         if self.inside:
-            free = {port: iter(rows) for port, rows in self.inside.rows.items()}
-            self.rows = {slot: next(free[slot.port, slot.is_input]) for slot in self.rows}
-        elif not self.stretches:
-            self.rows = dict.fromkeys(self.rows, 0)
-            self.rows |= {
-                e: side * ELBOW_ROWS for e, (side, clear) in self.taps.items() if not clear
-            }
+            self.rows = {slot: self.inside.rows[slot.port, slot.is_input] for slot in self.rows}
+        elif self.stretches:
+            for side in self.sides:
+                for upper, lower in pairwise(side):
+                    pairs = zip(_reaches(upper), _reaches(lower), strict=True)
+                    apart = max(one[1] + other[0] for one, other in pairs) + 0.3
+                    self.rows[lower] = self.rows[upper] + math.ceil(apart / ROW)
+        else:
+            level = [_reaches(slot)[1] for slot in self.rows if slot not in self.taps]
+            for slot, (way, straight) in self.taps.items():
+                if not straight:
+                    apart = max(each[way > 0] for each in level) + _reaches(slot)[1][way < 0]
+                    self.rows[slot] = way * max(ELBOW_ROWS, math.ceil(apart / ROW))
 
+    @classmethod
+    def plain(cls, node: Node) -> "Pose":
+        """Return a node with its slots as they are listed."""
+        return cls(node, [node.inputs, node.outputs], {}, None)
+
+    def figure(self, rows: Mapping[Any, int], origin: int) -> "Figure":
+        """Return the node drawn with its slots on some rows. A search asks for few, and often."""
+        key = (origin, *(rows[slot] for slot in self.rows))
+        if key not in self._figures:
+            self._figures[key] = Figure(self, rows, origin)
+        return self._figures[key]
+
+    def width(self) -> float:
+        """Return the figure's width, with its tags."""
+        return self.figure(self.rows, 0).box.width
+
+    @cached_property
+    def margins(self) -> tuple[float, float]:
+        """How far a box reaches above its first port, and below its last."""
+        inside = [_reaches(slot)[0] for slot in self.rows]
+        tags = _level_reach(slot.tag.text for slot in self.rows if slot.tag)
+        above, below = (max(sizes) for sizes in zip((5.0, 5.0), tags, *inside, strict=True))
+        return above + 1.5, below + 1.5
+
+    @cached_property
     def reach(self) -> tuple[float, float]:
-        """Return how far the figure reaches above its first row, and below its last."""
-        whole = around(Figure(self, self.rows, 0).boxes)
-        if self.node.is_port and not self.stretches and not any(e.note for e in self.rows):
-            return 3, 3  # such names fit on neighbouring rows, like wires
-        last = max(self.rows.values()) if self.stretches else 0
-        return -whole.top, whole.bottom - last * ROW
+        """How far the figure reaches above its first row, and below its last."""
+        whole = self.figure(self.rows, 0).box
+        if not self.stretches:
+            return max(-whole.top, self.node.room[0]), max(whole.bottom, self.node.room[1])
+        highest = max(_reaches(slot)[1][0] for slot in self.rows)
+        return max(-whole.top, highest), whole.bottom - max(self.rows.values()) * ROW
 
 
 class Figure:
@@ -74,7 +142,7 @@ class Figure:
         self._pose, self._node = pose, pose.node
         self._y = {slot: rows[slot] * ROW for slot in pose.rows}
         self._origin = row * ROW
-        self._ahead = -1 if pose.flipped else 1
+        self._ahead = -1 if pose.node.flipped else 1
         self.elements: list[Element] = []
         self.boxes: list[Box] = []
         self.leads: dict[Slot, list[Point]] = {}
@@ -85,18 +153,20 @@ class Figure:
             self._port()
         else:
             {"sum": self._sum, "gain": self._gain, "bar": self._bar}.get(form, self._box)()
-        for slot, lead in self.leads.items():
-            self._finish(slot, lead)
+        for slot in sorted(self.leads, key=pose.taps.__contains__):
+            self._finish(slot, self.leads[slot])
+        self.box = around(self.boxes)
 
     def _add(self, element: Element) -> None:
         self.elements.append(element)
         self.boxes.append(element.box)
 
-    def _write(self, text: Text, at: Point, align: float, role: str) -> None:
-        colour = GREY if role in ("port", "note") else Mark.NONE.colour
-        if role == "name":
+    def _write(self, text: Text, at: Point, align: float, role: str, level: bool = True) -> None:
+        colour = GREY if role == "port" and not text.math else Mark.NONE.colour
+        if role in ("name", "terminal"):
             colour = self._node.mark.colour
-        self._add(label(text, at, align, role, self._node.path, colour))
+        if text.string:
+            self._add(label(text, at, align, role, self._node.path, colour, level))
 
     def _outline(self, points: tuple[Point, ...], fill: str = PAPER, weight: float = 0.8) -> None:
         mark = self._node.mark
@@ -104,8 +174,11 @@ class Figure:
             fill, weight = mark.fill, 1.3
         self._add(Shape(points, "block", self._node.path, mark.colour, weight, fill))
 
-    def _caption(self, bottom: float) -> None:
-        self._write(Text(self._node.name), (0, bottom + 1.5 + NORMAL / 2), 0.5, "name")
+    def _caption(self, edge: float, side: int = 1, x: float = 0, align: float = 0.5) -> None:
+        caption = self._node.caption
+        above, below = _level_reach([caption])
+        away = 1.5 + max(above if side > 0 else below, NORMAL / 2)
+        self._write(caption, (x, edge + side * away), align, "name")
 
     def _facing(self, slot: Slot) -> int:
         return -self._ahead if slot.is_input else self._ahead
@@ -118,53 +191,52 @@ class Figure:
         return min(heights), max(heights)
 
     def _box(self) -> None:
-        node = self._node
-        subsystem = node.look.form == "subsystem"
-        lines = (Text(node.name, NORMAL + 1),) if subsystem else lines_of(node.look)
+        node, (over, under) = self._node, self._pose.margins
+        subsystem, lines = node.look.form == "subsystem", node.lines
         width = max((line.width for line in lines), default=14.0)
         height = sum(line.height + 1.5 for line in lines) - 1.5 if lines else 10.0
         before, after = (
-            max((Text(slot.label, SMALL).width for slot in side), default=0.0)
-            for side in self._pose.sides
+            max((slot.label.width for slot in side), default=0.0) for side in self._pose.sides
         )
         first, last = self._span()
-        names = before + after + PADDING * (bool(before) + bool(after))
-        # A title goes between the ports' names if it is short, and otherwise above them.
-        if names and (subsystem or (names > 12 and width + names > WIDEST_INLINE)):
+        names = before + after + (PADDING + 1) * (bool(before) + bool(after))
+        # Beside a port's name, a title would read as one formula with it.
+        if names and not node.look.signs:
             half = math.ceil(max(width, names) / 2 + PADDING)
-            centre = 0.0, first - 6.5 - height / 2
-            box = Box(-half, first - 6.5 - height - PADDING, half, last + 6.5)
+            centre = 0.0, first - over - 1 - height / 2
+            box = Box(-half, centre[1] - height / 2 - PADDING, half, last + under)
+            middle = (box.top + box.bottom) / 2
+            named = (y for slot, y in self._y.items() if slot.label.string)
+            if all(abs(y - middle) > height / 2 + max(over, under) for y in named):
+                centre = 0.0, middle
         else:
             half = math.ceil(max(width + names + 2, 12) / 2 + PADDING)
-            offset = before - after + PADDING * (bool(before) - bool(after))
+            offset = before - after + (PADDING + 1) * (bool(before) - bool(after))
             centre = self._ahead * offset / 2, (first + last) / 2
-            reach = max(height / 2 + PADDING, HALF_HEIGHT, (last - first) / 2 + 6.5)
+            reach = max(height / 2 + PADDING, HALF_HEIGHT, (last - first) / 2 + max(over, under))
             box = Box(-half, centre[1] - reach, half, centre[1] + reach)
         self._outline(box.corners, *((SUBSYSTEM_FILL, 1.2) if subsystem else ()))
         y = centre[1] - height / 2
         for line in lines:
-            self._write(
-                line, (centre[0], y + line.height / 2), 0.5, "name" if subsystem else "sign"
-            )
+            role = "name" if subsystem else "sign"
+            self._write(line, (centre[0], y + line.height / 2), 0.5, role, level=False)
             y += line.height + 1.5
         if curve := tuple((centre[0] + 7 * x, centre[1] - 5.5 * y) for x, y in node.look.curve):
             self.elements.append(Shape(curve, "sign", node.path))
         self._attach(half)
         for slot, y in self._y.items():
-            if slot.label:
-                side = self._facing(slot)
-                self._write(Text(slot.label, SMALL), (side * (half - 2.5), y), side > 0, "port")
-        if not subsystem:
-            self._caption(box.bottom)
+            side = self._facing(slot)
+            self._write(slot.label, (side * (half - 2.5), y), side > 0, "port")
+        self._caption(box.bottom)
 
     def _gain(self) -> None:
-        (value,), y = lines_of(self._node.look), self._origin
-        reach = max(10.0, value.height + 2, min(14.0, value.width * 0.6))
+        value, y = self._node.title, self._origin
+        reach = max(10.0, value.height + 2, min(14.0, value.width * 0.6), self._pose.margins[1])
         # The slanted sides must clear the far corners of the text.
         length = (value.width + 3) / (1 - (value.height / 2 + 0.3) / reach)
         half, ahead = math.ceil(max(length, 18) / 2), self._ahead
         self._outline(((-ahead * half, y - reach), (ahead * half, y), (-ahead * half, y + reach)))
-        self._write(value, (-ahead * (half - 2), y), ahead < 0, "sign")
+        self._write(value, (-ahead * (half - 2), y), ahead < 0, "sign", level=False)
         self._attach(half)
         self._caption(y + reach - 1)
 
@@ -174,10 +246,10 @@ class Figure:
         corners = Box(-1.5, first - 6, 1.5, last + 6).corners
         self._add(Shape(corners, "block", self._node.path, mark.colour, fill=mark.colour))
         self._attach(1.5)
-        self._caption(last + 6)
+        self._caption(last + self._pose.margins[1])
 
     def _sum(self) -> None:
-        node, y, taps = self._node, self._origin, self._pose.taps
+        node, y, taps, ahead = self._node, self._origin, self._pose.taps, self._ahead
         self._add(Circle(0, y, RADIUS, "block", node.path, node.mark.colour, 0.8, node.mark.fill))
         self._attach(RADIUS)
         sides = [side for side, _ in taps.values()]
@@ -186,67 +258,118 @@ class Figure:
                 side, straight = taps[slot]
                 self.leads[slot] = [(0, y + side * RADIUS)]
                 if not straight:
-                    self.leads[slot] += [(0, self._y[slot]), (-RADIUS, self._y[slot])]
-                at = 6.5, y + side * (RADIUS + 4)
+                    self.leads[slot] += [(0, self._y[slot]), (-ahead * RADIUS, self._y[slot])]
+                at = ahead * 6.5, y + side * (RADIUS + 4)
             else:
-                at = -RADIUS - 4, y + (6.5 if sides == [1] else -6.5)
-            self._write(Text(slot.label, NORMAL), at, 0.5, "port")
+                at = -ahead * (RADIUS + 4), y + (6.5 if sides == [1] else -6.5)
+            self._write(slot.label, at, 0.5, "port")
+        level = [_reaches(slot)[1] for slot in self._y if slot not in taps]
+        above, below = (max(sizes) for sizes in zip((RADIUS, RADIUS), *level, strict=True))
         if len(sides) == 2:
-            self._write(Text(node.name), (11, y + 9), 0, "name")
+            self._caption(y + (below if below > RADIUS else RADIUS - 2), 1, ahead * 11, ahead < 0)
+        elif sides == [1]:
+            self._caption(y - above, -1)
         else:
-            away = -sides[0] if sides else 1
-            noted = away < 0 and any(slot.note for slot in self._y)
-            self._write(Text(node.name), (0, y + away * (RADIUS + 5.5 + 3 * noted)), 0.5, "name")
+            self._caption(y + below)
 
     def _port(self) -> None:
-        node, (first, last) = self._node, self._span()
+        node, y = self._node, self._origin
         outward = -1 if node.look.form == "input" else 1
         self._attach(0)
-        if last > first:
-            self._add(Shape(((0, first), (0, last)), "sign", node.path, weight=1.5))
-        if self._pose.framed:
-            name = Text(node.name, SMALL)
-            self._write(name, (-outward * PADDING, first - 5), outward > 0, "terminal")
+        if not node.on_frame:
+            self._write(node.title, (outward * 2.5, y), outward < 0, "terminal")
+        elif node.outputs and not node.outputs[0].wired:
+            self._write(node.title, (PADDING, y), 0, "terminal")
         else:
-            self._write(
-                Text(node.name), (outward * 2.5, (first + last) / 2), outward < 0, "terminal"
-            )
+            at = -outward * PADDING, y - LIFT - node.title.height / 2
+            self._write(node.title, at, outward > 0, "terminal", level=False)
 
     def _frame(self, inside: Inside) -> None:
         node, frame = self._node, inside.frame.moved(0, self._origin)
         weight = 0.6 if node.mark is Mark.NONE else 1.3
         colour = GREY if node.mark is Mark.NONE else node.mark.colour
         self._add(Shape(frame.corners, "frame", node.path, colour, weight, "#f8fafc", dashed=True))
-        self._write(Text(node.name, NORMAL + 1), (frame.left, frame.top - 6), 0, "name")
+        at = frame.left, frame.top - 2 - node.title.height / 2
+        self._write(node.title, at, 0, "name", level=False)
         self._attach(frame.right)
 
     def _finish(self, slot: Slot, lead: list[Point]) -> None:
-        """Keep room for a slot's arrowhead, and draw its note and any sign that it is open."""
-        (x, y), side, path = lead[-1], self._facing(slot), self._node.path
+        """Keep room for a slot's arrowhead, and draw its notes, its tag or that it is open."""
+        (x, y), side, node = lead[-1], self._facing(slot), self._node
         upright, straight = self._pose.taps.get(slot, (0, False))
-        framed_port = self._node.is_port and self._pose.framed
         start = LEAD if slot.is_input else 2.5
-        if self._node.look.form == "sum":
+        if node.look.form == "sum":
             start += 3  # past the signs
-        if slot.is_input and any(each.mark is Mark.WRONG for each in self._node.inputs):
+        if slot.is_input and any(each.mark is Mark.WRONG for each in node.inputs):
             start = STUB + 4
-        if framed_port:
-            start = Text(self._node.name, SMALL).width + 2 * PADDING
-        if slot.note and straight:
-            self._write(Text(slot.note, SMALL), (-4, y + upright * 8), 1, "note")
-        elif slot.note:
-            self._write(Text(slot.note, SMALL), (x + side * start, y - 5), side < 0, "note")
+        if node.on_frame:
+            start = node.title.width + 2 * PADDING
         if straight:
-            self.boxes.append(Box(x, y, x, y).grown(3, LEAD))
+            self._upright(slot, (x, y), upright)
             return
+        for note in slot.notes:
+            at = x + side * start, y - LIFT - note.height / 2
+            self._write(note, at, side < 0, "note", level=False)
+            start += note.width + PADDING
         reach = LEAD if slot.is_input else 1.0
-        if not slot.wired and not (framed_port and slot.mark is Mark.NONE):
+        if slot.branch:
+            start = reach = self._branch(slot, slot.branch, (x, y), side) + 3
+            start += LEAD
+        if slot.tag:
+            length = max(TAG + 3 * (node.look.form == "sum"), start + 3 * (not slot.is_input))
+            end = x + side * math.ceil(length), y
+            self._tag(slot, slot.tag, [*lead, end], (end[0] + side * 2, y), side < 0)
+        elif not slot.wired and not (node.on_frame and slot.mark is Mark.NONE):
             reach = STUB + 2
-            points = (*lead, (x + side * STUB, y))
-            self._add(Shape(points, "stub", path, slot.mark.colour))
+            self._add(Shape((*lead, (x + side * STUB, y)), "stub", node.path, slot.mark.colour))
         if slot.mark is Mark.WRONG:
             reach = STUB + 4
             role = "clash" if slot.wired else "open"
-            self._add(Circle(x + side * (STUB + 1), y, 2, role, path, slot.mark.colour, 0.9))
+            self._add(Circle(x + side * (STUB + 1), y, 2, role, node.path, slot.mark.colour, 0.9))
         line = Shape((*lead, (x + side * reach, y)), "lead")
         self.boxes.append(line.box.grown(0, 2.5))
+
+    def _branch(self, slot: Slot, tag: Tag, port: Point, side: int) -> float:
+        """Lead up from a wire, past all that stands above it. Return how far from the port."""
+        x, y = port
+        edges = (side * (edge - x) for b in self.boxes if b.top < y for edge in (b.left, b.right))
+        away = math.ceil(max(edges) + 7)
+        root, tip = (x + side * away, y), (x + side * away, y - TAG - 2)
+        self._add(junction(root, tag.signal, tag.mark.colour, tag.heavy))
+        clear = max(_level_reach([tag.text])[1] - 3, 0)
+        self._tag(slot, tag, [root, tip], (tip[0] + side * 4, tip[1] - clear), side < 0)
+        return away
+
+    def _upright(self, slot: Slot, point: Point, side: int) -> None:
+        """Finish an input that meets a sum from above or from below."""
+        (x, y), ahead, away, rise = point, self._ahead, 4.0, 0.0
+        for note in slot.notes:
+            least = max(
+                4, _level_reach([note])[side < 0] + 2.5 - RADIUS, rise
+            )  # past the main wire
+            rise = self._clear(note, (-ahead * away, y), ahead > 0, side, least)
+            at = -ahead * away, y + side * rise
+            self._write(note, at, ahead > 0, "note")
+            away += note.width + PADDING
+        if slot.tag:
+            gap = 1.5 + _level_reach([slot.tag.text])[side < 0]
+            rise = self._clear(slot.tag.text, point, 0.5, side, TAG + gap)
+            end = x, y + side * round(rise - gap)
+            self._tag(slot, slot.tag, [point, end], (x, y + side * rise), 0.5)
+        self.boxes.append(Box(x, y, x, y).grown(3, LEAD))
+
+    def _clear(self, text: Text, at: Point, align: float, side: int, rise: float) -> float:
+        """Return how far text must go up or down from a point to touch nothing, from `rise` on."""
+        box = label(text, at, align, "", level=True).box.grown(0.5, 0.5)
+        while any(map(box.moved(0, side * rise).meets, self.boxes)):
+            rise += 1
+        return rise
+
+    def _tag(self, slot: Slot, tag: Tag, points: list[Point], at: Point, align: float) -> None:
+        target = slot.path if slot.is_input else tag.owner
+        route = points[::-1] if slot.is_input else points
+        for element in arrow(route, tag.signal, target, tag.mark.colour, tag.heavy):
+            self.elements.append(element)
+            self.boxes.append(element.box.grown(0.7, 0.7))
+        if tag.text.string:
+            self._add(label(tag.text, at, align, tag.role, tag.owner, tag.mark.colour, level=True))

@@ -6,7 +6,8 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.look import Look, written
 
 from ..core.diagram import Diagram
-from .text import Text, one_line, symbol
+from .notation import labelled
+from .text import NORMAL, SYMBOL, Text, one_line
 
 # A class's name is broken between words to stay within this many characters a line.
 LINE_LENGTH = 12
@@ -32,6 +33,14 @@ def look_of(block: Block) -> Look:
 def lines_of(look: Look) -> tuple[Text, ...]:
     """Return a look's lines, set as mathematics where they are that."""
     return tuple(Text(one_line(line)) if look.verbatim else symbol(line) for line in look.lines)
+
+
+def symbol(source: str) -> Text:
+    """Return mathtext as mathematics, or as plain text if it has none or does not parse."""
+    try:
+        return labelled(source, NORMAL, SYMBOL)
+    except ValueError:
+        return Text(one_line(source))
 
 
 def _left_behind(block: Block, attribute: str) -> bool:

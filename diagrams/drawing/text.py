@@ -1,9 +1,11 @@
 """Text and mathematics, measured and outlined with the fonts that come with matplotlib."""
 
+import re
 import unicodedata
 from functools import cache, lru_cache
+from itertools import accumulate
 from pathlib import Path as FilePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -12,10 +14,11 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
-# Sizes in points. Scripts are set at 70 %, so those of a symbol are as large as the smallest text.
+# Sizes in points. Symbols are larger than words, because their scripts are set at 70 %.
 SMALL = 7.0
 NORMAL = 8.0
-SYMBOL = 10.0
+NAMED = 8.6
+SYMBOL = 9.0
 
 # Shares of the size that a line of plain text takes above and below its baseline.
 ASCENT = 0.74
@@ -23,6 +26,9 @@ DESCENT = 0.24
 
 # Outlines are kept at this size.
 EM = 1000
+# In ems. A \hspace can make a formula of any size.
+LARGEST_FORMULA = 200
+DEEPEST_FORMULA = 6
 FONTS = ("STIXGeneral", "DejaVu Sans")
 
 
@@ -34,11 +40,12 @@ class Glyph(NamedTuple):
 
 
 class Text(NamedTuple):
-    """One line. Only with `math` is it read as mathtext."""
+    """One line. Only with `math` is it read as mathtext. `typed` is the name that it stands for."""
 
     string: str
     size: float = NORMAL
     math: bool = False
+    typed: str = ""
 
     @property
     def extent(self) -> tuple[float, float, float]:
@@ -54,16 +61,7 @@ class Text(NamedTuple):
         return sum(_extent(self)[1:])
 
 
-def symbol(source: str) -> Text:
-    """Return mathtext as mathematics, or as plain text if it has none or does not parse."""
-    source = one_line(source)
-    if source.count("$") >= 2:
-        try:
-            formula(source)
-        except (ValueError, RecursionError):
-            return Text(source)
-        return Text(source, SYMBOL, math=True)
-    return Text(source)
+BLANK = Text("")
 
 
 def one_line(string: str) -> str:
@@ -73,14 +71,23 @@ def one_line(string: str) -> str:
 
 @lru_cache(maxsize=4096)
 def formula(source: str) -> Glyph:
-    """Outline mathtext, with its left edge at 0."""
+    """Outline mathtext, with its left edge at 0. Raise a ValueError that says why it cannot be."""
+    # The parser's time doubles with each level.
+    levels = accumulate({"{": 1, "}": -1}.get(character, 0) for character in source)
+    if max(levels, default=0) > DEEPEST_FORMULA:
+        raise ValueError(f"Its braces nest more than {DEEPEST_FORMULA} deep.")
     font = FontProperties(fname=_font_file(FONTS[0]), math_fontfamily="stix")
-    with matplotlib.rc_context(
-        {"mathtext.default": matplotlib.rcParamsDefault["mathtext.default"]}
-    ):
-        path = TextPath((0, 0), source, size=EM, prop=font)
+    usual: Any = {"mathtext.default": matplotlib.rcParamsDefault["mathtext.default"]}
+    try:
+        with matplotlib.rc_context(usual):
+            path = TextPath((0, 0), source, size=EM, prop=font)
+    except (ValueError, RecursionError, AttributeError, ArithmeticError) as error:
+        reason = re.sub(r"^Parse\w+: |\s*\(at char.*", "", str(error).strip().splitlines()[-1])
+        raise ValueError(f"Matplotlib's mathtext cannot set it. {reason}") from None
     if not len(ink := _ink(path)):
-        raise ValueError(f"{source} has nothing to show.")
+        raise ValueError("It has nothing to show.")
+    if not np.ptp(ink, axis=0).max() < LARGEST_FORMULA * EM:
+        raise ValueError("It is too large for a page.")
     left, right = ink[:, 0].min(), ink[:, 0].max()
     return Glyph(Path(np.asarray(path.vertices) - (left, 0), path.codes), float(right - left))
 

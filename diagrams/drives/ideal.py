@@ -7,6 +7,7 @@ from interturn.blocks.core.parameters import checked, number
 from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
+from ..detectors.notation import in_notation
 from .sources import as_source
 from .tuning import current_controller, speed_controller
 
@@ -51,7 +52,7 @@ def drive(
         "drive", "current_limit", current_limit, number("a current above 0", lambda x: x > 0)
     )
     current_pi = current_controller(motor, current_bandwidth)
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "speed_ref": as_source("drive", "speed", speed, "rad/s", "electrical"),
             "speed_error": Sum("+-"),
@@ -85,5 +86,16 @@ def drive(
             "i_flux": "motor.i_flux",
             "i_f": "motor.i_f",
             "fault_current": "motor.fault_current",
+        },
+    )
+    return in_notation(
+        diagram,
+        labels={"current_ref ->": r"$i_{dq}^{*}$"},
+        tags=["mechanics.theta", "-> motor.omega"],
+        names={
+            "i_d_ref": r"$i_d^{*}$",
+            "speed_error": "",
+            "current_ref": "",
+            "current_error": "",
         },
     )

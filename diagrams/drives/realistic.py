@@ -25,6 +25,7 @@ from interturn.blocks.machine.sensors import Sensor, SpeedEstimate
 from interturn.blocks.machine.transforms import rotate
 
 from ..core.diagram import Diagram
+from ..detectors.notation import in_notation
 from .presets import Imperfections, Rating, assumed_rating
 from .sources import as_source
 from .steady_state import OVERLOAD, OWNER, SteadyState, peak, steady_state
@@ -33,6 +34,14 @@ from .steady_state import OVERLOAD, OWNER, SteadyState, peak, steady_state
 LATENESS = 1.5
 # In rad per period. The delay then costs the current loop 17° of phase margin.
 CURRENT_BANDWIDTH = 0.2
+# The rotor's true motion is marked r, since θ and ω are what the controller measures.
+ROTOR_LABELS = {
+    **{f"{name}.theta": r"$\theta_r$" for name in ("mechanics", "motor", "to_rotor", "to_stator")},
+    **{f"{name}.omega": r"$\omega_r$" for name in ("mechanics", "motor")},
+    **dict.fromkeys(["to_rotor.alpha_beta", "to_stator.dq", "inverter.command"], ""),
+    "inverter ->": r"$v_{\alpha\beta}$",
+    "to_phases ->": "$i_{abc}$",
+}
 
 
 @public
@@ -117,7 +126,7 @@ def realistic_drive(
     )
     bandwidths = _bandwidths(period, current_bandwidth, speed_bandwidth, errors.speed_lag)
     first_angle = initial_angle + errors.encoder_offset
-    return Diagram(
+    diagram = Diagram(
         blocks={
             **sources,
             "controller": _controller(nominal, rating, period, bandwidths, start, first_angle),
@@ -153,6 +162,13 @@ def realistic_drive(
             **{port: f"motor.{port}" for port in ("i_flux", "i_f", "fault_current")},
         },
     )
+    return in_notation(
+        diagram,
+        labels=ROTOR_LABELS,
+        names={"d_current": r"$\Delta i_d$"},
+        flip=["to_stator", "to_phases", "sensors"],
+        tags=["mechanics.theta", "mechanics.omega"],
+    )
 
 
 def _sensors(
@@ -164,7 +180,7 @@ def _sensors(
     seed: int,
 ) -> Diagram:
     counts = errors.encoder_counts
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "currents": Sensor(
                 period,
@@ -191,6 +207,9 @@ def _sensors(
         inputs={"i_abc": "currents", "rotor_angle": "encoder"},
         outputs={"i_dq": "park", "omega": "speed", "theta": "encoder"},
     )
+    return in_notation(
+        diagram, labels={"rotor_angle": r"$\theta_r$"}, names={"clarke": "Clarke", "park": "Park"}
+    )
 
 
 def _controller(
@@ -205,7 +224,7 @@ def _controller(
     reference, decoupling = MTPA(motor), Decoupling(motor)
     acceleration = 1.5 * motor.pole_pairs**2 * motor.flux / inertia_of(motor, OWNER)
     speed_gain, limit = speed_bandwidth / acceleration, OVERLOAD * rating.current
-    return Diagram(
+    diagram = Diagram(
         blocks={
             "speed_error": Sum("+-"),
             # The zero at a quarter of the crossover damps the loop critically.
@@ -248,6 +267,18 @@ def _controller(
             "theta": ["advance.theta", "believed.theta"],
         },
         outputs={"command": "delay", "v_dq": "believed"},
+    )
+    return in_notation(
+        diagram,
+        labels={
+            "d_current": r"$\Delta i_d$",
+            "reference.extra_d": r"$\Delta i_d$",
+            "reference.i_q": r"$i_q^{*}$",
+            "command": r"$v_{\alpha\beta}^{*}$",
+            "believed.command": "",
+            "current_pi.error": "",
+        },
+        names={"speed_error": "", "current_error": ""},
     )
 
 

@@ -11,6 +11,7 @@ from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import Remedy
 
 from ..core.diagram import Diagram
+from ..core.style import as_arguments
 from .constructing import arguments_of, fitted
 from .limits import FORMAT, MOST_LEVELS
 from .places import FileMistake, Place
@@ -48,7 +49,8 @@ class _Writer:
             for name, port in diagram._input_types.items()
         }
         blocks = {name: self.value(each, place.at(name)) for name, each in diagram.blocks.items()}
-        return {key: each for key, each in joints.items() if each} | {"blocks": blocks}
+        table = {key: each for key, each in joints.items() if each} | {"blocks": blocks}
+        return table | ({"drawing": drawing} if (drawing := as_arguments(diagram)) else {})
 
     def parameters(self, frozen: Frozen, place: Place) -> dict[str, Any]:
         kind, parameters = type(frozen), frozen.parameters

@@ -5,13 +5,14 @@ from typing import Any
 from interturn.blocks.core.ports import Port
 
 from ..core.diagram import Diagram
+from ..core.style import OPTIONS, styled
 from .constructing import construct
 from .places import Place
 from .values import Values, by_path, with_values
 
 EDITS = (
     *("remove", "disconnect", "inside", "replace", "blocks"),
-    *("wires", "inputs", "outputs", "input_types", "set"),
+    *("wires", "inputs", "outputs", "input_types", "set", "drawing"),
 )
 
 
@@ -51,7 +52,17 @@ def edited(diagram: Diagram, table: dict[str, Any], place: Place, values: Values
         diagram = diagram.rewire(input_types={k: _type(types[k], here.at(k)) for k in types})
 
     changes = values.each(_once(table, "set", place), place.at("set"))
-    return with_values(diagram, changes, place.at("set"))
+    diagram = with_values(diagram, changes, place.at("set"))
+
+    here = place.at("drawing")
+    choices = {
+        option: _once(table["drawing"], option, here)
+        if isinstance(given, dict) and option != "frames"
+        else given
+        for option, given in here.table(table.get("drawing", {}), OPTIONS).items()
+    }
+    with place.blamed():
+        return styled(diagram, choices, "drawing")
 
 
 def _type(given: Any, place: Place) -> Port:

@@ -42,9 +42,9 @@ def entry(example: Path) -> str:
             for made in sorted(Path(folder).glob(f"out/*.{ending}")):
                 keep(made, f"gallery/{made.name}")
                 pictures.append(f"![{title}: the {kind}](images/gallery/{made.name})")
-    output = f"```text\n{printed.strip()}\n```"
+    output = [f"```text\n{printed.strip()}\n```"] if printed.strip() else []
     link = f"[`examples/{example.name}`](../examples/{example.name})"
-    return "\n\n".join([f"## {title}", description, *pictures, output, link]) + "\n"
+    return "\n\n".join([f"## {title}", description, *pictures, *output, link]) + "\n"
 
 
 class _Lister(Preprocessor):

@@ -59,16 +59,17 @@ def first_steps() -> None:
         "mechanics.theta -> gpebo.theta",
     ]
     shown = {"true": "motor.fault_current", "estimate": "gpebo.fault_current"}
-    blocks = {**plant.blocks, "gpebo": page["bench"]["gpebo"]}
-    it.Diagram(blocks, [*plant.wires, *wires], outputs=shown).draw(IMAGES / "drive.svg")
+    watched = plant.add({"gpebo": page["bench"]["gpebo"]}, wires).rewire(outputs=shown)
+    unshown = [f"-> {port}" for port in plant.outputs]
+    watched.draw(IMAGES / "drive.svg", hide=unshown)
     keep(estimates(page["result"], "gpebo"), "first_detector.png")
     result = run_page("first-detector.md", 3)["result"]
     keep(estimates(result, "gpebo", "conductance"), "wrong_model.png")
 
 
 def how_to() -> None:
-    page = run_page("drawing.md", 2)
-    for name in ("loop.svg", "variant.svg"):
+    page = run_page("drawing.md", 3)
+    for name in ("loop.svg", "variant.svg", "figure.svg"):
         keep(Path(name), name)
     broken = page["loop"].replace("plant", Gain(3)).remove("ref", "sensor")
     broken.rewire("plant -> error.in2").draw(IMAGES / "broken.svg")

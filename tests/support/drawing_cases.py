@@ -2,7 +2,7 @@
 
 import random
 
-from interturn import blocks
+from interturn import axis_estimator, blocks, drem_estimator, monitor
 from interturn.diagrams import Diagram, detector, drive, experiment
 from interturn.diagrams.detectors import BUILDERS
 from interturn.diagrams.drives.paper import FAULT, MOTOR
@@ -31,6 +31,10 @@ BUILT_IN = {
     "realistic-drive": lambda: realistic_drive(MOTOR, FAULT, speed=300.0, load=1.0),
     "printed-drive": lambda: experiment("printed")["drive"],
     **{name: lambda name=name: detector(name, MOTOR) for name in BUILDERS},
+    "monitor": lambda: monitor("conductance", MOTOR),
+    "monitor-gpebo": lambda: monitor("gpebo", MOTOR),
+    "axis-estimator": lambda: axis_estimator(MOTOR),
+    "drem-estimator": lambda: drem_estimator(MOTOR),
 }
 
 MAKERS = [
@@ -79,3 +83,30 @@ def random_diagram(seed, size, depth=0):
             elif luck < 0.96:
                 wires += [f"{source(k)} -> {name}.{port}[{chance.randint(0, 1)}]" for _ in "ab"]
     return Diagram(parts, wires, inputs, {"y": source(size), "z": source(size // 2)})
+
+
+LABELS = ["$x$", "a few words", r"$\dfrac{\hat\Theta^2}{\sum_k g_k}$", r"gain $\dot\xi_{1}$"]
+
+
+def random_choices(seed, diagram):
+    """Labels of all heights, tags, flips, and pins or a frame, on the blocks of the top level."""
+    chance, names = random.Random(seed), list(diagram.blocks)
+
+    def some(options, share=0.25):
+        return [each for each in options if chance.random() < share]
+
+    ports = [
+        f"{name}.{port}"
+        for name, block in diagram.blocks.items()
+        for port in (*block.inputs, *block.outputs)
+    ]
+    choices = {
+        "labels": {path: chance.choice(LABELS) for path in some([*names, *ports, *diagram.wires])},
+        "names": {name: chance.choice(["", *LABELS]) for name in some(names)},
+        "tags": some(diagram.wires),
+        "flip": some(names, 0.15),
+    }
+    if seed % 2:
+        places = chance.sample([(row, column) for row in range(4) for column in range(5)], 20)
+        return choices | {"pins": dict(zip(some(names, 0.6), places, strict=False))}
+    return choices | {"frames": {"A group": members} if (members := some(names, 0.4)) else {}}

@@ -5,7 +5,7 @@ Text is measured by the outlines that a viewer would paint.
 
 import re
 import xml.etree.ElementTree as ET
-from collections import Counter, defaultdict
+from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,6 +33,11 @@ class Thing(NamedTuple):
     @property
     def text(self):
         return self.element.findtext(f"{SVG}text") or self.element.findtext(f"{SVG}desc")
+
+    @property
+    def typed(self):
+        """The name that a symbol stands for, or else the text."""
+        return self.element.findtext(f"{SVG}title") or self.text
 
 
 def numbers(text):
@@ -78,15 +83,17 @@ class Picture:
     def texts(self, *roles, owner=None):
         return [thing.text for thing in self.find(*roles, owner=owner)]
 
+    def names(self):
+        return {thing.typed for thing in self.find("name")}
+
     def smallest_text_at(self, width_cm):
-        """The least size in points at a printed width, counting a formula's scripts at 70 %."""
-        sizes = []
-        for thing in self.labels:
-            if (text := thing.element.find(f"{SVG}text")) is not None:
-                sizes.append(float(text.get("font-size")))
-            else:
-                scale = numbers(thing.element.find(f"{SVG}g").get("transform"))[0]
-                sizes.append(1000 * scale * (0.7 if re.search("[_^]", thing.text) else 1))
+        """The least size in points at a printed width. A formula's scripts are smaller still."""
+        sizes = [
+            float(text.get("font-size"))
+            if (text := thing.element.find(f"{SVG}text")) is not None
+            else 1000 * numbers(thing.element.find(f"{SVG}g").get("transform"))[0]
+            for thing in self.labels
+        ]
         return min(sizes) * width_cm / 2.54 * 72 / self.width
 
     def segments(self):
@@ -206,46 +213,131 @@ def end_name(end):
     return f"{end[0]}.{end[1]}" if end[1] else end[0]
 
 
+def each_of(path):
+    """A bus `drive.i,v` stands for `drive.i` and `drive.v`."""
+    first, *more = path.split(",")
+    return [first, *(first[: first.rfind(".") + 1] + port for port in more)]
+
+
+class Ink:
+    """The lines of each signal, and the names at their ends."""
+
+    def __init__(self, picture, segments):
+        self.picture, own = picture, defaultdict(list)
+        for signal, start, end in segments:
+            own[signal].append((start, end))
+        self.graphs = {signal: ink_graph(pieces) for signal, pieces in own.items()}
+        self.carrier = {each: signal for signal in own for each in each_of(signal)}
+        self.tips = defaultdict(list)
+        for arrow in picture.find("arrow"):
+            source, target = arrow.owner.split(" -> ")
+            for link in zip(each_of(source), each_of(target), strict=True):
+                self.tips[link].append(tuple(arrow.points[0]))
+
+    def ends(self, signal, point=None):
+        """The loose ends of a signal's lines, or of the one through a point."""
+        graph = self.graphs.get(self.carrier.get(signal), nx.Graph())
+        points = graph if point is None else nx.node_connected_component(graph, point)
+        return [each for each in points if graph.degree[each] == 1]
+
+    def named(self, point, path):
+        """The names of a signal or a port that stand at the end of a line."""
+        return {
+            name.text
+            for name in self.picture.find("terminal", "tag")
+            if path in each_of(name.owner) and distance(name.box, point) < 8
+        }
+
+    def from_source(self, point, source):
+        if source[1]:
+            return is_at(self.picture, point, source, "outputs")
+        return bool(self.named(point, source[0])) or on_frame(self.picture, point, source[0])
+
+    def shown_at_source(self, source):
+        """The names by which a signal may be called: on its block, on its line, or in its frame."""
+        name, picture = end_name(source), self.picture
+        texts = {*picture.texts("port", "note", owner=source[0])}
+        texts |= {*picture.texts("terminal", owner=name)}
+        for group in picture.find("frame"):
+            texts |= {*picture.texts("note", owner=group.owner)}
+        for start in self.ends(name):
+            if self.from_source(start, source):
+                near = self.ends(name, start)
+                for label in picture.find("terminal", "tag"):
+                    texts |= {label.text for end in near if distance(label.box, end) < 8}
+        return texts
+
+    def leads(self, source, point):
+        """Tell whether a line, or a name and a line, leads from a source to a point."""
+        name = end_name(source)
+        return any(
+            self.from_source(end, source) or self.named(end, name) & self.shown_at_source(source)
+            for end in self.ends(name, point)
+            if end != point
+        )
+
+    def joins(self, source, target):
+        picture, start, end = self.picture, end_name(source), end_name(target)
+        for tip in self.tips[start, end]:
+            # The elements of an input meet at a bar.
+            bars = [bar.box for bar in picture.find("block", owner=f"{end}[:]")]
+            arrives = any(distance(bar, tip) < TOUCH for bar in bars) or (
+                is_at(picture, tip, target, "inputs") if target[1] else self.named(tip, end)
+            )
+            if arrives and self.leads(source, tip):
+                return True
+        if not target[1] and any(
+            on_frame(picture, point, end) and self.leads(source, point)
+            for point in self.ends(start)
+        ):
+            return True
+        # A port of an opened subsystem may be joined by its name alone, unless nothing uses it.
+        if target[1] and picture.find("frame", owner=target[0]):
+            names = set(picture.texts("terminal", owner=end))
+            if not names or names & self.shown_at_source(source):
+                return True
+            return not source[1] and not picture.find("terminal", owner=start)
+        opened = source[1] and picture.find("frame", owner=source[0])
+        return bool(opened and not target[1] and picture.find("terminal", owner=start))
+
+
 def connection_faults(picture, segments, diagram, depth):
     """Follow the ink from each source, and see that it leads to its targets and nowhere else."""
-    wanted, own = defaultdict(list), defaultdict(list)
-    for source, target in links(diagram, depth):
-        wanted[end_name(source)].append((source, target))
-    for signal, start, end in segments:
-        own[signal].append((start, end))
-    if own.keys() != wanted.keys():
-        yield f"wrong signals: {own.keys() ^ wanted.keys()}"
-        return
-    tips = {tuple(arrow.points[0]) for arrow in picture.find("arrow")}
-    for signal, ends in wanted.items():
-        graph = ink_graph(own[signal])
-        if not nx.is_tree(graph):
-            yield f"{signal} is not one tree"
-            continue
-        loose = [point for point, degree in graph.degree if degree == 1]
-        left = Counter(end_name(target) for _, target in ends)
-        targets = {end_name(target): target for _, target in ends}
-        starts = 0
-        for point in loose:
-            met = [
-                name
-                for name in +left
-                if (point in tips or not targets[name][1])
-                and is_at(picture, point, targets[name], "inputs")
-            ]
-            if met:
-                left[met[0]] -= 1
-            elif is_at(picture, point, ends[0][0], "outputs"):
-                starts += 1
-            else:
-                yield f"{signal} ends at {point}, on no port of its own"
-        if starts != 1 or +left:
-            yield f"{signal} starts {starts} times and misses {list(+left)}"
+    ink, wanted = Ink(picture, segments), list(links(diagram, depth))
+    for source, target in wanted:
+        if not ink.joins(source, target):
+            yield f"{end_name(source)} does not reach {end_name(target)}: it is on no port"
+    known = {(end_name(source), end_name(target)) for source, target in wanted}
+    for (start, end), tips in ink.tips.items():
+        if tips and start not in (end, f"{end}[:]") and (start, end) not in known:
+            yield f"{start} -> {end} is no wire"
+    for signal, graph in ink.graphs.items():
+        if not nx.is_forest(graph):
+            yield f"{signal} runs in a circle"
         dots = {
             tuple(d.points.mean(axis=0).round(2)) for d in picture.find("junction", owner=signal)
         }
         if dots != {point for point, degree in graph.degree if degree > 2}:
             yield f"{signal} has dots that are not its branches"
+    meanings = defaultdict(set)
+    frames = picture.find("frame")
+    for tag in picture.find("tag"):
+        within = [f.owner for f in frames if tag.owner.startswith(f"{f.owner}.")]
+        within = [owner for owner in within if tag.owner[len(owner) + 1 :].count(".")]
+        meanings[max(within, key=len, default=""), tag.text].add(tag.owner)
+    yield from (
+        f"the tag '{key[1]}' has two meanings" for key, of in meanings.items() if len(of) > 1
+    )
+
+
+def distance(box, point):
+    return np.hypot(*(np.clip(point, box[:2], box[2:]) - point))
+
+
+def on_frame(picture, point, port):
+    frames = picture.find("frame", owner=port.rpartition(".")[0])
+    at_edge = any(np.abs(frame.box[::2] - point[0]).min() < TOUCH for frame in frames)
+    return at_edge and any(distance(t.box, point) < 8 for t in picture.find("terminal", owner=port))
 
 
 def ink_graph(pieces):
@@ -262,37 +354,32 @@ def is_at(picture, point, end, side):
     """Tell whether a point is on a node's outline, beside the name or the sign of a port."""
     path, port, block = end
     x, y = point
-    if port is None:
-        # In an opened subsystem a port's name stands above its wire, and elsewhere at its end.
-        row = y - 5 * ("." in path)
-        return any(beside(name, x, row, 4) for name in picture.find("terminal", owner=path))
     *_, outline = picture.find("block", "frame", owner=path)
     box = outline.box
     if outline.element.tag == f"{SVG}circle":
         if not np.isclose(outline.points, point, atol=TOUCH).all(axis=1).any():
             return False
         if side == "outputs":
-            return x > box[2] - TOUCH
+            return abs(y - (box[1] + box[3]) / 2) < TOUCH
         signs = picture.find("port", owner=path)
         nearest = min(signs, key=lambda sign: np.hypot(*(sign.points.mean(axis=0) - point)))
         return nearest.text.replace("−", "-") == block.signs[list(block.inputs).index(port)]
     if min(abs(x - box[0]), abs(x - box[2])) > TOUCH or not box[1] < y < box[3]:
         return False
     if outline.role == "frame":
-        bars = picture.find("sign", owner=f"{path}.{port}")
-        on_bar = any(contains(bar.box, span(point, point)) for bar in bars)
-        return on_bar or is_at(picture, point, (f"{path}.{port}", None, None), side)
-    names = [name.text for name in picture.find("port", owner=path) if beside(name, x, y, 4)]
+        return on_frame(picture, point, f"{path}.{port}")
     ports = list(getattr(block, side))
-    if names:
-        marks = getattr(block, "signs", "") or getattr(block, "operations", "")
-        sign = marks and marks[ports.index(port)].translate(str.maketrans("-*/", "−×÷"))
-        return names == [sign or port]
-    return len(ports) == 1 or is_in_turn(picture, point, path, port, ports)
+    names = [name.typed for name in picture.find("port", owner=path) if beside(name, x, y, 4)]
+    marks = getattr(block, "signs", "") or getattr(block, "operations", "")
+    if side == "inputs" and names and marks:
+        return names == [marks[ports.index(port)].translate(str.maketrans("-*/", "−×÷"))]
+    if set(names) & set(ports):
+        return names == [port]
+    return not re.fullmatch(r"(in|out)\d", port) or is_in_turn(picture, point, path, port, ports)
 
 
 def is_in_turn(picture, point, path, port, ports):
-    """On a bar, which has no names, the ports go from the top down."""
+    """Ports that are only numbered go from the top down."""
     rows = [
         (ports.index(name.rpartition(".")[2]), thing.points[0, 1])
         for thing in picture.find("arrow", "wire")
@@ -306,3 +393,24 @@ def is_in_turn(picture, point, path, port, ports):
 def beside(label, x, y, reach):
     left, top, right, bottom = label.box
     return min(abs(x - left), abs(x - right)) < 5 and abs(y - (top + bottom) / 2) < reach
+
+
+def measures(picture):
+    """The crossings, the bends and the centimetres of wire, with the arrows of tags and stubs."""
+    segments = picture.segments()
+    for stub in picture.find("stub"):
+        segments += [(stub.owner, tuple(a), tuple(b)) for a, b in pairwise(stub.points)]
+    spans = [span(start, end) for _, start, end in segments]
+    crossings = sum(
+        i < j and segments[i][0] != segments[j][0] and crosses(spans[i], spans[j])
+        for i, j in overlapping(spans, spans, TOUCH)
+    )
+    own = defaultdict(list)
+    for signal, start, end in segments:
+        own[signal].append((start, end))
+    bends = length = 0
+    for graph in map(ink_graph, own.values()):
+        length += sum(np.abs(np.subtract(*edge)).sum() for edge in graph.edges)
+        pairs = (list(graph[point]) for point, degree in graph.degree if degree == 2)
+        bends += sum(np.abs(np.subtract(*pair)).min() > TOUCH for pair in pairs)
+    return int(crossings), int(bends), length / 72 * 2.54

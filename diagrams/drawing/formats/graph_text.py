@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from html import escape
 
 from ..sheet import Mark, Node, Sheet, Slot, Wire
+from ..text import Text
 
 
 class _Graph:
@@ -30,12 +31,23 @@ class _Graph:
         return next(node for node in slot.node.inner.nodes if (node.name, node.look.form) == wanted)
 
 
+def _plain(*texts: Text) -> str:
+    """These programs set no mathematics, so names and labels stay as they were typed."""
+    return " ".join(text.typed or text.string for text in texts if text.string)
+
+
+def _name(node: Node) -> str:
+    return _plain(*node.lines) if node.is_port or node.look.form == "subsystem" else node.name
+
+
 def _kind(node: Node) -> str:
-    return "" if node.is_port or node.look.form == "subsystem" else node.kind
+    if node.is_port or node.look.form == "subsystem":
+        return ""
+    return node.kind if node.label is None else node.label
 
 
 def _input_text(slot: Slot) -> str:
-    return f"{slot.port} ({slot.label})" if slot.node.look.signs else slot.label
+    return f"{slot.port} ({slot.label.string})" if slot.node.look.signs else _plain(slot.label)
 
 
 def to_dot(sheet: Sheet) -> str:
@@ -53,7 +65,7 @@ def to_dot(sheet: Sheet) -> str:
     lines = ["rankdir=LR;", "node [shape=plain];", *_dot_nodes(sheet, graph)]
     for wire in graph.wires:
         style = f'color="{wire.mark.colour}", penwidth={2.2 if wire.is_vector else 1}'
-        if note := f"{wire.source.note} {wire.target.note}".strip():
+        if note := _plain(*wire.source.notes, *wire.target.notes):
             style += f", label=<{_dot_text(note)}>"
         lines.append(f"{end(wire.source)} -> {end(wire.target)} [{style}];")
     return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
@@ -66,7 +78,7 @@ def _dot_text(text: str) -> str:
 
 def _dot_nodes(sheet: Sheet, graph: _Graph) -> Iterator[str]:
     for node in sheet.nodes:
-        name, colour = _dot_text(node.name), node.mark.colour
+        name, colour = _dot_text(_name(node)), node.mark.colour
         if node.inner:
             yield f"subgraph cluster_{graph.ids[node]} {{"
             yield f'  label=<{name}>; style=dashed; color="{colour}";'
@@ -75,7 +87,7 @@ def _dot_nodes(sheet: Sheet, graph: _Graph) -> Iterator[str]:
         elif node.is_port:
             yield f'{graph.ids[node]} [label=<{name}>, fontcolor="{colour}"];'
         else:
-            title = f"<B>{name}</B>" + (f"<BR/>{_dot_text(node.kind)}" if _kind(node) else "")
+            title = f"<B>{name}</B>" + (f"<BR/>{_dot_text(_kind(node))}" if _kind(node) else "")
             cells = f"{_dot_ports(node.inputs)}<TD>{title}</TD>{_dot_ports(node.outputs)}"
             style = f'CELLBORDER="0" CELLSPACING="0" COLOR="{colour}" BGCOLOR="{node.mark.fill}"'
             yield f"{graph.ids[node]} [label=<<TABLE {style}><TR>{cells}</TR></TABLE>>];"
@@ -84,7 +96,7 @@ def _dot_nodes(sheet: Sheet, graph: _Graph) -> Iterator[str]:
 def _dot_ports(slots: list[Slot]) -> str:
     rows = ""
     for k, slot in enumerate(slots):
-        text = _dot_text(_input_text(slot) if slot.is_input else slot.label)
+        text = _dot_text(_input_text(slot) if slot.is_input else _plain(slot.label))
         if slot.mark is Mark.WRONG:
             text = f'<FONT COLOR="{slot.mark.colour}">{text or _dot_text(slot.port)}</FONT>'
         rows += f'<TR><TD PORT="{"i" if slot.is_input else "o"}{k}">{text}</TD></TR>'
@@ -97,8 +109,8 @@ def to_mermaid(sheet: Sheet) -> str:
     lines = list(_mermaid_nodes(sheet, graph))
     for k, wire in enumerate(graph.wires):
         source, target = wire.source, wire.target
-        ports = " → ".join(filter(None, (source.label, _input_text(target))))
-        text = " ".join(filter(None, (ports, source.note, target.note)))
+        ports = " → ".join(filter(None, (_plain(source.label), _input_text(target))))
+        text = " ".join(filter(None, (ports, _plain(*source.notes, *target.notes))))
         arrow = ("==>" if wire.is_vector else "-->") + f'|"{_mermaid_text(text)}"|' * bool(text)
         lines.append(f"{graph.ids[graph.end(source)]} {arrow} {graph.ids[graph.end(target)]}")
         if wire.mark is not Mark.NONE:
@@ -118,13 +130,13 @@ def _mermaid_text(text: str) -> str:
 
 def _mermaid_nodes(sheet: Sheet, graph: _Graph) -> Iterator[str]:
     for node in sheet.nodes:
-        text = _mermaid_text(node.name)
+        text = _mermaid_text(_name(node))
         if node.inner:
             yield f'subgraph {graph.ids[node]} ["{text}"]'
             yield from (f"  {line}" for line in _mermaid_nodes(node.inner, graph))
             yield "end"
             continue
         if _kind(node):
-            text += f"<br/>{_mermaid_text(node.kind)}"
+            text += f"<br/>{_mermaid_text(_kind(node))}"
         brackets = {"sum": '(("%s"))', "subsystem": '[["%s"]]'}.get(node.look.form, '["%s"]')
         yield graph.ids[node] + ('(["%s"])' if node.is_port else brackets) % text

@@ -22,7 +22,8 @@ LONGEST_SIDE = 30_000
 
 def paint(scene: Scene, ending: str) -> bytes:
     """Return the bytes of a "png" or a "pdf" file."""
-    width, height = scene.width / 72, scene.height / 72
+    scale = scene.scale
+    width, height = scene.width * scale / 72, scene.height * scale / 72
     dpi = min(
         DOTS_PER_INCH, math.sqrt(MOST_PIXELS / (width * height)), LONGEST_SIDE / max(width, height)
     )
@@ -30,9 +31,10 @@ def paint(scene: Scene, ending: str) -> bytes:
     # Journals refuse Type 3 fonts, and the user's own style must not change the picture.
     with matplotlib.style.context(["default", {"pdf.fonttype": 42, "text.hinting": "no_hinting"}]):
         figure = Figure(figsize=(width, height))
-        page = Affine2D().scale(1 / 72, -1 / 72).translate(0, height) + figure.dpi_scale_trans
+        page: Transform = Affine2D().scale(scale / 72, -scale / 72).translate(0, height)
+        page += figure.dpi_scale_trans
         for element in scene.elements:
-            figure.add_artist(_artist(element, page)).set_zorder(1)
+            figure.add_artist(_artist(element, page, scale)).set_zorder(1)
         if ending == "pdf":
             figure.savefig(file, format=ending, dpi=dpi, metadata={"CreationDate": None})
         else:  # harder compression would take longer than the layout
@@ -40,27 +42,27 @@ def paint(scene: Scene, ending: str) -> bytes:
     return file.getvalue()
 
 
-def _artist(element: Element, page: Transform) -> Artist:
+def _artist(element: Element, page: Transform, scale: float) -> Artist:
     if isinstance(element, Label):
-        return _label(element, page)
+        return _label(element, page, scale)
     patch: patches.Patch
     if isinstance(element, Circle):
         patch = patches.Circle((element.x, element.y), element.radius)
     else:
         patch = patches.Polygon(element.points, closed=bool(element.fill))
-        if element.dashed:
+        if element.dashed and element.weight:
             patch.set_linestyle((0, (3 / element.weight, 2 / element.weight)))
     patch.set(
         facecolor=element.fill or "none",
         edgecolor=element.colour,
-        linewidth=element.weight,
+        linewidth=element.weight * scale,
         transform=page,
         snap=False,
     )
     return patch
 
 
-def _label(label: Label, page: Transform) -> Artist:
+def _label(label: Label, page: Transform, scale: float) -> Artist:
     text = label.text
     if text.math:
         place = Affine2D().scale(text.size / EM, -text.size / EM).translate(label.x, label.y)
@@ -74,7 +76,7 @@ def _label(label: Label, page: Transform) -> Artist:
         text.string,
         color=label.colour,
         fontfamily=list(FONTS),
-        fontsize=text.size,
+        fontsize=text.size * scale,
         parse_math=False,
         transform=page,
     )

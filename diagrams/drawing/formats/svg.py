@@ -24,7 +24,8 @@ def to_svg(scene: Scene, salt: str = "") -> str:
     width, height = short(scene.width), short(scene.height)
     lines = [
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
-        f'width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}" '
+        f'width="{short(scene.width * scene.scale)}pt" '
+        f'height="{short(scene.height * scene.scale)}pt" viewBox="0 0 {width} {height}" '
         f'font-family="{FONT_FAMILY}">',
         "<defs>",
         *writer.definitions,
@@ -74,7 +75,8 @@ class _Writer:
         scale = f"{text.size / EM:g}"
         outlines = f'<g transform="matrix({scale} 0 0 -{scale} {x} {y})">{uses}</g>'
         if text.math:
-            return f"<desc>{escape(text.string)}</desc>{outlines}"
+            typed = f"<title>{escape(text.typed)}</title>" if text.typed else ""
+            return f"{typed}<desc>{escape(text.string)}</desc>{outlines}"
         opening = f'<text x="{x}" y="{y}" font-size="{text.size:g}" xml:space="preserve"'
         closing = f">{escape(text.string, quote=False)}</text>"
         if not all(glyphs):  # the viewer's fonts may have what ours lack

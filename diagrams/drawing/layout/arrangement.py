@@ -1,11 +1,11 @@
 """One complete arrangement of a sheet, from one random start, and how good it is."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..figures import Figure, Inside, Pose
+from ..figures import Inside, Pose
 from ..scene import ROW, Box
 from ..sheet import Node, Slot
 from .choices import Choices
@@ -24,50 +24,38 @@ PACKINGS = ((7.0, True), (4.0, True), (4.0, False), (2.0, False))
 
 # Costs, where a crossing is 1.
 BEND = 0.3
-ROW_OF_WIRE = 0.035
+ROW_OF_WIRE = 0.06
 ROW_OF_HEIGHT = 0.15
 ROW_OF_STRETCH = 0.12
 MAIN_PATH_BEND = 0.7
 OUT_OF_ORDER = 0.1
-FACING_LEFT = 0.7
 COLUMN_OF_WIRE = 0.12
 FEEDBACK_ABOVE = 0.6
-SCATTERED_OUTPUTS = 0.8
 
 
 class Setting(NamedTuple):
-    """What all arrangements of a sheet share. `framed` is for the inside of an opened subsystem."""
+    """What all arrangements of a sheet share. `poses` keeps those that have been tried."""
 
     flow: Flow
     insides: Mapping[Node, Inside]
-    framed: bool
+    poses: dict[Hashable, Pose]
 
 
 class Arrangement:
     """Nodes in columns and on rows, the tracks between them, and the x of each."""
 
     def __init__(self, setting: Setting, stacking: Stacking, choices: Choices) -> None:
-        flow, insides, framed = self._setting = setting
+        flow, self.insides, _ = self._setting = setting
         self.sheet, self._flow, self._stacking = flow.sheet, flow, stacking
         self._choices = choices
         self._columns = columns = stacking.columns
         self.lanes = lanes = stacking.lanes
-        self._poses = {
-            node: Pose(
-                node,
-                stacking.sides(node),
-                node in columns.flipped,
-                framed,
-                stacking.tap_sides(node, flow.taps),
-                insides.get(node),
-            )
-            for node in self.sheet.nodes
-        }
+        self._poses = {node: self._pose(node) for node in self.sheet.nodes}
         self.taps = {
             slot: lanes.of[slot]
             for pose in self._poses.values()
             for slot, (_, straight) in pose.taps.items()
-            if straight
+            if straight and slot.wired
         }
         junctions = lanes.junctions(self.taps)
         self._importance = self._weigh_ends()
@@ -77,24 +65,20 @@ class Arrangement:
         pairs = filter(None, map(flow.through, self.sheet.nodes))
         self._throughs = [(into.target, out.source) for into, out in pairs]
         self.rows, self.origins = rows.solve(
-            every, self._throughs, self.taps, self._importance.__getitem__
+            every, self._throughs, self.taps, self._importance.__getitem__, self._pinned_pairs()
         )
         self.gaps = {k: Gap(gap.values(), self.rows) for k, gap in junctions.items()}
         self.figures = {
-            node: Figure(pose, {slot: self.rows[slot] for slot in pose.rows}, self.origins[node])
-            for node, pose in self._poses.items()
+            node: pose.figure(self.rows, self.origins[node]) for node, pose in self._poses.items()
         }
         self.x: dict[Node | Track, float] = {}
         self.box = Box(0, 0, 0, 0)
 
     @classmethod
-    def fresh(cls, setting: Setting, bands: int, seed: int, effort: float) -> "Arrangement":
+    def fresh(cls, setting: Setting, seed: int, effort: float) -> "Arrangement":
         """Make an arrangement from nothing."""
         flow, chance = setting.flow, random.Random(seed)
-        at_edge = setting.framed or seed % 2 == 0
-        columns = flow.columns(
-            bands, (0, 1, 2, 1, 0, 2, -1)[seed // 2 % 7], at_edge, chance if seed > 1 else None
-        )
+        columns = flow.columns(chance if seed else None)
         lanes = Lanes(flow.sheet, columns, flow.taps)
         stacking = Stacking(flow.sheet, columns, lanes, flow.taps, chance, effort)
         return cls(setting, stacking, Choices(chance))
@@ -145,25 +129,44 @@ class Arrangement:
         for lane in self.lanes.all:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
             cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
-        cost += FACING_LEFT * len(self._columns.flipped)
-        for node, source in self._flow.flipped.items():
+        for node, source in self._columns.under.items():
             cost += 2 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
         for into, out in self._throughs:
             if min(self._importance[into], self._importance[out]) == main:
                 cost += BEND * min(abs(self.rows[into] - self.rows[out]), 3)
-        # Outputs are easier to find in one column.
-        outputs = {self._columns.column[n] for n in self.sheet.nodes if n.look.form == "output"}
-        cost += SCATTERED_OUTPUTS * len(outputs)
         for column in self.lanes.in_column.values():
             origins = [self.origins[item] for item in column if isinstance(item, Node)]
             cost += OUT_OF_ORDER * sum(upper > lower for upper, lower in pairwise(origins))
         for node, pose in self._poses.items():
-            cost += 2 * BEND * sum(slot not in self.taps for slot in pose.taps)
+            cost += 2 * BEND * sum(not straight for _, straight in pose.taps.values())
             cost += OUT_OF_ORDER * disorder(node, pose.sides)
             if pose.stretches:
                 rows = [self.rows[slot] for slot in pose.rows]
                 cost += ROW_OF_STRETCH * (max(rows) - min(rows) - max(pose.rows.values()))
         return cost
+
+    def _pose(self, node: Node) -> Pose:
+        sides, taps = self._stacking.sides(node), self._stacking.tap_sides(node, self._flow.taps)
+        key, poses = (node, *sides[0], *sides[1], *taps.items()), self._setting.poses
+        if key not in poses:
+            poses[key] = Pose(node, sides, taps, self.insides.get(node))
+        return poses[key]
+
+    def _pinned_pairs(self) -> list[tuple[Slot | Node, Slot | Node]]:
+        """Return what must be level for neighbours in a row: a wire between them, or themselves."""
+        band, pairs = self._columns.band, list[tuple[Slot | Node, Slot | Node]]()
+        for left, right in pairwise(sorted(band, key=lambda node: node.pin or ())):
+            if band[left] == band[right]:
+                wires = [
+                    (wire.source, wire.target)
+                    for one, other in ((left, right), (right, left))
+                    for wire in self._flow.leaving[one]
+                    if wire.target.node is other
+                    and wire.target not in self._flow.taps
+                    and bool(one.flipped) == bool(other.flipped) == (one is right)
+                ]
+                pairs.append(wires[0] if wires else (left, right))
+        return pairs
 
     def _weigh_ends(self) -> dict[Slot | Lane, float]:
         weights: dict[Slot | Lane, float] = {}
@@ -193,14 +196,14 @@ class Arrangement:
                 groups.append([track])
                 pieces.append(Piece([box], 0.5 * (bool(track.right) + (not track.left))))
             nodes = [item for item in self.lanes.in_column[column] if isinstance(item, Node)]
-            ports = [node for node in nodes if node.is_port]
-            blocks = [node for node in nodes if not node.is_port]
-            apart = [ports, blocks] if aligned else [ports, *([node] for node in blocks)]
-            for group in filter(None, apart):
+            together = [n for n in nodes if n.pin or (aligned and not n.is_port)]
+            for group in filter(None, [together, *([n] for n in nodes if n not in together)]):
                 is_source = not any(self._flow.arriving[node] for node in group)
                 drift = is_source and any(self._flow.leaving[node] for node in group)
+                drift |= all(node.flipped for node in group)  # towards what feeds them
                 groups.append(group)
-                pieces.append(Piece([b for n in group for b in self._boxes(n, margin)], drift))
+                boxes = [box for node in group for box in self._boxes(node, margin)]
+                pieces.append(Piece(boxes, drift, any(node.pin for node in group)))
         shifts, self.box = pack(pieces)
         for members, shift in zip(groups, shifts, strict=True):
             self.x |= dict.fromkeys(members, shift)

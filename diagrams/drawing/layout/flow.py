@@ -1,7 +1,10 @@
 """Which way signals flow through a sheet, and so the column of each node."""
 
 import random
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import networkx as nx
 
@@ -13,22 +16,26 @@ SENSOR_KINDS = ("Gain", "Delay", "UnitDelay", "Filter", "SampleHold")
 
 @dataclass
 class Columns:
-    """Each node's column, and its band if the picture is folded like lines of text.
+    """Each node's column, and each pinned node's band: the place of its row among the pinned.
 
-    `flipped` holds the nodes that face left, each with the node that it belongs under, if any.
+    `under` holds, for a node that faces left, the node that feeds it.
     """
 
     column: dict[Node, int]
     band: dict[Node, int]
-    flipped: dict[Node, Node | None]
+    under: dict[Node, Node]
 
     def on_left(self, slot: Slot) -> bool:
         """Tell whether a slot is on the left of its node."""
-        return slot.is_input != (slot.node in self.flipped)
+        return slot.is_input != bool(slot.node.flipped)
 
     def channel(self, slot: Slot) -> int:
         """Return the gap that a slot faces. Gap k lies to the left of column k."""
         return self.column[slot.node] + (not self.on_left(slot))
+
+
+def _faces_left(place: Hashable) -> bool:
+    return isinstance(place, Node) and bool(place.flipped)
 
 
 class Flow:
@@ -42,8 +49,6 @@ class Flow:
             self.leaving[wire.source.node].append(wire)
             self.arriving[wire.target.node].append(wire)
         self.forward = self._without_cycles()
-        self.flipped = self._feedback_path()
-        self.forward.remove_nodes_from(self.flipped)
         self.order: list[Node] = list(nx.topological_sort(self.forward))
         self.before: dict[Node, int] = {}
         self.after: dict[Node, int] = {}
@@ -54,12 +59,24 @@ class Flow:
             later = (self.after[each] + 1 for each in self.forward[node] if not each.is_port)
             self.after[node] = max(later, default=0)
         self.taps = self._side_inputs()
+        self._place, self._precedence = self._places()
+
+    def record(self) -> None:
+        """Note the flow on the sheet itself, so that it holds when wires have become tags."""
+        for wire in self.sheet.wires:
+            wire.feeds_back = not self.forward.has_edge(wire.source.node, wire.target.node)
+        for node in self._feedback_path():
+            node.flipped = True
+        for node, rank in self.before.items():
+            node.rank = rank
 
     def importance(self, wire: Wire) -> float:
         """Return the length of the longest path through a wire, which the main path maximises."""
         source, target = wire.source.node, wire.target.node
+        if source.flipped or target.flipped:
+            return 2.5 if source.flipped and target.flipped else 1.5
         if not self.forward.has_edge(source, target):
-            return 1.5 if source in self.flipped or target in self.flipped else 0
+            return 0
         return self.before[source] + self.after[target] + (not target.is_port)
 
     def through(self, node: Node) -> tuple[Wire, Wire] | None:
@@ -69,59 +86,74 @@ class Flow:
         into, out = self.arriving[node], self.leaving[node]
         return max(into, key=self.importance), max(out, key=self.importance)
 
-    def columns(
-        self, bands: int, late: int, at_edge: bool, chance: random.Random | None
-    ) -> Columns:
-        """Assign columns. Outputs go `at_edge`, or else right after their sources.
+    def columns(self, chance: random.Random | None = None) -> Columns:
+        """Assign columns. With `chance`, whatever is free to move takes a random place."""
+        graph = self._precedence
+        order = list(nx.topological_sort(graph))
+        level: dict[Hashable, int] = dict.fromkeys(order, 1)
 
-        Folds come `late` columns after an even share. With `chance`, whatever is free to move
-        takes a random place.
-        """
-        blocks = [node for node in self.order if not node.is_port]
-        level = {node: self.before[node] for node in blocks}
-        for node in reversed(blocks):
-            later = [level[each] for each in self.forward[node] if each in level]
-            if later and not self.forward.pred[node]:
-                level[node] = min(later) - 1
-            elif later and chance:
-                level[node] = chance.choice([level[node], min(later) - 1])
-        count = max(level.values(), default=0)
-        starts = [1]
-        for k in range(1, bands):
-            starts.append(max(starts[-1] + 1, 1 + round(k * count / bands) + late))
-        band = {node: sum(start <= level[node] for start in starts) - 1 for node in blocks}
-        column = {node: level[node] - starts[band[node]] + 1 for node in blocks}
-        flipped: dict[Node, Node | None] = {**self.flipped}
-        if chance and bands > 1 and (tail := [node for node in blocks if band[node] == bands - 1]):
-            widest = max(column.values())
-            if self._leads_back(tail) and chance.random() < 0.8:
-                column |= {node: widest + 1 - column[node] for node in tail}
-                flipped |= dict.fromkeys(tail)
-            else:
-                indent = chance.randint(0, widest - max(column[node] for node in tail))
-                column |= {node: column[node] + indent for node in tail}
-        for node, source in reversed(self.flipped.items()):
-            column[node] = max(1, column[source] - (source in self.flipped))
-            band[node] = band[source]
+        def make_way() -> None:
+            for place in order:
+                earlier = (level[each] + edge["gap"] for each, edge in graph.pred[place].items())
+                level[place] = max([level[place], *earlier])
+
+        make_way()
+        # A source that faces left is free to make way, so it holds nothing back.
+        free = {place for place in order if _faces_left(place) and not graph[place]}
+        for place in reversed(order):
+            ahead = graph[place].items()
+            if later := [level[each] - edge["gap"] for each, edge in ahead if each not in free]:
+                follows = not graph.pred[place] or _faces_left(place)
+                if follows or (chance and chance.random() < 0.5):
+                    level[place] = min(later)
+        make_way()
+        column = {node: level[place] for node, place in self._place.items()}
         last = max(column.values(), default=0) + 1
-        for node in self.sheet.nodes:
-            if node.is_port:
-                column[node] = 0 if node.look.form == "input" else last
-                if not at_edge and (wires := self.arriving[node]):
-                    column[node] = column[wires[0].source.node] + 1
-        return Columns(column, band, flipped)
+        for node in self.order:
+            if node.look.form == "input":
+                readers = (column.get(wire.target.node, 1) for wire in self.leaving[node])
+                column[node] = 0 if node.on_frame else min(readers, default=1) - 1
+            elif node.is_port:
+                sources = (column.get(wire.source.node, 0) + 1 for wire in self.arriving[node])
+                column[node] = last if node.on_frame else min(sources, default=last)
+        rows = sorted({node.pin[0] for node in column if node.pin})
+        band = {node: rows.index(node.pin[0]) for node in column if node.pin}
+        under = {
+            node: wire.source.node
+            for node in column
+            for wire in self.arriving[node][:1]
+            if node.flipped and not node.pin
+        }
+        return Columns(column, band, under)
 
-    def _leads_back(self, tail: list[Node]) -> bool:
-        """Tell whether the last band is all feedback path, so that it may run from the right."""
-        returning: set[Node] = set()
-        for node in reversed(tail):
-            targets = [wire.target.node for wire in self.leaving[node]]
-            if node.inner or node.look.form == "sum" or any(to in self.flipped for to in targets):
-                return False
-            if not any(to in returning or not (to.is_port or to in tail) for to in targets):
-                return False
-            returning.add(node)
-        return True
+    def _places(self) -> "tuple[dict[Node, Hashable], nx.DiGraph[Hashable]]":
+        """Return each block's place, which pins may share, and the least gaps between places."""
+        place: dict[Node, Hashable] = {
+            node: node.pin[1] if node.pin else node for node in self.order if not node.is_port
+        }
+        pinned = sorted({node.pin[1] for node in place if node.pin})
+        wishes: dict[int, list[tuple[Hashable, Hashable, int]]] = defaultdict(list)
+        wishes[0] = [(left, right, 1) for left, right in pairwise(pinned)]
+        for wire in self.sheet.wires:
+            source, target = wire.source.node, wire.target.node
+            if source not in place or target not in place:
+                continue
+            if source.flipped and target.flipped:
+                wishes[1].append((place[target], place[source], 1))
+            elif source.flipped or target.flipped:
+                wishes[3 if source.flipped else 2].append((place[target], place[source], 0))
+            elif self.forward.has_edge(source, target):
+                wishes[1].append((place[source], place[target], 1))
+        graph: nx.DiGraph[Hashable] = nx.DiGraph()
+        graph.add_nodes_from(place.values())
+        may_clash = bool(pinned) or any(node.flipped for node in place)
+        for urgency in sorted(wishes):
+            for left, right, gap in wishes[urgency]:
+                if not graph.has_edge(left, right) and not (
+                    may_clash and nx.has_path(graph, right, left)
+                ):
+                    graph.add_edge(left, right, gap=gap)
+        return place, graph
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":
         """Search depth first from the references, and drop each wire that closes a cycle."""
@@ -129,7 +161,9 @@ class Flow:
         def lateness(node: Node) -> tuple[bool, bool]:
             fed = [wire.target for wire in self.leaving[node]]
             compared = any(
-                slot.label == "+" and "−" in slot.node.look.signs and slot is slot.node.inputs[0]
+                slot.node.look.signs[:1] == "+"
+                and "−" in slot.node.look.signs
+                and slot is slot.node.inputs[0]
                 for slot in fed
             )
             return bool(self.arriving[node]), not (compared or node.is_port)
@@ -144,15 +178,15 @@ class Flow:
                 finished[node] = False
                 if (wire := next(wires, None)) is None:
                     finished[stack.pop()[0]] = True
-                elif finished.get(target := wire.target.node, True):
+                elif not wire.feeds_back and finished.get(target := wire.target.node, True):
                     graph.add_edge(node, target)
                     if target not in finished:
                         stack.append((target, iter(self.leaving[target])))
         return graph
 
-    def _feedback_path(self) -> dict[Node, Node]:
-        """Find the blocks that only pass a signal back, which face left, and what feeds each."""
-        flipped: dict[Node, Node] = {}
+    def _feedback_path(self) -> list[Node]:
+        """Find the blocks that only pass a signal back, which face left."""
+        flipped = []
         for end in self.sheet.nodes:
             chain, kept, node = [], 0, end
             while (source := self._sole_source(node)) and all(
@@ -166,8 +200,8 @@ class Flow:
                 ):
                     kept = len(chain)
                 node = source
-            flipped |= {each: self.arriving[each][0].source.node for each in chain[:kept]}
-        return flipped
+            flipped += chain[:kept]
+        return [node for node in flipped if node.flipped is None]
 
     def _sole_source(self, node: Node) -> Node | None:
         simple = len(node.inputs) == len(node.outputs) == len(self.arriving[node]) == 1
@@ -180,7 +214,7 @@ class Flow:
         """Choose the inputs of each sum that come from above or below: all but the main one."""
         taps: dict[Slot, None] = {}
         for node in self.sheet.nodes:
-            if node.look.form == "sum":
+            if node.look.form == "sum" and node.inputs:
                 weight = {
                     wire.target: self.before[wire.source.node]
                     if self.forward.has_edge(wire.source.node, node)

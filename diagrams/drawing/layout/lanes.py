@@ -37,8 +37,9 @@ class Lanes:
         self.of: dict[Slot, Lane] = {}
         for wire in sheet.wires:
             start, end = columns.channel(wire.source), columns.channel(wire.target)
-            if wire.target in taps and end >= start:
-                end += 1
+            if wire.target in taps:  # the lane must pass the sum's own column
+                column = columns.column[wire.target.node]
+                end = column + (column >= start)
             if start != end:
                 key = wire.source, end < start
                 lane = found.setdefault(key, Lane(*key))

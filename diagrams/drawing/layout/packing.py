@@ -10,10 +10,14 @@ from ..scene import Box, around
 
 
 class Piece(NamedTuple):
-    """Boxes that move together. `drift` is the share of any room on its right that it takes."""
+    """Boxes that move together. `drift` is the share of any room on its right that it takes.
+
+    The pieces that are `pinned` keep their order even on different rows.
+    """
 
     boxes: list[Box]
     drift: float
+    pinned: bool = False
 
 
 def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
@@ -24,7 +28,10 @@ def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
         [(box, slice(int(box.top - top), math.ceil(box.bottom - top))) for box in piece.boxes]
         for piece in pieces
     ]
-    skyline = np.zeros(math.ceil(whole.bottom) - top + 1)
+    skyline = np.zeros(math.ceil(whole.bottom) - top + 2)
+    for piece, own in zip(pieces, spans, strict=True):
+        if piece.pinned:
+            own.append((around(piece.boxes), slice(-1, None)))
     shifts = []
     for own in spans:
         shifts.append(max(skyline[rows].max() - box.left for box, rows in own))

@@ -6,33 +6,22 @@ from itertools import groupby, pairwise
 
 import networkx as nx
 
-from ..scene import ROW, Circle, Element, Point, Shape
+from ..scene import ROW, Element, Point, Shape, arrow, junction, weight_of
 from ..sheet import Mark, Slot, Wire
+from ..tags import by_source
 from .arrangement import Arrangement
 from .lanes import Lane
 
-SCALAR_WEIGHT = 0.6
-VECTOR_WEIGHT = 1.4
-ARROW_LENGTH = 5.0
 
-
-def wire_elements(arrangement: Arrangement, framed: bool) -> list[Element]:
+def wire_elements(arrangement: Arrangement) -> list[Element]:
     """Draw every signal as one tree, so that no stretch of it is drawn twice."""
-    by_source: dict[Slot, list[Wire]] = defaultdict(list)
-    for wire in arrangement.sheet.wires:
-        by_source[wire.source].append(wire)
     trees = _trees(arrangement)
     elements: list[Element] = []
-    for source, wires in by_source.items():
+    for source, wires in by_source(arrangement.sheet.wires).items():
         paths = nx.single_source_shortest_path(trees[source], _lead(arrangement, source)[0])
         routes = {wire: paths[_lead(arrangement, wire.target)[0]] for wire in wires}
-        elements += _draw_signal(source, routes, framed)
+        elements += _draw_signal(source, routes)
     return elements
-
-
-def end_name(slot: Slot) -> str:
-    """Return the path of a slot's port."""
-    return slot.node.path if slot.node.is_port else f"{slot.node.path}.{slot.port}"
 
 
 def _lead(arrangement: Arrangement, slot: Slot) -> list[Point]:
@@ -59,14 +48,14 @@ def _trees(arrangement: Arrangement) -> "dict[Slot, nx.Graph[Point]]":
             join(end, [*_lead(arrangement, end), point])
 
     for gap in arrangement.gaps.values():
-        for junction, tracks in gap.of.items():
-            ends = [*junction.left, *junction.right]
+        for joint, tracks in gap.of.items():
+            ends = [*joint.left, *joint.right]
             if not tracks:
                 if slots := [end for end in ends if isinstance(end, Slot)]:
                     for end in ends:
                         reach(end, _lead(arrangement, slots[0])[-1])
                 continue
-            for side, track in ((junction.left, tracks[0]), (junction.right, tracks[-1])):
+            for side, track in ((joint.left, tracks[0]), (joint.right, tracks[-1])):
                 for end in side:
                     reach(end, (arrangement.x[track], arrangement.rows[end] * ROW))
             for track in tracks:
@@ -83,37 +72,37 @@ def _trees(arrangement: Arrangement) -> "dict[Slot, nx.Graph[Point]]":
     return trees
 
 
-def _draw_signal(source: Slot, routes: dict[Wire, list[Point]], framed: bool) -> Iterator[Element]:
-    name = end_name(source)
+def _draw_signal(source: Slot, routes: dict[Wire, list[Point]]) -> Iterator[Element]:
+    name = source.path
     users: dict[tuple[Point, Point], list[Wire]] = defaultdict(list)
     for wire, route in routes.items():
         for step in pairwise(route):
             users[step].append(wire)
     for wire, route in routes.items():
         own = [step for step in pairwise(route) if users[step][0] is wire]
-        pointed = not (framed and wire.target.node.is_port)
-        for (colour, weight), group in groupby(own, lambda step: _style(users[step])):
+        # A wire runs on through a frame, unless it ends there at a subsystem's port.
+        pointed = not wire.target.node.on_frame and wire.target.node.kind != "group"
+        for (colour, heavy), group in groupby(own, lambda step: _style(users[step])):
             steps = list(group)
             points = _corners([steps[0][0], *(end for _, end in steps)])
             if pointed and points[-1] == route[-1]:
-                head, points[-1] = _arrowhead(points[-2], points[-1], weight)
-                yield Shape(head, "arrow", f"{name} -> {end_name(wire.target)}", colour, 0, colour)
-            yield Shape(tuple(points), "wire", name, colour, weight)
+                yield from arrow(points, name, wire.target.path, colour, heavy)
+            else:
+                yield Shape(tuple(points), "wire", name, colour, weight_of(heavy))
     branches: dict[Point, list[list[Wire]]] = defaultdict(list)
     for (start, _), wires in users.items():
         branches[start].append(wires)
-    for (x, y), leaving in branches.items():
+    for point, leaving in branches.items():
         if len(leaving) > 1:
-            colour, weight = _style([wire for wires in leaving for wire in wires])
-            yield Circle(x, y, 1.2 + 0.65 * weight, "junction", name, colour, 0, colour)
+            yield junction(point, name, *_style([wire for wires in leaving for wire in wires]))
 
 
-def _style(wires: Sequence[Wire]) -> tuple[str, float]:
-    """Return the colour and the weight of a stretch that some wires share."""
+def _style(wires: Sequence[Wire]) -> tuple[str, bool]:
+    """Return the colour of a stretch that some wires share, and whether it is heavy."""
     marks = {wire.mark for wire in wires}
     mark = Mark.WRONG if Mark.WRONG in marks else Mark.NONE if len(marks) > 1 else marks.pop()
     heavy = any(wire.is_vector or wire.pick != wires[0].pick for wire in wires)
-    return mark.colour, VECTOR_WEIGHT if heavy else SCALAR_WEIGHT
+    return mark.colour, heavy
 
 
 def _corners(points: list[Point]) -> list[Point]:
@@ -123,13 +112,3 @@ def _corners(points: list[Point]) -> list[Point]:
         if before[0] != after[0] and before[1] != after[1]
     ]
     return [points[0], *turns, points[-1]]
-
-
-def _arrowhead(start: Point, tip: Point, weight: float) -> tuple[tuple[Point, ...], Point]:
-    """Return a triangle, and the point inside it where the line must stop to leave it sharp."""
-    x, y = tip
-    dx, dy = (x > start[0]) - (x < start[0]), (y > start[1]) - (y < start[1])
-    half = 1.4 + 0.7 * weight
-    base_x, base_y = x - ARROW_LENGTH * dx, y - ARROW_LENGTH * dy
-    wings = (base_x - half * dy, base_y - half * dx), (base_x + half * dy, base_y + half * dx)
-    return (tip, *wings), (base_x + dx, base_y + dy)

@@ -37,7 +37,7 @@ class Rows:
         choices: Choices,
     ) -> None:
         self._poses, self._choices = poses, choices
-        self._at: dict[Slot | Lane, tuple[int, int]] = {}
+        self._at: dict[Slot | Item, tuple[int, int]] = {}
         self._reach: dict[Item, Reach] = {}
         unknowns = count(2)
         for lane in lanes:
@@ -46,7 +46,8 @@ class Rows:
         for node, pose in poses.items():
             first = next(unknowns)
             last = next(unknowns) if pose.stretches else first
-            self._reach[node] = Reach(first, last, *pose.reach())
+            self._reach[node] = Reach(first, last, *pose.reach)
+            self._at[node] = first, 0
             for slot, row in pose.rows.items():
                 self._at[slot] = (next(unknowns), 0) if pose.stretches else (first, row)
         rules = [next(unknowns) for _ in range(max(bands.values(), default=0) + 2)]
@@ -73,9 +74,15 @@ class Rows:
         throughs: Iterable[tuple[Slot, Slot]],
         taps: Mapping[Slot, Lane],
         importance: Callable[[Slot | Lane], float],
+        level: Iterable[tuple[Slot | Node, Slot | Node]],
     ) -> tuple[dict[Slot | Lane, int], dict[Node, int]]:
-        """Return the rows of the slots and lanes, and those of the nodes' origins."""
+        """Return the rows of the slots and lanes, and those of the nodes' origins.
+
+        The pairs in `level` are pinned to one row.
+        """
         spacing, choices = self._spacing, self._choices
+        for pair in level:
+            spacing.settle(*self._level(*pair))
         noise = choices.pick("noise", [1, 3, 8])
         facing: list[tuple[Slot | Lane, Slot | Lane]] = []
         beside = []
@@ -108,11 +115,10 @@ class Rows:
         for one, other in (*taps.items(), *facing, *beside):
             spacing.settle(*self._level(one, other))
         rows = {end: int(spacing.least(TOP, at)) + row for end, (at, row) in self._at.items()}
-        return rows, {
-            node: int(spacing.least(TOP, self._reach[node].first)) for node in self._poses
-        }
+        ends = {end: row for end, row in rows.items() if not isinstance(end, Node)}
+        return ends, {node: rows[node] for node in self._poses}
 
-    def _level(self, one: Slot | Lane, other: Slot | Lane) -> tuple[int, int, int]:
+    def _level(self, one: Slot | Item, other: Slot | Item) -> tuple[int, int, int]:
         (upper, upper_row), (lower, lower_row) = self._at[one], self._at[other]
         return upper, lower, upper_row - lower_row
 
@@ -124,8 +130,9 @@ class Rows:
             for side in filter(None, pose.sides):
                 unknowns = [self._at[slot][0] for slot in side]
                 self._spacing.require(reach.first, unknowns[0], 0)
-                for upper, lower in pairwise(unknowns):
-                    self._spacing.require(upper, lower, 1)
+                for upper, lower in pairwise(side):
+                    apart = pose.rows[lower] - pose.rows[upper]
+                    self._spacing.require(self._at[upper][0], self._at[lower][0], apart)
                 self._spacing.require(unknowns[-1], reach.last, 0)
             stretch = self._choices.pick(pose.node, range(6))
             self._spacing.require(reach.last, reach.first, -max(pose.rows.values()) - stretch)
@@ -133,7 +140,10 @@ class Rows:
     def _tighten_boxes(self) -> None:
         for reach, pose in self._boxes():
             self._spacing.settle(reach.first, reach.last, 0)
-            for side in pose.sides:
+            for side in filter(None, pose.sides):
                 for upper, lower in pairwise(side):
-                    if not lower.wired:
+                    if not (lower.wired and upper.wired):
                         self._spacing.settle(*self._level(upper, lower))
+                if not any(slot.wired for slot in side):
+                    spare = self._spacing.least(reach.first, reach.last) - pose.rows[side[-1]]
+                    self._spacing.settle(reach.first, self._at[side[0]][0], spare // 2)

@@ -1,94 +1,160 @@
-"""From a sheet to a picture: try arrangements, fold those too wide for a page, keep the best."""
+"""From a sheet to a picture: try arrangements of each strip, keep the best, and stack them."""
 
 import math
+from typing import NamedTuple
 
-from ..figures import Inside
-from ..scene import ROW, Box, Element, Scene, around
+from ..figures import Inside, room_outside
+from ..groups import frame_groups
+from ..scene import ROW, Box, Element
 from ..sheet import Node, Sheet
+from ..tags import bundle, cut, far_travelling, free_ports, gather_elements, tidy
 from .arrangement import Arrangement, Setting
 from .flow import Flow
 from .routes import wire_elements
+from .strips import folded, is_pinned, set_frames_apart, strips_of
 
-MARGIN = 2.0
-# In points: the 18 cm of a journal's page, and the height beyond which a picture grows wider too.
-PAGE_WIDTH = 18 / 2.54 * 72 - 2 * MARGIN
-TALLEST = 48 / 2.54 * 72
-FRAME_PADDING = 4.0
-# What an opened subsystem leaves free for its frame and the wires around it.
-FRAME_ALLOWANCE = 60.0
+FRAME_PADDING = 5.0
+# What a frame leaves free for the wires on one side of it.
+FRAME_ALLOWANCE = 35.0
+NARROWEST_INSIDE = 120.0
+BETWEEN_STRIPS = 8.0
+BESIDE_STRIPS = 20.0
 
 # Work is counted and never timed, so that a diagram gives the same picture on every machine.
-MOST_TRIALS = 14
-VARIATIONS = 1.5
-TRIAL_WORK = 900
-EFFORT = 400_000
+MOST_TRIALS = 10
+TRIAL_WORK = 500
+EFFORT = 60_000
+# A picture with more nodes and wires than this gets less of the search for each.
+USUAL_SIZE = 60
+# No other arrangement will make up for this much excess in the first.
+HOPELESS = 1.2
 
 
-def compose(sheet: Sheet, effort: float) -> list[Element]:
-    """Lay out the top level, with a share of the usual search."""
-    arrangement, insides = _best_arrangement(sheet, PAGE_WIDTH, framed=False, effort=effort)
-    return _elements(arrangement, insides, framed=False)
+class Page(NamedTuple):
+    """The width to fit, in points, and the share of the usual search."""
+
+    width: float
+    effort: float
 
 
-def scene_of(elements: list[Element]) -> Scene:
-    """Move some elements to the origin, and leave a margin around them."""
-    box = around(element.box for element in elements).grown(MARGIN, MARGIN)
-    moved = [element.moved(-box.left, -box.top) for element in elements]
-    return Scene(moved, box.width, box.height)
+class Placed(NamedTuple):
+    """A strip, and how far it is moved to the right and how many rows down."""
+
+    arrangement: Arrangement
+    x: float
+    row: int
+
+    @property
+    def box(self) -> Box:
+        return self.arrangement.box.moved(self.x, self.row * ROW)
 
 
-def _best_arrangement(
-    sheet: Sheet, width: float, framed: bool, effort: float = 1.0
-) -> tuple[Arrangement, dict[Node, Inside]]:
-    insides = {
-        node: _inside(node.inner, max(width - FRAME_ALLOWANCE, PAGE_WIDTH / 2))
-        for node in sheet.nodes
-        if node.inner
-    }
-    chosen = _Search(Setting(Flow(sheet), insides, framed), width, effort).best()
-    chosen.fit(width)
-    return chosen, insides
+def compose(sheet: Sheet, page: Page) -> list[Element]:
+    """Lay out the top level. The sheet is used up."""
+    effort = page.effort * max(0.4, min(1, USUAL_SIZE / max(sheet.size, 1)))
+    _thin_out(sheet)
+    return [
+        part for strip in _placed(sheet, page._replace(effort=effort)) for part in _drawn(strip)
+    ]
+
+
+def _thin_out(sheet: Sheet) -> None:
+    gather_elements(sheet)
+    bundle(sheet)
+    Flow(sheet).record()
+    cut(sheet, far_travelling(sheet))
+    for node in sheet.nodes:
+        if node.inner:
+            _thin_out(node.inner)
+
+
+def _placed(sheet: Sheet, page: Page) -> list[Placed]:
+    tidy(sheet)
+    frame_groups(sheet)
+    set_frames_apart(sheet, page.width)
+    tidy(sheet)
+    insides = {}
+    for node in sheet.nodes:
+        if node.inner:
+            free_ports(sheet, node)
+            _keep_room(sheet, node, node.inner)
+            margins = FRAME_ALLOWANCE * (bool(node.inputs) + bool(node.outputs)) + 2 * FRAME_PADDING
+            width = max(page.width - margins - 6, NARROWEST_INSIDE)
+            insides[node] = inside = _inside(node.inner, page._replace(width=width))
+            for slots in (node.inputs, node.outputs):
+                slots.sort(key=lambda slot: inside.rows[slot.port, slot.is_input])
+    strips = [each for strip in strips_of(sheet) for each in _arranged(strip, insides, page)]
+    return _stacked(strips, page.width)
+
+
+def _keep_room(sheet: Sheet, frame: Node, inner: Sheet) -> None:
+    """Keep a frame's ports as far apart as what is written outside them needs."""
+    sources = {wire.target: wire.source for wire in sheet.wires}
+    ports = {(node.name, node.look.form == "input"): node for node in inner.nodes if node.on_frame}
+    for slot in frame.inputs + frame.outputs:
+        ports[slot.port, slot.is_input].room = room_outside(slot, sources.get(slot, slot).name)
+
+
+def _arranged(strip: Sheet, insides: dict[Node, Inside], page: Page) -> list[Arrangement]:
+    """Return the best arrangement of a strip, or of each part if it has to be folded."""
+    search = _Search(Setting(Flow(strip), insides, {}), page)
+    chosen = search.first
+    widths = {node: figure.box.width for node, figure in chosen.figures.items()}
+    width = max(page.width, *widths.values(), 0)
+    hopeless = chosen.box.width > HOPELESS * width and not is_pinned(strip)
+    if not hopeless:
+        chosen = search.best()
+    if chosen.box.width > width + 4 and (parts := folded(strip, widths, chosen.box.width, width)):
+        page = page._replace(width=width)
+        return [each for part in parts for each in _arranged(part, insides, page)]
+    chosen = search.best() if hopeless else chosen
+    chosen.fit(page.width)
+    return [chosen]
+
+
+def _stacked(strips: list[Arrangement], width: float) -> list[Placed]:
+    """Put each strip beside the one before if there is room, and otherwise below all."""
+    placed: list[Placed] = []
+    top = bottom = 0.0
+    for strip in strips:
+        x = math.ceil(placed[-1].box.right + BESIDE_STRIPS) if placed else 0
+        # A wire to the frame needs the rest of its row.
+        barred = _meets_frame(strip, "input") or (
+            placed and _meets_frame(placed[-1].arrangement, "output")
+        )
+        if barred or x + strip.box.width > width:
+            x, top = 0, bottom + BETWEEN_STRIPS
+        placed.append(Placed(strip, x, math.ceil((top - strip.box.top) / ROW)))
+        bottom = max(bottom, placed[-1].box.bottom)
+    return placed
+
+
+def _meets_frame(strip: Arrangement, form: str) -> bool:
+    return any(node.on_frame and node.look.form == form for node in strip.sheet.nodes)
 
 
 class _Search:
-    """Fresh arrangements, folded where that helps, and then variations on the best of them."""
+    """Fresh arrangements, and then variations on the best of them."""
 
-    def __init__(self, setting: Setting, width: float, effort: float) -> None:
-        self._setting, self._width, self._effort = setting, width, effort
-        self._size = len(setting.flow.sheet.nodes) + len(setting.flow.sheet.wires)
-        self._trials = max(
-            1, min(round(effort * MOST_TRIALS), self._size // 2, TRIAL_WORK // (self._size + 1))
-        )
+    def __init__(self, setting: Setting, page: Page) -> None:
+        self._setting, self._page = setting, page
+        self._size = size = len(setting.flow.sheet.nodes) + len(setting.flow.sheet.wires)
+        most = min(page.effort * MOST_TRIALS, size // 2, page.effort * TRIAL_WORK / (size + 1))
+        self._trials = max(1, round(most))
         self._costs: dict[Arrangement, float] = {}
+        self.first = self._fresh(0)
 
     def best(self) -> Arrangement:
-        box = self._explore(bands=1)
-        wanted = max(self._width, math.sqrt(box.width * box.height * self._width / TALLEST))
-        first = max(2, math.ceil(box.width / wanted))
-        for bands in (first, first + 1):
-            if self._too_wide(box) and bands <= max(self._setting.flow.before.values()):
-                box = self._explore(bands)
+        fresh = [self.first, *map(self._fresh, range(1, self._trials))]
         # Of the best few, the one that gains most from variation is seldom the first.
-        leaders = sorted(self._costs, key=self._costs.__getitem__)[:3]
-        rounds = min(self._size // 2, int(VARIATIONS * self._trials)) if self._trials > 2 else 0
-        leaders = [self._refine(arrangement, range(rounds)) for arrangement in leaders]
-        leader = min(leaders, key=self._costs.__getitem__)
-        return self._refine(leader, range(rounds, 3 * rounds))
+        rounds = self._trials if self._trials > 2 else 0
+        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:2]]
+        return self._refine(min(leaders, key=self._cost), range(rounds, 3 * rounds))
 
-    def _too_wide(self, box: Box, slack: float = 1.0) -> bool:
-        return box.width > slack * self._width * max(1, box.height / TALLEST)
-
-    def _explore(self, bands: int) -> Box:
-        """Try fresh arrangements with some bands, and return the box of the best so far."""
-        for seed in range(self._trials):
-            self._cost(
-                arrangement := Arrangement.fresh(
-                    self._setting, bands, seed, self._effort * EFFORT / self._trials
-                )
-            )
-            if bands == 1 and self._too_wide(arrangement.box, slack=1.25):
-                break
-        return min(self._costs, key=self._costs.__getitem__).box
+    def _fresh(self, seed: int) -> Arrangement:
+        effort = self._page.effort * EFFORT / self._trials
+        self._cost(arrangement := Arrangement.fresh(self._setting, seed, effort))
+        return arrangement
 
     def _refine(self, arrangement: Arrangement, seeds: range) -> Arrangement:
         for seed in seeds:
@@ -97,39 +163,37 @@ class _Search:
 
     def _cost(self, arrangement: Arrangement) -> float:
         if arrangement not in self._costs:
-            # Shrinking to fit the page is worse than any likely number of crossings.
-            box = arrangement.narrowest()
-            shrink = max(box.width / self._width, box.height / TALLEST, 1)
-            oversize = 0.5 * (shrink > 1) + 3 * math.log(shrink)
+            # A fold is worse than any likely number of crossings.
+            excess = max(arrangement.narrowest().width / self._page.width, 1)
+            oversize = 0.5 * (excess > 1) + 3 * math.log(excess)
             self._costs[arrangement] = arrangement.untidiness() + self._size * oversize
         return self._costs[arrangement]
 
 
-def _inside(sheet: Sheet, width: float) -> Inside:
-    arrangement, insides = _best_arrangement(sheet, width, framed=True)
-    half = math.ceil(arrangement.box.width / 2 + FRAME_PADDING)
-    shift = round(arrangement.box.width / 2)
+def _inside(sheet: Sheet, page: Page) -> Inside:
+    strips = _placed(sheet, page)
+    width = max((strip.box.right for strip in strips), default=0)
+    half, shift = math.ceil(width / 2 + FRAME_PADDING), round(width / 2)
     rows = {}
-    for node in sheet.nodes:
-        if node.is_port:
-            is_input = node.look.form == "input"
-            arrangement.x[node] = shift + (-half if is_input else half)
-            rows[node.name, is_input] = [
-                arrangement.rows[slot] for slot in node.outputs + node.inputs
-            ]
-    elements = [
-        element.moved(-shift, 0) for element in _elements(arrangement, insides, framed=True)
-    ]
-    frame = Box(
-        -half, arrangement.box.top - FRAME_PADDING, half, arrangement.box.bottom + FRAME_PADDING
-    )
-    return Inside(elements, frame, rows)
+    for arrangement, x, row in strips:
+        for node in arrangement.sheet.nodes:
+            if node.on_frame:
+                is_input = node.look.form == "input"
+                arrangement.x[node] = shift - x + (-half if is_input else half)
+                (slot,) = node.inputs + node.outputs
+                rows[node.name, is_input] = arrangement.rows[slot] + row
+    elements = [element.moved(-shift, 0) for strip in strips for element in _drawn(strip)]
+    top = min((strip.box.top for strip in strips), default=0)
+    bottom = max((strip.box.bottom for strip in strips), default=0)
+    return Inside(elements, Box(-half, top - FRAME_PADDING, half, bottom + FRAME_PADDING), rows)
 
 
-def _elements(arrangement: Arrangement, insides: dict[Node, Inside], framed: bool) -> list[Element]:
-    elements = []
+def _drawn(strip: Placed) -> list[Element]:
+    arrangement, elements = strip.arrangement, []
     for node, figure in arrangement.figures.items():
-        elements += [element.moved(arrangement.x[node], 0) for element in figure.elements]
-        for element in insides[node].elements if node in insides else ():
-            elements.append(element.moved(arrangement.x[node], arrangement.origins[node] * ROW))
-    return elements + wire_elements(arrangement, framed)
+        x, y = arrangement.x[node], arrangement.origins[node] * ROW
+        elements += [element.moved(x, 0) for element in figure.elements]
+        if inside := arrangement.insides.get(node):
+            elements += [element.moved(x, y) for element in inside.elements]
+    elements += wire_elements(arrangement)
+    return [element.moved(strip.x, strip.row * ROW) for element in elements]

@@ -77,13 +77,14 @@ class Stacking:
         """Give each tap of a sum a side, 1 for below, and say if it reaches its lane straight."""
         sides: dict[Slot, tuple[int, bool]] = {}
         own = [slot for slot in node.inputs if slot in taps]
+        own.sort(key=lambda slot: not slot.wired)
         for straight in (True, False):
             for slot in own:
                 free = [side for side in (1, -1) if side not in dict(sides.values())]
-                wanted = self._side(slot) if slot.wired else 1
+                wanted = self._side(slot) if slot.wired else -1 if slot.tag else 1
                 clear = slot.wired and wanted in free and self._between(slot) is not None
                 if slot not in sides and (clear or not straight):
-                    sides[slot] = (wanted if wanted in free else free[0]), clear
+                    sides[slot] = (wanted if wanted in free else free[0]), clear or bool(slot.tag)
         return sides
 
     def _index(self, taps: Collection[Slot]) -> None:
@@ -179,7 +180,7 @@ class Stacking:
         if isinstance(item, Lane):
             above = item.backward and self.key[item] < self.key[item.source.node]
             return FEEDBACK_ABOVE * above
-        if source := self.columns.flipped.get(item):
+        if source := self.columns.under.get(item):
             return 2 * FEEDBACK_ABOVE * (self.key[item] < self.key[source])
         return PORT_MOVED * disorder(item, self._sides[item])
 
@@ -227,8 +228,7 @@ def disorder(node: Node, sides: list[list[Slot]]) -> int:
 
 
 def _may_reorder(node: Node) -> bool:
-    """A box names its ports. So does a subsystem, but readers compare it with its neighbours."""
-    return node.look.form == "box" and (_is_choice(node.inputs) or _is_choice(node.outputs))
+    return not node.fixed_order and (_is_choice(node.inputs) or _is_choice(node.outputs))
 
 
 def _is_choice(side: list[Slot]) -> bool:

@@ -1,9 +1,10 @@
 import control as ct
 import pytest
-from support.drawing_geometry import Picture
+from support.drawing_geometry import Picture, faults
 
 from interturn import Diagram, blocks
 from interturn.blocks import LTI, Block, Constant, Gain, Integrator, Norm, Port, Step, Sum
+from interturn.diagrams.drawing.notation import named, unit_text
 from interturn.diagrams.drawing.sheet import Mark
 
 LOOP = Diagram(
@@ -44,7 +45,7 @@ def test_a_block_shows_its_parameters(block, written):
 
 
 def test_every_formula_of_the_library_parses():
-    from interturn.diagrams.drawing.text import symbol
+    from interturn.diagrams.drawing.looks import symbol
 
     written = [getattr(getattr(blocks, n), "symbol", "") for n in blocks.__all__]
     formulas = [each for each in written if isinstance(each, str) and "$" in each]
@@ -94,13 +95,83 @@ def test_types_are_written_on_request_and_inputs_take_theirs_from_what_they_feed
         inputs={"angle": "park.theta"},
     )
     assert picture_of(diagram).texts("note") == []
-    notes = {note.owner: note.text for note in picture_of(diagram, types=True).find("note")}
-    assert notes == {"v": "(2) V αβ", "park": "(2) V dq", "angle": "rad el."}
+    notes = {(note.owner, note.text) for note in picture_of(diagram, types=True).find("note")}
+    assert notes == {("v", "(2) V αβ"), ("park", "(2) V dq"), ("park", "rad el.")}
+
+
+@pytest.mark.parametrize(
+    ("name", "tex"),
+    [
+        ("omega", r"\omega"),
+        ("i_dq", "i_{dq}"),
+        ("Theta_hat", r"\hat{\Theta}"),
+        ("i_hat_alpha_beta", r"\hat{\imath}_{\alpha\beta}"),
+        ("x_d_dot", r"\dot{x}_{d}"),
+        ("i_flux", r"i_{\mathrm{flux}}"),
+        ("xi1", r"\xi_{1}"),
+        ("ξ₁", r"\xi_{1}"),
+        ("θ̂", r"\hat{\theta}"),
+        *((name, None) for name in ("pi", "speed_ref", "d_current", "_x", "x_", "$x$", "x_$", "é")),
+    ],
+)
+def test_only_a_name_that_spells_a_symbol_is_mathematics(name, tex):
+    text = named(name)
+    assert (text.string, text.math) == ((f"${tex}$", True) if tex else (name, False))
+    assert text.width > 0
+
+
+@pytest.mark.parametrize(
+    ("unit", "text"),
+    [("Wb**2", "Wb²"), ("A * s ** -1", "A·s⁻¹"), ("m^(-12)", "m⁻¹²"), ("Hz**0.5", "Hz^0.5")],
+)
+def test_powers_of_units_are_raised(unit, text):
+    assert unit_text(unit) == text
+
+
+def test_an_input_wired_by_elements_stays_one_input():
+    diagram = Diagram(
+        {"a": Step(), "b": Step(), "v": Constant([1, 2]), "sum": Sum("+-")},
+        ["v -> sum.in1", "a -> sum.in2[0]", "b -> sum.in2[1]"],
+    )
+    picture = picture_of(diagram)
+    assert faults(picture, diagram) == []
+    assert picture.find("block", owner="sum")[0].element.tag.endswith("circle")
+    assert sorted(picture.texts("port", owner="sum")) == ["+", "−"]
+
+
+@pytest.mark.parametrize(
+    ("port", "last", "heavy"), [("i_dq", Gain(2), True), ("u", Norm(), True), ("u", Gain(2), False)]
+)
+def test_a_subsystem_alone_has_heavy_wires_where_anything_speaks_of_a_vector(port, last, heavy):
+    diagram = Diagram({"lag": blocks.Filter(5), "last": last}, ["lag -> last"], {port: "lag"})
+    picture = picture_of(diagram)
+    assert [weight > 1 for each in (port, "lag.y") for weight in weights(picture, each)] == [
+        heavy
+    ] * 2
+
+
+@pytest.mark.parametrize("block", [blocks.Product("**"), blocks.Product("*/"), blocks.MatMul()])
+def test_the_first_operand_is_on_top_even_at_the_price_of_a_crossing(block):
+    diagram = Diagram(
+        {"v": Constant([1, 2]), "parts": blocks.Demux(2), "p": block},
+        ["v -> parts", "parts.out1 -> p.in2", "parts.out2 -> p.in1"],
+    )
+    picture = picture_of(diagram)
+    tips = {a.owner.split(" -> ")[1]: a.points[0, 1] for a in picture.find("arrow")}
+    assert tips["p.in1"] < tips["p.in2"]
+    assert not {"in1", "in2"} & set(picture.texts("port"))
+
+
+def test_like_blocks_have_like_ports():
+    wires = ["a -> one.alpha_beta", "b -> one.theta", "a -> two.theta", "b -> two.alpha_beta"]
+    diagram = Diagram({"a": Step(), "b": Step(), "one": blocks.Park(), "two": blocks.Park()}, wires)
+    tips = {a.owner.split(" -> ")[1]: a.points[0, 1] for a in picture_of(diagram).find("arrow")}
+    assert all(tips[f"{name}.alpha_beta"] < tips[f"{name}.theta"] for name in ("one", "two"))
 
 
 def test_depth_opens_that_many_levels():
     nested = Diagram({"outer": Diagram({"inner": LOOP})})
-    names = [set(picture_of(nested, depth=depth).texts("name")) for depth in (0, 1, 2, 9)]
+    names = [picture_of(nested, depth=depth).names() for depth in (0, 1, 2, 9)]
     assert names[:2] == [{"outer"}, {"outer", "inner"}]
     assert names[2] == names[3] == {"outer", "inner", *LOOP.blocks}
 
@@ -134,12 +205,12 @@ def test_a_collapsed_subsystem_is_marked_for_a_mistake_inside():
 
 def test_two_drivers_of_one_input_are_marked():
     diagram = Diagram({"a": Step(), "b": Step(), "g": Gain(1)}, ["a -> g", "b -> g"])
-    assert len(picture_of(diagram).find("clash", owner="g")) == 2
+    assert len(picture_of(diagram).find("clash", owner="g.u[:]")) == 2
 
 
 def test_a_block_that_fails_still_draws():
     diagram = Diagram({"f": blocks.Function(lambda: 1 / 0), "g": Gain(1)}, ["f -> g"])
-    assert set(picture_of(diagram, types=True).texts("name")) == {"f", "g"}
+    assert picture_of(diagram, types=True).names() == {"f", "g"}
 
 
 def test_differences_are_highlighted_and_listed():

@@ -72,11 +72,25 @@ def test_names_stay_text_in_tikz(tmp_path):
     text = written(tmp_path, "tikz")
     assert r"a\textless{}b\&c" in text
     assert r"\$x\_1\$" in text
-    assert r"say\ \textquotedbl{}hi\textquotedbl{}\ it\textquotesingle{}s" in text
+    assert r"say \textquotedbl{}hi\textquotedbl{} it\textquotesingle{}s" in text
     assert r"\textbackslash{}N\{\%\#\}" in text
     assert r"\_$\omega$\textasciicircum{}\textasciitilde{}\textbar{}\textasciigrave{}" in text
     assert text.startswith(r"\begin{tikzpicture}")
     assert text in written(tmp_path, "tex")
+
+
+def test_labels_stay_text_in_svg_dot_and_mermaid(tmp_path):
+    label = r'</desc>"]|<script>\N $\text{</g><script>&}$'
+    diagram = Diagram({"a": Step(), "b": Gain(1)}, ["a -> b"], outputs={"y": "b"})
+    paths = dict.fromkeys(["a", "a -> b", "y"], label)
+    drawing = diagram.draw(labels=paths, names={"b": label}, frames={label: ["a"]})
+    assert [thing.text for thing in Picture(drawing.svg()).labels].count(label) == 5
+    for ending in ("svg", "dot", "mmd"):
+        drawing.save(path := tmp_path / f"labelled.{ending}")
+        text = path.read_text(encoding="utf-8")
+        assert "script" in text
+        assert "<script" not in text
+    assert '"]|' not in text
 
 
 def test_letters_that_our_fonts_lack_are_left_to_the_viewer():

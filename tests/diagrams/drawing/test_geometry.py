@@ -2,8 +2,8 @@ import re
 from functools import cache
 
 import pytest
-from support.drawing_cases import BUILT_IN, random_diagram
-from support.drawing_geometry import Picture, faults
+from support.drawing_cases import BUILT_IN, random_choices, random_diagram
+from support.drawing_geometry import Picture, faults, measures
 
 from interturn import Diagram
 from interturn.blocks import Filter, Gain, Integrator, Step, Sum
@@ -28,18 +28,44 @@ def test_built_in_diagrams_are_clean_and_legible_at_18_cm(name):
     diagram, svg = built_in(name)
     picture = Picture(svg)
     assert faults(picture, diagram) == []
-    assert set(picture.texts("name")) == set(diagram.blocks)
+    assert {block.owner for block in picture.find("block")} == set(diagram.blocks)
+    assert picture.find("remark") == []
+    crossings, bends, _ = measures(picture)
+    assert crossings <= 3
+    assert bends <= 14
     assert picture.height < 24 / 2.54 * 72
     assert picture.width <= 18 / 2.54 * 72
     assert picture.smallest_text_at(18) >= 7
 
 
-def test_the_gpebo_opened_under_its_opened_drive_is_legible_at_18_cm():
-    diagram = BUILT_IN["experiment"]().remove("open-loop", "gpebo-printed")
+@pytest.mark.parametrize("name", ["experiment", "realistic-drive", "adaptive-gpebo", "monitor"])
+def test_opened_subsystems_are_legible_and_about_as_compact_as_alone(name):
+    diagram = BUILT_IN[name]()
     picture = Picture(diagram.draw(depth=1).svg())
     assert faults(picture, diagram, depth=1) == []
-    assert {frame.owner for frame in picture.find("frame")} == {"drive", "gpebo"}
     assert picture.smallest_text_at(18) >= 7
+    assert picture.height < 24 / 2.54 * 72
+    opened = {name for name, block in diagram.blocks.items() if isinstance(block, Diagram)}
+    assert {frame.owner for frame in picture.find("frame")} == opened
+    for frame in picture.find("frame"):
+        alone = Picture(diagram[frame.owner].draw().svg())
+        width, height = frame.box[2:] - frame.box[:2]
+        assert (width - 20) * (height - 20) < 1.4 * alone.width * alone.height
+
+
+def test_the_measures_of_a_known_picture():
+    lines = {"a": "0,36 72,36 72,72", "b": "36,0 36,72"}
+    wires = [f'<polyline class="wire" data-of="{n}" points="{p}"/>' for n, p in lines.items()]
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 72 72">{"".join(wires)}</svg>'
+    assert measures(Picture(svg)) == pytest.approx((1, 1, 2.5 * 2.54))
+
+
+@pytest.mark.parametrize("seed", range(100, 130))
+def test_random_diagrams_are_clean_with_labels_tags_flips_pins_and_frames(seed, brief_search):
+    depth = seed % 3 // 2
+    diagram = random_diagram(seed, 1 + seed % 11, depth)
+    picture = Picture(diagram.draw(depth=depth, **random_choices(seed, diagram)).svg())
+    assert faults(picture, diagram, depth) == []
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -60,6 +86,7 @@ def test_a_long_chain_is_folded_to_the_page(brief_search):
     chain = Diagram(dict.fromkeys(names, Integrator()), [" -> ".join(names)])
     picture = Picture(chain.draw().svg())
     assert faults(picture, chain) == []
+    assert all(start[0] <= end[0] for _, start, end in picture.segments()), "it looks like feedback"
     assert picture.smallest_text_at(18) >= 7
 
 
@@ -139,6 +166,8 @@ def test_the_checker_finds_planted_faults(pattern, dx, dy, count, fault):
 
 def test_the_checker_finds_swapped_ports_and_overlapping_text():
     diagram, svg = built_in("drive")
+    mislabelled = re.sub(r'(class="tag" data-of=")mechanics.theta', r"\1mechanics.omega", svg)
+    assert any("motor.theta" in each for each in faults(Picture(mislabelled), diagram))
     swapped = diagram.rewire("mechanics.omega -> motor.theta", "mechanics.theta -> motor.omega")
     assert any("on no port" in each for each in faults(Picture(svg), swapped))
     enlarged = svg.replace("matrix(0.008 0 0 -0.008", "matrix(0.02 0 0 -0.02")

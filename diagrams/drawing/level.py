@@ -1,0 +1,348 @@
+"""From a diagram and its author's choices to the sheet of each level."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from typing import Any
+
+from interturn.blocks.core.block import Block
+from interturn.blocks.core.look import Look
+from interturn.blocks.core.parameters import ParameterError
+from interturn.blocks.core.ports import Port
+
+from ..core.diagram import Diagram
+from ..core.style import ALL, OPTIONS, Style, current, source_key, target_key, wire_key
+from ..core.terminals import index_text, join
+from ..core.wires import Link, Pin
+from .looks import lines_of, look_of
+from .notation import labelled, named, unit_text
+from .sheet import Mark, Node, Sheet, Slot, Wire
+from .survey import Survey
+from .text import BLANK, NAMED, NORMAL, SMALL, SYMBOL, Text, one_line
+
+# A circle has room for this many inputs: from the left, from below and from above.
+ROUND_INPUTS = 3
+# Names that say no more than a port's side and order do.
+EMPTY_INPUT, EMPTY_OUTPUT = re.compile(r"u|in\d*"), re.compile(r"y|out\d*")
+
+
+class Level:
+    """Makes the sheet of a level, opened `depth` levels down and marked where `other` differs.
+
+    `imposed` holds what the level above has chosen for this one's ports.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        diagram: Diagram,
+        depth: int,
+        other: Diagram | None,
+        path: str = "",
+        imposed: Style | None = None,
+    ) -> None:
+        self._survey, self._diagram, self._other, self._path = survey, diagram, other, path
+        self._depth = depth
+        own = current(diagram)
+        self._style: dict[str, dict[str, Any]] = {
+            option: {**own.get(option, {}), **(imposed or {}).get(option, {})} for option in OPTIONS
+        }
+        self._borrow_from_subsystems()
+        self._as_typed = self._style["labels"].get(ALL) is False
+        self._links = self._shown_links()
+        self._sources: dict[tuple[str, str], Slot] = {}
+        self._targets: list[tuple[Link, Slot]] = []
+
+    def sheet(self) -> Sheet:
+        """Describe the level."""
+        level = self._diagram
+        self._used = {source[:2] for source, target in self._links if source and target}
+        self._arriving: dict[tuple[str, str], list[Link]] = defaultdict(list)
+        for link in self._links:
+            if link.target:
+                self._arriving[link.target[:2]].append(link)
+        ports = [
+            self._port(name, is_input)
+            for is_input, names in ((True, level.inputs), (False, level.outputs))
+            for name in names
+            if not self._lost(Pin("", name), is_source=is_input)
+        ]
+        nodes = {
+            name: self._node(name, block)
+            for name, block in level.blocks.items()
+            if not self._hidden(name)
+        }
+        kinds = Counter(node.kind for node in nodes.values())
+        for node in nodes.values():
+            node.fixed_order |= kinds[node.kind] > 1  # like blocks have like ports
+        sheet = Sheet([*ports, *nodes.values()], self._wires(), self._groups(nodes))
+        self._name_signals(sheet)
+        return sheet
+
+    def _borrow_from_subsystems(self) -> None:
+        """A subsystem's ports are labelled and hidden as it has chosen, unless this level says."""
+        for name, block in self._diagram.blocks.items():
+            for option in ("labels", "hide") if isinstance(block, Diagram) else ():
+                inside = block._style.get(option, {})  # type: ignore[attr-defined]
+                for outer, inner in _port_keys(name, block):
+                    if inner in inside:
+                        self._style[option].setdefault(outer, inside[inner])
+
+    def _hidden(self, *keys: str) -> bool:
+        return any(self._style["hide"].get(key) for key in keys)
+
+    def _lost(self, pin: Pin, is_source: bool) -> bool:
+        """Tell whether a port is hidden, or is an input of which every wire is."""
+        if self._hidden(pin.block, source_key(pin) if is_source else target_key(pin)):
+            return True
+        return not is_source and pin[:2] in self._driven and not self._arriving[pin[:2]]
+
+    def _shown_links(self) -> list[Link]:
+        """A hidden block with one wire in and one signal out leaves that wire in its place."""
+        links = self._diagram._wiring.links
+        self._driven = {target[:2] for _, target in links if target}
+        for name in filter(self._hidden, self._diagram.blocks):
+            into = [link for link in links if link.target and link.target.block == name]
+            out = [link for link in links if link.source and link.source.block == name]
+            if len(into) == 1 and len({link.source for link in out}) == 1 and into[0] not in out:
+                links = [
+                    Link(into[0].source, each.target) if each in out else each for each in links
+                ]
+        return [
+            Link(source, target)
+            for source, target in links
+            if not (source and self._hidden(source.block, source_key(source)))
+            and not (target and self._hidden(target.block, target_key(target)))
+            and not (source and target and self._hidden(wire_key(source, target)))
+        ]
+
+    def _label(self, key: str, size: float, option: str = "labels") -> Text | None:
+        label = self._style[option].get(key)
+        return self._typeset(label, key, size, NAMED) if isinstance(label, str) else None
+
+    def _typeset(self, label: str, key: str, size: float, math_size: float) -> Text:
+        try:
+            return labelled(label, size, math_size)
+        except ValueError as error:
+            within = f" in '{self._path}'" if self._path else ""
+            raise ParameterError(
+                f"draw: the label {label!r} for '{key}'{within}: {error}"
+            ) from None
+
+    def _name(self, name: str, size: float) -> Text:
+        return Text(one_line(name), size) if self._as_typed else named(name, size)
+
+    def _port(self, name: str, is_input: bool) -> Node:
+        pin, path = Pin("", name), join(self._path, name)
+        text = self._label(source_key(pin) if is_input else target_key(pin), NORMAL)
+        look = Look("input" if is_input else "output")
+        node = Node(name, path, look.form, look, (text or self._name(name, NORMAL),))
+        node.on_frame = bool(self._path)
+        if self._other is not None and name not in getattr(self._other, f"{look.form}s"):
+            node.mark = Mark.ADDED
+        if is_input:
+            self._add_output(node, pin, BLANK)
+        else:
+            self._add_inputs(node, pin, BLANK)
+        return node
+
+    def _node(self, name: str, block: Block) -> Node:
+        look, other = look_of(block), self._other
+        node = Node(name, join(self._path, name), type(block).__name__, look, lines_of(look))
+        node.flipped = self._style["flip"].get(name)
+        node.pin = self._style["pins"].get(name)
+        # The general blocks' inputs are operands, and readers compare subsystems' ports.
+        node.fixed_order = look.form != "box" or ".blocks.general." in type(block).__module__
+        before = block if other is None else other.blocks.get(name)
+        if before is not block and before != block:
+            node.mark = Mark.ADDED if before is None else Mark.CHANGED
+        if isinstance(block, Diagram):
+            if self._depth:
+                inside = before if isinstance(before, Diagram) and other is not None else None
+                node.inner, node.flipped = self._inner(name, block, inside), False
+            elif self._survey.hides_mistake(node.path):
+                node.mark = Mark.WRONG
+        if look.form == "sum" and len(block.inputs) > ROUND_INPUTS:
+            node.look = look._replace(form="box")
+        self._write_on(node)
+        self._add_slots(node, block)
+        return node
+
+    def _inner(self, name: str, block: Diagram, other: Diagram | None) -> Sheet:
+        imposed = {
+            option: {
+                inner: self._style[option][outer]
+                for outer, inner in _port_keys(name, block)
+                if outer in self._style[option]
+            }
+            for option in ("labels", "hide")
+        }
+        path = join(self._path, name)
+        return Level(self._survey, block, self._depth - 1, other, path, imposed).sheet()
+
+    def _write_on(self, node: Node) -> None:
+        name, form = node.name, node.look.form
+        caption = None if self._as_typed else self._label(name, NORMAL, "names")
+        label = self._style["labels"].get(name)
+        titled = form == "subsystem" or node.inner
+        if titled:
+            node.lines, caption = (caption or self._name(name, NORMAL),), BLANK
+        if isinstance(label, str):
+            node.label = one_line(label)
+            lines = [self._typeset(line, name, NORMAL, SYMBOL) for line in label.splitlines()]
+            if form in ("sum", "bar"):  # they have no room inside
+                caption = self._label(name, NORMAL)
+            elif form == "gain" or node.inner:
+                node.lines = (self._typeset(label, name, NORMAL, SYMBOL),)
+            else:
+                node.lines = tuple(line for line in lines if line.string)
+                node.look = node.look._replace(curve=())
+        if caption is None and self._style["names"].get(ALL, True):
+            caption = self._name(name, NORMAL)
+        written = "".join(line.string for line in node.lines)
+        repeats = caption and _letters(caption.string) == _letters(written) and form != "sum"
+        node.caption = BLANK if caption is None or (repeats and not self._as_typed) else caption
+
+    def _add_slots(self, node: Node, block: Block) -> None:
+        name, form = node.name, node.look.form
+        roomy = form in ("box", "subsystem") or node.inner
+        outputs = [port for port in block.outputs if not self._lost(Pin(name, port), True)]
+        wired = [port for port in outputs if (name, port) in self._used]
+        several = len(block.outputs) > 1 or form == "subsystem"
+        # A bar's ports are known by their order, so none may be missing.
+        for port in wired if wired and not node.inner and form != "bar" else outputs:
+            pin = Pin(name, port)
+            label = self._label(source_key(pin), SMALL)
+            usual = self._name(port, SMALL) if self._tells(port, EMPTY_OUTPUT) else BLANK
+            slot = self._add_output(node, pin, (label or usual) if several and roomy else BLANK)
+            if label and label.string and not slot.label.string:
+                slot.notes = (label, *slot.notes)
+        inputs = [
+            port
+            for port in block.inputs
+            if not self._lost(Pin(name, port), False)
+            and (self._arriving[name, port] or port not in block.optional_inputs)
+        ]
+        several = len(inputs) > 1 or len(block.inputs) > 1 + len(block.optional_inputs)
+        lettered = sum(len(port) == 1 for port in inputs) > 1  # as u is beside x
+        signs = dict(zip(block.inputs, node.look.signs, strict=False))
+        for port in inputs:
+            pin = Pin(name, port)
+            label = self._label(target_key(pin), SMALL)
+            usual = BLANK
+            if port in signs:
+                usual = Text(signs[port], NORMAL)
+            elif (several or form == "subsystem") and (lettered or self._tells(port, EMPTY_INPUT)):
+                usual = self._name(port, SMALL)
+            inside = label and roomy and port not in signs
+            for slot in self._add_inputs(node, pin, label if label and inside else usual):
+                if label and label.string and not inside:
+                    slot.notes = (label, *slot.notes)
+
+    def _tells(self, port: str, empty: re.Pattern[str]) -> bool:
+        return self._as_typed or not empty.fullmatch(port)
+
+    def _add_output(self, node: Node, pin: Pin, label: Text) -> Slot:
+        kind = self._survey.type_of(self._path, pin)
+        slot = Slot(node, pin.port, False, join(self._path, *pin[:2]), label)
+        slot.wired = pin[:2] in self._used
+        slot.heavy = math.prod(self._survey.likely_shape(self._path, pin)) > 1
+        if self._survey.show_types:
+            slot.notes = (Text(_type_text(kind), SMALL),)
+        self._sources[pin[:2]] = slot
+        node.outputs.append(slot)
+        return slot
+
+    def _add_inputs(self, node: Node, pin: Pin, label: Text) -> list[Slot]:
+        """Give an input one slot for each wire into it, or an open one."""
+        links, path = self._arriving[pin[:2]], join(self._path, *pin[:2])
+        slots = [] if links else [Slot(node, pin.port, True, path, label, mark=Mark.WRONG)]
+        places = [link.target.element for link in links if link.target]
+        for place, link in sorted(zip(places, links, strict=True), key=lambda pair: pair[0]):
+            clash = len(links) > 1 and (() in places or places.count(place) > 1)
+            slot = Slot(node, pin.port, True, path, label, wired=link.source is not None)
+            slot.mark = Mark.WRONG if clash or not slot.wired else Mark.NONE
+            note = index_text(link.source.element if link.source else ())
+            note += f"→{index_text(place)}" if place else ""
+            written = link.source and self._label(
+                wire_key(link.source, pin._replace(element=place)), SMALL
+            )
+            slot.notes = tuple(t for t in (written or BLANK, Text(note, SMALL)) if t.string)
+            slots.append(slot)
+            self._targets.append((link, slot))
+        node.inputs += slots
+        return slots
+
+    def _wires(self) -> list[Wire]:
+        other, tags = self._other, self._style["tags"]
+        added = set(self._diagram._wiring.links) - set(other._wiring.links) if other else set()
+        wires = []
+        for (source, target), slot in self._targets:
+            if source and target:
+                mark = Mark.ADDED if Link(source, target) in added else Mark.NONE
+                if self._survey.in_loop(self._path, source, target):
+                    mark = Mark.WRONG
+                shape = self._survey.likely_shape(self._path, source)
+                keys = wire_key(source, target), target_key(target), source_key(source), ALL
+                tagged = next((tags[key] for key in keys if key in tags), None)
+                start = self._sources[source[:2]]
+                wires.append(Wire(start, slot, source.element, shape, mark, target.element, tagged))
+        return wires
+
+    def _name_signals(self, sheet: Sheet) -> None:
+        """Take the author's label, else the output that it drives, else its own name."""
+        readers: dict[Slot, list[Wire]] = defaultdict(list)
+        for wire in sheet.wires:
+            readers[wire.source].append(wire)
+        frames = [node.inner for node in sheet.nodes if node.inner]
+        shown = Counter(n.title.string for f in frames for n in f.nodes if n.look.form == "output")
+        sheet.names |= {name: "" for name, count in shown.items() if count > 1}
+        for (block, port), slot in self._sources.items():
+            whole = [wire.target.node for wire in readers[slot] if not wire.pick]
+            ends = [node.title for node in whole if node.is_port]
+            label = self._label(source_key(Pin(block, port)), NORMAL) or BLANK
+            for node in whole:
+                if node.is_port and node.name == port and slot.label.typed:
+                    slot.label = node.title  # the output's label is for the same signal
+            own = self._name(block if block and EMPTY_OUTPUT.fullmatch(port) else port, NORMAL)
+            if EMPTY_OUTPUT.fullmatch(port):  # what reads it may say what it is, as v_dq does
+                inputs = (wire.target.label for wire in readers[slot] if not wire.pick)
+                own = next((text for text in inputs if len(text.typed) > 1), own)
+            slot.name = next(text for text in (label, *ends, own) if text.string)
+            for text in ends if block else [slot.name]:
+                sheet.names.setdefault(text.string, slot.path)
+
+    def _groups(self, nodes: dict[str, Node]) -> dict[Text, list[Node]]:
+        groups: dict[Text, list[Node]] = defaultdict(list)
+        for name, title in self._style["frames"].items():
+            if name in nodes:
+                groups[self._typeset(title, name, NORMAL, NAMED)].append(nodes[name])
+        for title, members in groups.items():
+            pins = [node.pin for node in members if node.pin]
+            spans = [range(min(places), max(places) + 1) for places in zip(*pins, strict=True)]
+            for node in nodes.values() if pins else ():
+                within = node.pin and node.pin[0] in spans[0] and node.pin[1] in spans[1]
+                if within and node not in members:
+                    raise ParameterError(
+                        f"draw: '{node.path}' is pinned among the blocks of the frame "
+                        f"'{title.string}'. Move it, or add it to that frame."
+                    )
+        return dict(groups)
+
+
+def _port_keys(name: str, block: Block) -> list[tuple[str, str]]:
+    """Return the keys of each port of a subsystem, from outside it and from within."""
+    inputs = [(target_key(Pin(name, port)), source_key(Pin("", port))) for port in block.inputs]
+    outputs = [(source_key(Pin(name, port)), target_key(Pin("", port))) for port in block.outputs]
+    return inputs + outputs
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\s_$]", "", text).lower()
+
+
+def _type_text(port: Port) -> str:
+    size = "×".join(map(str, port.shape or ()))
+    frame = {"electrical": "el.", "mechanical": "mech.", "alpha-beta": "αβ"}.get(port.frame or "")
+    parts = [size and f"({size})", port.unit and unit_text(port.unit), frame or port.frame]
+    return one_line(" ".join(filter(None, parts))) or ("?" if port.shape is None else "scalar")
