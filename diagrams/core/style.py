@@ -99,7 +99,7 @@ def styled(diagram: "Diagram", choices: Mapping[str, Any], owner: str) -> "Diagr
             diagram = _reset(diagram, option, by_level[""].pop(ALL))
         for at, chosen in by_level.items():
             level = _level(diagram, at)
-            merged = {**current(level).get(option, {}), **chosen}
+            merged = {**level._style.get(option, {}), **chosen}
             if option == "pins":
                 merged = {name: pin for name, pin in merged.items() if pin}
                 reader.refuse_shared_places(at, merged)
@@ -118,8 +118,11 @@ def _subsystems(level: "Diagram") -> dict[str, Any]:
     return {name: block for name, block in level.blocks.items() if hasattr(block, "_restyled")}
 
 
-def _level(diagram: Any, at: str) -> "Diagram":
-    return diagram[at] if at else diagram
+def _level(diagram: Any, path: str) -> Any:
+    """Return the diagram itself or the block at a path, or None. It spends no time on a hint."""
+    for name in path.split(".") if path else ():
+        diagram = getattr(diagram, "_blocks", {}).get(name)
+    return diagram
 
 
 def _links(level: "Diagram") -> list[tuple[Pin, Pin]]:
@@ -225,11 +228,12 @@ class _Reader:
             raise self._refusal(path, "Give a path as text, like 'drive.motor'.")
         before, arrow, after = (part.strip() for part in path.partition("->"))
         only_blocks = self._option in ("names", "flip", "pins", "frames")
+        is_block = bool(before) and _level(self._diagram, path.strip()) is not None
         if arrow and not only_blocks:
             found = self._ends(before, after)
-        elif only_blocks or (path.strip() in self._diagram and self._option != "tags"):
+        elif only_blocks or (is_block and self._option != "tags"):
             at, _, name = path.strip().rpartition(".")
-            found = [(at, name)] * (path.strip() in self._diagram)
+            found = [(at, name)] * is_block
         else:
             sources, targets = self._ends(before, ""), self._ends("", before)
             found = (sources or targets) if self._option == "tags" else sources + targets
@@ -253,17 +257,15 @@ class _Reader:
 
     def _pins(self, path: str, side: str) -> list[tuple[str, Pin]]:
         """Read an end as a block's port, as a level's own port, and as a block with one port."""
-        diagram = self._diagram
         parent, _, last = path.rpartition(".")
-        found = []
-        if parent in diagram and last in getattr(diagram[parent], side):
+        level, found = _level(self._diagram, parent), []
+        if parent and last in getattr(level, side, ()):
             at, _, name = parent.rpartition(".")
             found.append((at, Pin(name, last)))
-        if not parent or (parent in diagram and hasattr(diagram[parent], "_restyled")):
-            level = _level(diagram, parent)
+        if hasattr(level, "_restyled"):
             if last in (level.inputs if side == "outputs" else level.outputs):
                 found.append((parent, Pin("", last)))
-            if block := level.blocks.get(last):
+            if (block := level.blocks.get(last)) is not None:
                 ports = [p for p in getattr(block, side) if p not in block.optional_inputs]
                 ports = list(block.outputs) if side == "outputs" else ports
                 found += [(parent, Pin(last, port)) for port in ports if len(ports) == 1]
@@ -275,7 +277,7 @@ class _Reader:
             return f"There is no wire '{path}'."
         wrong = after if not before or (after and self._pins(before, "outputs")) else before
         parent = wrong
-        while parent and parent not in self._diagram:
+        while _level(self._diagram, parent) is None:
             parent = parent.rpartition(".")[0]
         owner = _level(self._diagram, parent)
         known = [*getattr(owner, "blocks", ())]

@@ -46,6 +46,10 @@ class Inside(NamedTuple):
     rows: dict[tuple[str, bool], int]
 
 
+def _facing(slot: Slot) -> int:
+    return -1 if slot.on_left else 1
+
+
 def _level_reach(texts: Iterable[Text]) -> tuple[float, float]:
     """Return how far some names that stand level with a row reach above and below it."""
     boxes = [label(text, (0, 0), 0, "", level=True).box for text in texts if text.string]
@@ -127,7 +131,7 @@ class Pose:
         """How far the figure reaches above its first row, and below its last."""
         whole = self.figure(self.rows, 0).box
         if not self.stretches:
-            return max(-whole.top, self.node.room[0]), max(whole.bottom, self.node.room[1])
+            return -whole.top, whole.bottom
         highest = max(_reaches(slot)[1][0] for slot in self.rows)
         return max(-whole.top, highest), whole.bottom - max(self.rows.values()) * ROW
 
@@ -180,11 +184,8 @@ class Figure:
         away = 1.5 + max(above if side > 0 else below, NORMAL / 2)
         self._write(caption, (x, edge + side * away), align, "name")
 
-    def _facing(self, slot: Slot) -> int:
-        return -self._ahead if slot.is_input else self._ahead
-
     def _attach(self, half_width: float) -> None:
-        self.leads = {slot: [(self._facing(slot) * half_width, y)] for slot, y in self._y.items()}
+        self.leads = {slot: [(_facing(slot) * half_width, y)] for slot, y in self._y.items()}
 
     def _span(self) -> tuple[float, float]:
         heights = self._y.values() or [self._origin]
@@ -225,7 +226,7 @@ class Figure:
             self.elements.append(Shape(curve, "sign", node.path))
         self._attach(half)
         for slot, y in self._y.items():
-            side = self._facing(slot)
+            side = _facing(slot)
             self._write(slot.label, (side * (half - 2.5), y), side > 0, "port")
         self._caption(box.bottom)
 
@@ -274,8 +275,9 @@ class Figure:
 
     def _port(self) -> None:
         node, y = self._node, self._origin
-        outward = -1 if node.look.form == "input" else 1
+        outward = -1 if node.at_left_edge else 1
         self._attach(0)
+        self.boxes.append(Box(0, y - node.room[0], 0, y + node.room[1]))
         if not node.on_frame:
             self._write(node.title, (outward * 2.5, y), outward < 0, "terminal")
         elif node.outputs and not node.outputs[0].wired:
@@ -295,7 +297,7 @@ class Figure:
 
     def _finish(self, slot: Slot, lead: list[Point]) -> None:
         """Keep room for a slot's arrowhead, and draw its notes, its tag or that it is open."""
-        (x, y), side, node = lead[-1], self._facing(slot), self._node
+        (x, y), side, node = lead[-1], _facing(slot), self._node
         upright, straight = self._pose.taps.get(slot, (0, False))
         start = LEAD if slot.is_input else 2.5
         if node.look.form == "sum":

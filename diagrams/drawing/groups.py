@@ -20,9 +20,10 @@ def _enclose(sheet: Sheet, title: Text, members: list[Node]) -> None:
     frame = Node(title.string, title.string, "group", Look("subsystem"), (title,), inner=inner)
     frame.pin = min((node.pin for node in members if node.pin), default=None)
     frame.rank = min(node.rank for node in members)
+    frame.flipped = all(node.flipped for node in members)
     doors: dict[Slot, tuple[Slot, Slot]] = {}
 
-    def door(source: Slot, inward: bool) -> tuple[Slot, Slot]:
+    def door(source: Slot, inward: bool, flipped: bool) -> tuple[Slot, Slot]:
         """Return the slots at which a signal meets the frame, outside and inside."""
         name = str(len(doors))
         port = Node(name, source.path, "port", Look("input" if inward else "output"), on_frame=True)
@@ -32,6 +33,7 @@ def _enclose(sheet: Sheet, title: Text, members: list[Node]) -> None:
             )
             for node, is_input in ((frame, inward), (port, not inward))
         )
+        port.flipped, outside.turned = flipped, flipped != frame.flipped
         (frame.inputs if inward else frame.outputs).append(outside)
         (port.outputs if inward else port.inputs).append(inside)
         inner.nodes.append(port)
@@ -46,7 +48,8 @@ def _enclose(sheet: Sheet, title: Text, members: list[Node]) -> None:
         # The whole signal passes the frame once, and branches on the far side.
         near, far = (outer, inner.wires) if enters else (inner.wires, outer)
         if wire.source not in doors:
-            outside, inside = door(wire.source, enters)
+            member = (wire.target if enters else wire.source).node
+            outside, inside = door(wire.source, enters, bool(member.flipped))
             doors[wire.source] = (outside, inside) if enters else (inside, outside)
             first = replace(wire, target=doors[wire.source][0], pick=())
             first.feeds_back &= enters

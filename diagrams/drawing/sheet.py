@@ -57,6 +57,12 @@ class Slot:
     heavy: bool = False
     wired: bool = False
     mark: Mark = Mark.NONE
+    turned: bool = False
+
+    @property
+    def on_left(self) -> bool:
+        """Whether it is on its node's left. A frame has `turned` slots for its flipped blocks."""
+        return self.is_input != (bool(self.node.flipped) != self.turned)
 
 
 @dataclass(eq=False)
@@ -71,7 +77,7 @@ class Node:
         flipped: Whether it faces left. None leaves that to the layout.
         on_frame: Whether it is a port that lies on the frame around its level.
         rank: The length of the longest forward path that leads to it.
-        room: The least height that it keeps free above and below its row.
+        room: The least height that a port keeps free above and below its row.
     """
 
     name: str
@@ -95,6 +101,11 @@ class Node:
     @property
     def is_port(self) -> bool:
         return self.look.form in ("input", "output")
+
+    @property
+    def at_left_edge(self) -> bool:
+        """Whether a port belongs at the left of its level."""
+        return (self.look.form == "input") != bool(self.flipped)
 
     @property
     def title(self) -> Text:

@@ -25,13 +25,9 @@ class Columns:
     band: dict[Node, int]
     under: dict[Node, Node]
 
-    def on_left(self, slot: Slot) -> bool:
-        """Tell whether a slot is on the left of its node."""
-        return slot.is_input != bool(slot.node.flipped)
-
     def channel(self, slot: Slot) -> int:
         """Return the gap that a slot faces. Gap k lies to the left of column k."""
-        return self.column[slot.node] + (not self.on_left(slot))
+        return self.column[slot.node] + (not slot.on_left)
 
 
 def _faces_left(place: Hashable) -> bool:
@@ -77,7 +73,7 @@ class Flow:
             return 2.5 if source.flipped and target.flipped else 1.5
         if not self.forward.has_edge(source, target):
             return 0
-        return self.before[source] + self.after[target] + (not target.is_port)
+        return self.before[source] + self.after[target] + (target.on_frame or not target.is_port)
 
     def through(self, node: Node) -> tuple[Wire, Wire] | None:
         """Return the most important wire into a node and the most important out of it."""
@@ -110,19 +106,21 @@ class Flow:
         column = {node: level[place] for node, place in self._place.items()}
         last = max(column.values(), default=0) + 1
         for node in self.order:
-            if node.look.form == "input":
+            if node.on_frame:
+                column[node] = 0 if node.at_left_edge else last
+            elif node.look.form == "input":
                 readers = (column.get(wire.target.node, 1) for wire in self.leaving[node])
-                column[node] = 0 if node.on_frame else min(readers, default=1) - 1
+                column[node] = min(readers, default=1) - 1
             elif node.is_port:
                 sources = (column.get(wire.source.node, 0) + 1 for wire in self.arriving[node])
-                column[node] = last if node.on_frame else min(sources, default=last)
+                column[node] = min(sources, default=last)
         rows = sorted({node.pin[0] for node in column if node.pin})
         band = {node: rows.index(node.pin[0]) for node in column if node.pin}
         under = {
             node: wire.source.node
             for node in column
             for wire in self.arriving[node][:1]
-            if node.flipped and not node.pin
+            if node.flipped and not node.pin and not node.is_port
         }
         return Columns(column, band, under)
 

@@ -61,7 +61,7 @@ class Lanes:
             for slot in (wire.source, wire.target):
                 if slot not in taps:
                     junction = gaps[columns.channel(slot)][wire.source]
-                    side = junction.right if columns.on_left(slot) else junction.left
+                    side = junction.right if slot.on_left else junction.left
                     if slot not in side:
                         side.append(slot)
         for lane in self.all:

@@ -119,8 +119,8 @@ def _stacked(strips: list[Arrangement], width: float) -> list[Placed]:
     for strip in strips:
         x = math.ceil(placed[-1].box.right + BESIDE_STRIPS) if placed else 0
         # A wire to the frame needs the rest of its row.
-        barred = _meets_frame(strip, "input") or (
-            placed and _meets_frame(placed[-1].arrangement, "output")
+        barred = _meets_frame(strip, left=True) or (
+            placed and _meets_frame(placed[-1].arrangement, left=False)
         )
         if barred or x + strip.box.width > width:
             x, top = 0, bottom + BETWEEN_STRIPS
@@ -129,8 +129,8 @@ def _stacked(strips: list[Arrangement], width: float) -> list[Placed]:
     return placed
 
 
-def _meets_frame(strip: Arrangement, form: str) -> bool:
-    return any(node.on_frame and node.look.form == form for node in strip.sheet.nodes)
+def _meets_frame(strip: Arrangement, left: bool) -> bool:
+    return any(node.on_frame and node.at_left_edge == left for node in strip.sheet.nodes)
 
 
 class _Search:
@@ -179,7 +179,7 @@ def _inside(sheet: Sheet, page: Page) -> Inside:
         for node in arrangement.sheet.nodes:
             if node.on_frame:
                 is_input = node.look.form == "input"
-                arrangement.x[node] = shift - x + (-half if is_input else half)
+                arrangement.x[node] = shift - x + (-half if node.at_left_edge else half)
                 (slot,) = node.inputs + node.outputs
                 rows[node.name, is_input] = arrangement.rows[slot] + row
     elements = [element.moved(-shift, 0) for strip in strips for element in _drawn(strip)]
