@@ -375,3 +375,5 @@ class Figure:
             self.boxes.append(element.box.grown(0.7, 0.7))
         if tag.text.string:
             self._add(label(tag.text, at, align, tag.role, tag.owner, tag.mark.colour, level=True))
+            if not slot.is_input:  # or what follows would seem to carry on from the name
+                self.boxes.append(self.boxes[-1].grown(PADDING + 1, 0))

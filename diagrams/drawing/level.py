@@ -104,7 +104,8 @@ class Level:
         for name in filter(self._hidden, self._diagram.blocks):
             into = [link for link in links if link.target and link.target.block == name]
             out = [link for link in links if link.source and link.source.block == name]
-            if len(into) == 1 and len({link.source for link in out}) == 1 and into[0] not in out:
+            whole = [link.source for link in out if link.source and not link.source.element]
+            if len(into) == len(set(whole)) == 1 and len(whole) == len(out) and into[0] not in out:
                 links = [
                     Link(into[0].source, each.target) if each in out else each for each in links
                 ]

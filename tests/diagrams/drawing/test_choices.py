@@ -1,11 +1,13 @@
 """The author's choices: what they draw, what is refused, and how long they last."""
 
+import random
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.drawing_geometry import Picture, faults
+from support.drawing_cases import random_diagram
+from support.drawing_geometry import Picture, faults, wire_faults
 
 from interturn import Diagram, DiagramError, ParameterError, detector, preset, simulate, sweep
 from interturn.blocks import Filter, Gain, Integrator, Label, Step, Sum
@@ -76,6 +78,19 @@ def test_a_hidden_block_takes_its_wires_along_unless_it_only_passes_one_on():
     assert {t.owner for t in picture.find("block")} == {"error", "k", "plant", "lag"}
     assert picture.texts("port") == ["−"]
     assert picture.find("open", "terminal", "remark") == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_parts_can_be_hidden(seed):
+    diagram, chance = random_diagram(seed, 5, depth=1), random.Random(seed)
+    ports = [
+        f"{n}.{p}" for n, block in diagram.blocks.items() for p in block.inputs | block.outputs
+    ]
+    paths = [p for p in (*diagram, *ports, *diagram.wires, "u", "y") if chance.random() < 0.25]
+    picture = Picture(diagram.draw(depth=1, hide=paths)._hurried().svg())
+    drawn = {thing.owner for thing in picture.find("block", "frame")}
+    assert drawn & set(diagram) == set(diagram) - set(paths)
+    assert list(wire_faults(picture, picture.segments())) == []
 
 
 def test_a_tagged_signal_is_named_at_both_ends():
