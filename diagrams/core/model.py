@@ -9,10 +9,10 @@ from .diagram import Diagram
 from .errors import DiagramError
 from .inference import Inference
 from .initial_values import NOMINAL_STEP, InitialValues
+from .mistakes.rates import rate_cautions
+from .mistakes.spreading import Spreading
 from .netlist import Netlist
 from .own_inputs import OwnInputs
-from .rates import rate_cautions
-from .spreading import Spreading
 from .terminals import Terminal
 
 MOST_SUSPECTS = 10

@@ -59,11 +59,6 @@ def library(module: str, requirement: str) -> Any:
         ) from None
 
 
-def counted(count: int, thing: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def quoted(text: str) -> str:
     """Quote a file's own text for a message: short, and with no control characters."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")

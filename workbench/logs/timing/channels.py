@@ -5,9 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from interturn.blocks.display.markup import counted
+
 from ..conventions import Conventions
 from ..naming.roles import GROUPS, QUANTITY, enough
-from ..raw_log import OUT_OF_RANGE, Column, LogMistake, Values, Where, counted
+from ..raw_log import OUT_OF_RANGE, Column, LogMistake, Values, Where
 from .repeats import without_repeats
 from .series import Series
 from .stamps import clock_of

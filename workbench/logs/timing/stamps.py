@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..raw_log import LogMistake, Values, Where, counted
+from interturn.blocks.display.markup import counted
+
+from ..raw_log import LogMistake, Values, Where
 from .series import Series
 
 NEIGHBOURS = 8

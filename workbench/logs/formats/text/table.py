@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from interturn.blocks.display.markup import counted
+
 from ... import limits
-from ...raw_log import Column, LogMistake, RawLog, Values, counted, quoted
+from ...raw_log import Column, LogMistake, RawLog, Values, quoted
 from ..settings import TimeBase
 from . import cells
 from .layout import Layout, find_layout

@@ -12,10 +12,10 @@ import numpy as np
 from interturn.blocks.core.block import Signal, spread
 from interturn.blocks.core.clock import GRID_TOLERANCE
 
-from .equations import Moment, as_numbers, by_state
-from .initial_values import InitialValues
-from .netlist import Netlist, Part
-from .terminals import Terminal, gather
+from ..equations import Moment, as_numbers, by_state
+from ..initial_values import InitialValues
+from ..netlist import Netlist, Part
+from ..terminals import Terminal, gather
 
 # The values that slow signals are held at, to see whether a loop stands still between samples.
 LEVELS = (1e-3, -1e-3, 0.7, -0.7, 1e3, -1e3)

@@ -10,9 +10,9 @@ from interturn.blocks.general.matrices import MatMul, Transpose
 from interturn.blocks.general.routing import Switch
 from interturn.blocks.general.sources import Constant
 
-from .initial_values import InitialValues
-from .netlist import Netlist, Part
-from .terminals import Terminal
+from ..initial_values import InitialValues
+from ..netlist import Netlist, Part
+from ..terminals import Terminal
 
 MOST_FOLLOWED = 200
 OUTER = "For the outer product, use Function(lambda a, b: np.outer(a, b))."

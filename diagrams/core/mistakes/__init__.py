@@ -1,0 +1,1 @@
+"""Diagrams that would run, but are probably not what their authors meant."""
