@@ -19,10 +19,11 @@ def test_random_diagrams_agree_in_any_order(seed):
     method = list(TOLERANCES)[seed % 4]
     diagram = random_diagram(seed)
     # The guard changes no number of an explicit method, and checking is slow in Python.
-    slow = {"method": method} if method == "rodas3" else {"method": method, "tolerance": None}
+    guard = {"tolerance": 0.3} if method == "rodas3" else {}
+    slow = {"method": method, "tolerance": None} | guard
     reference = simulate(diagram, 0.25, DT, engine="interpreter", **slow)
-    native = simulate(diagram, 0.25, DT, method=method)
-    reordered = simulate(shuffled(diagram, seed), 0.25, DT, method=method)
+    native = simulate(diagram, 0.25, DT, method=method, **guard)
+    reordered = simulate(shuffled(diagram, seed), 0.25, DT, method=method, **guard)
     generated = simulate(shuffled(diagram, seed + 1), 0.25, DT, engine="python", **slow)
     assert (native.engine, set(native)) == ("native", set(reference))
     for name in reference:

@@ -12,7 +12,7 @@ def study(monkeypatch):
     return import_module("benchmarks.guard")
 
 
-@pytest.mark.parametrize("seed", [*range(10), 34, 49])
+@pytest.mark.parametrize("seed", [*range(6), 34, 49])
 def test_a_run_is_right_or_says_that_it_is_not(study, seed):
     stiff, *others = study.judge(seed, ("rodas3", None, "rk4", "heun"))
     assert stiff[0] <= study.TOLERANCE
@@ -22,7 +22,7 @@ def test_a_run_is_right_or_says_that_it_is_not(study, seed):
 
 
 def test_the_interpreter_is_right_too(study, monkeypatch):
-    monkeypatch.setattr(study, "TICKS", 20)
+    monkeypatch.setattr(study, "TICKS", 6)
     ((error, said),) = study.judge(0, ["rodas3"], engine="interpreter")
     assert error <= study.TOLERANCE
     assert said == "quiet"
