@@ -86,14 +86,16 @@ class Picture:
     def names(self):
         return {thing.typed for thing in self.find("name")}
 
-    def smallest_text_at(self, width_cm):
-        """The least size in points at a printed width. A formula's scripts are smaller still."""
-        sizes = [
-            float(text.get("font-size"))
-            if (text := thing.element.find(f"{SVG}text")) is not None
-            else 1000 * numbers(thing.element.find(f"{SVG}g").get("transform"))[0]
-            for thing in self.labels
-        ]
+    def smallest_text_at(self, width_cm, scripts=False):
+        """The least size in points at a printed width, if asked with formulas' scripts at 70 %."""
+        sizes = []
+        for thing in self.labels:
+            if (text := thing.element.find(f"{SVG}text")) is not None:
+                sizes.append(float(text.get("font-size")))
+            else:
+                scale = numbers(thing.element.find(f"{SVG}g").get("transform"))[0]
+                has_scripts = scripts and re.search("[_^]", thing.text)
+                sizes.append(1000 * scale * (0.7 if has_scripts else 1))
         return min(sizes) * width_cm / 2.54 * 72 / self.width
 
     def segments(self):

@@ -36,6 +36,7 @@ def test_built_in_diagrams_are_clean_and_legible_at_18_cm(name):
     assert picture.height < 24 / 2.54 * 72
     assert picture.width <= 18 / 2.54 * 72
     assert picture.smallest_text_at(18) >= 7
+    assert picture.smallest_text_at(18, scripts=True) >= 6
 
 
 @pytest.mark.parametrize("name", ["experiment", "realistic-drive", "adaptive-gpebo", "monitor"])
@@ -44,6 +45,7 @@ def test_opened_subsystems_are_legible_and_about_as_compact_as_alone(name):
     picture = Picture(diagram.draw(depth=1).svg())
     assert faults(picture, diagram, depth=1) == []
     assert picture.smallest_text_at(18) >= 7
+    assert picture.smallest_text_at(18, scripts=True) >= 6
     assert picture.height < 24 / 2.54 * 72
     opened = {name for name, block in diagram.blocks.items() if isinstance(block, Diagram)}
     assert {frame.owner for frame in picture.find("frame")} == opened
