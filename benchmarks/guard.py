@@ -14,8 +14,16 @@ import control as ct
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from interturn import Diagram, SimulationError, SimulationWarning, experiment, simulate
-from interturn.blocks import LTI, ODE, PI, Filter, Gain, Saturation, Sine, Sum, Switch
+from interturn import (
+    Diagram,
+    SimulationError,
+    SimulationWarning,
+    experiment,
+    preset,
+    realistic_drive,
+    simulate,
+)
+from interturn.blocks import LTI, ODE, PI, Fault, Filter, Gain, Saturation, Sine, Sum, Switch
 
 from .speed.diagrams import RECORD, from_library
 
@@ -141,6 +149,7 @@ def cost(run, repeats=30):
 
 
 def main(count):
+    np.seterr(over="ignore")  # within SciPy's differences
     methods = (None, "rodas3", "rk4")
     counts, worst = Counter(), Counter()
     for seed in range(count):
@@ -155,6 +164,14 @@ def main(count):
     print(f"Cost on the workload: {cost(workload, 200) - 1:+.1%}")
     paper = partial(simulate, experiment(), 0.2, 1e-5)
     print(f"Cost on the paper's experiment: {cost(paper) - 1:+.1%}")
+    for label, fault in (("healthy", None), ("faulty", Fault(0.05, 0.5, time=0.1))):
+        drives = [
+            realistic_drive(motor, fault, speed=share * rating.speed, load=load)
+            for motor, rating in map(preset, ("paper", "traction"))
+            for share, load in ((1, 0), (0.5, 0), (1, 5), (0.5, 10))
+        ]
+        costs = [cost(partial(simulate, each, 0.5, 2.5e-5, record="i_dq"), 3) for each in drives]
+        print(f"The realistic drive, {label}: {min(costs):.1f} to {max(costs):.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,8 @@ def damped_instability(run: "Run") -> Unresolved | None:
     dt, duration = run.grid.dt, run.grid.time(run.grid.steps)
     found = None
     for states, slopes in run.engine.loops() if duration else ():
-        if not np.isfinite(slopes).all():
+        # A lone pair of poles grows only if the trace is positive, which is quicker to see.
+        if (len(states) == 2 and slopes.trace() <= 0) or not np.isfinite(slopes).all():
             continue
         poles = np.linalg.eigvals(slopes)
         least = np.maximum(NOTABLE_GROWTH / duration, EIGENVALUE_NOISE * np.abs(poles))

@@ -126,7 +126,11 @@ class Program:
             signals = [arg for arg in args if graph.kinds[arg] == Kind.SIGNAL]
             if signals and op != "call" and of_share.issuperset(signals):
                 of_share.add(self._required(node, Status.STEP_FAILED))
-        early = {place: node for place, node in tick.entries.items() if node in of_share}
+        early = {
+            place: node
+            for place, node in tick.entries.items()
+            if node in of_share or graph.kinds[node] < Kind.SIGNAL
+        }
         self._store("enter", early.items(), [], Status.STEP_FAILED)
         self._cut()
         self._is_first = self._required(tick.is_first, Status.OUTPUT_FAILED)

@@ -15,7 +15,7 @@ from ..schedule import Schedule
 from ..stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, ROWS, Loop, row_length
 from ..stepping.methods import Method, Vector
 from .derivatives import Gradient, jacobian
-from .graph import ONE, ZERO, Graph, Node
+from .graph import ONE, ZERO, Graph, Kind, Node
 from .sparse_lu import SparseLU
 from .symbols.symbol import Symbol, TraceError
 from .tracer import Tracer, nodes_of, symbols_of
@@ -56,6 +56,7 @@ class Tick:
         graph.evaluating = False
         self.first_rate = symbols_of(graph, self._rates)
         self.entries: dict[int, Node] = {}
+        self._ranks: dict[int, tuple[bool, int, bool]] = {}
         self.loops: list[Loop] = []
         ends = method.step(self, symbols_of(graph, self._x), self._step)
         stepped, cruder = (nodes_of(graph, each) for each in ends[:2])
@@ -65,6 +66,8 @@ class Tick:
         if method.in_parts:
             for name, end in reversed([*zip(ENDS, ends, strict=False)]):  # as they are computed
                 self._enter(name, dict(enumerate(nodes_of(graph, end))))
+            # What concerns one state is entered together, while its terms are still in registers.
+            self.entries = dict(sorted(self.entries.items(), key=lambda item: self._ranks[item[0]]))
             self.states = self._once(discrete)
             self.following = dict(enumerate(self.states + held, len(stepped)))
             # A run in lanes that has ended the tick waits, while the others go on.
@@ -113,7 +116,9 @@ class Tick:
         return ROWS[name] * row_length(self.continuous_size) + state
 
     def _enter(self, name: str, nodes: dict[int, Node]) -> None:
-        self.entries |= {self._place(name, state): node for state, node in nodes.items()}
+        for state, node in nodes.items():
+            self.entries[place := self._place(name, state)] = node
+            self._ranks[place] = (name != "correction", state, name not in ENDS)
 
     def _cell(self, name: str, value: float, state: int = 0) -> Any:
         return Symbol(self.graph, self.graph.leaf("cell", value, self._place(name, state)))
@@ -229,8 +234,12 @@ class Tick:
                 (index[i], index[j]): node for i in states for j, node in sorted(rows[i].items())
             }
             self.loops.append(Loop(states, tuple(np.transpose(list(slopes))), place))
-            self.entries |= enumerate(self._once(list(slopes.values())), place)
-            place += len(slopes)
+            for node in slopes.values():
+                if self.graph.kinds[node] == Kind.SIGNAL:
+                    kept = self.graph.leaf("cell", 0.0, place)
+                    node = self.graph.node("select", self.is_first, node, kept)
+                self.entries[place], self._ranks[place] = node, (True, states[-1], True)
+                place += 1
 
     def _history_writes(self, stepped: list[Node]) -> list[tuple[int, Node, Node]]:
         writes = []
