@@ -155,7 +155,8 @@ class _Reader:
                 if whole and isinstance(value, bool):
                     yield ("", ALL), value
                 else:
-                    value = read(f"{option}[{path!r}]", value)
+                    undone = value is False and option in ("labels", "names")
+                    value = value if undone else read(f"{option}[{path!r}]", value)
                     yield from ((found, value) for found in self._find(path))
 
     def refuse_shared_places(self, at: str, pins: Mapping[str, tuple[int, int]]) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Container, Iterable
 from typing import Any
 
 from interturn.blocks.core.block import Block
@@ -18,6 +19,7 @@ from .looks import lines_of, look_of
 from .notation import labelled, named, unit_text
 from .sheet import Mark, Node, Sheet, Slot, Wire
 from .survey import Survey
+from .tags import reserve_names
 from .text import BLANK, NAMED, NORMAL, SMALL, SYMBOL, Text, one_line
 
 # A circle has room for this many inputs: from the left, from below and from above.
@@ -53,8 +55,8 @@ class Level:
         self._sources: dict[tuple[str, str], Slot] = {}
         self._targets: list[tuple[Link, Slot]] = []
 
-    def sheet(self) -> Sheet:
-        """Describe the level."""
+    def sheet(self, read: Container[str] = ()) -> Sheet:
+        """Describe the level. The outputs that the level above has `read` stay on its frame."""
         level = self._diagram
         self._used = {source[:2] for source, target in self._links if source and target}
         self._arriving: dict[tuple[str, str], list[Link]] = defaultdict(list)
@@ -65,7 +67,7 @@ class Level:
             self._port(name, is_input)
             for is_input, names in ((True, level.inputs), (False, level.outputs))
             for name in names
-            if not self._lost(Pin("", name), is_source=is_input)
+            if not self._lost(Pin("", name), is_source=is_input) or (name in read and not is_input)
         ]
         nodes = {
             name: self._node(name, block)
@@ -97,25 +99,38 @@ class Level:
             return True
         return not is_source and pin[:2] in self._driven and not self._arriving[pin[:2]]
 
-    def _shown_links(self) -> list[Link]:
-        """A hidden block with one wire in and one signal out leaves that wire in its place."""
-        links = self._diagram._wiring.links
-        self._driven = {target[:2] for _, target in links if target}
+    def _shown_links(self) -> dict[Link, list[Link]]:
+        """Return each wire to draw, with the wires that it stands for, from the last back.
+
+        A hidden block with one wire in and one signal out leaves that wire in its place.
+        """
+        routes = [[link] for link in self._diagram._wiring.links]
+        self._driven = {link.target[:2] for (link,) in routes if link.target}
+        passed = set()
         for name in filter(self._hidden, self._diagram.blocks):
-            into = [link for link in links if link.target and link.target.block == name]
-            out = [link for link in links if link.source and link.source.block == name]
-            whole = [link.source for link in out if link.source and not link.source.element]
+            into = [r for r in routes if r[0].target and r[0].target.block == name]
+            out = [r for r in routes if r[-1].source and r[-1].source.block == name]
+            whole = [pin for r in out if (pin := r[-1].source) and not pin.element]
             if len(into) == len(set(whole)) == 1 and len(whole) == len(out) and into[0] not in out:
-                links = [
-                    Link(into[0].source, each.target) if each in out else each for each in links
-                ]
-        return [
-            Link(source, target)
-            for source, target in links
-            if not (source and self._hidden(source.block, source_key(source)))
-            and not (target and self._hidden(target.block, target_key(target)))
-            and not (source and target and self._hidden(wire_key(source, target)))
-        ]
+                routes = [r + into[0] if r in out else r for r in routes if r is not into[0]]
+                passed.add(name)
+
+        def is_hidden(source: Pin | None, target: Pin | None) -> bool:
+            keys = [pin.block for pin in (source, target) if pin and pin.block not in passed]
+            keys += [source_key(source)] if source else []
+            keys += [target_key(target)] if target else []
+            return self._hidden(*keys, *([wire_key(source, target)] if source and target else []))
+
+        return {
+            Link(route[-1].source, route[0].target): route
+            for route in routes
+            if not any(is_hidden(*link) for link in route)
+        }
+
+    def _keys_along(self, link: Link) -> list[str]:
+        """Return the keys of a drawn wire, and of the hidden blocks' signals that it carries."""
+        route = [(source, target) for source, target in self._links[link] if source and target]
+        return [wire_key(*each) for each in route] + [source_key(pin) for pin, _ in route[:-1]]
 
     def _label(self, key: str, size: float, option: str = "labels") -> Text | None:
         label = self._style[option].get(key)
@@ -143,6 +158,8 @@ class Level:
             node.mark = Mark.ADDED
         if is_input:
             self._add_output(node, pin, BLANK)
+        elif self._lost(pin, is_source=False):
+            node.inputs.append(Slot(node, name, True, path))
         else:
             self._add_inputs(node, pin, BLANK)
         return node
@@ -179,7 +196,8 @@ class Level:
             for option in ("labels", "hide")
         }
         path = join(self._path, name)
-        return Level(self._survey, block, self._depth - 1, other, path, imposed).sheet()
+        read = {port for port in block.outputs if (name, port) in self._used}
+        return Level(self._survey, block, self._depth - 1, other, path, imposed).sheet(read)
 
     def _write_on(self, node: Node) -> None:
         name, form = node.name, node.look.form
@@ -208,13 +226,18 @@ class Level:
         name, form = node.name, node.look.form
         roomy = form in ("box", "subsystem") or node.inner
         outputs = [port for port in block.outputs if not self._lost(Pin(name, port), True)]
+        if node.inner:
+            kept = {each.name for each in node.inner.nodes if each.look.form == "output"}
+            outputs = [port for port in outputs if port in kept]
         wired = [port for port in outputs if (name, port) in self._used]
         several = len(block.outputs) > 1 or form == "subsystem"
-        # A bar's ports are known by their order, so none may be missing.
-        for port in wired if wired and not node.inner and form != "bar" else outputs:
+        outputs = wired if wired and not node.inner and form != "bar" else outputs
+        # A bar's ports are known by their order, so a stub keeps the place of a missing one.
+        for port in _up_to_last(block.outputs, outputs) if form == "bar" else outputs:
             pin = Pin(name, port)
             label = self._label(source_key(pin), SMALL)
-            usual = self._name(port, SMALL) if self._tells(port, EMPTY_OUTPUT) else BLANK
+            tells = self._tells(port, EMPTY_OUTPUT) or _out_of_turn(port, block.outputs, outputs)
+            usual = self._name(port, SMALL) if tells else BLANK
             slot = self._add_output(node, pin, (label or usual) if several and roomy else BLANK)
             if label and label.string and not slot.label.string:
                 slot.notes = (label, *slot.notes)
@@ -227,13 +250,20 @@ class Level:
         several = len(inputs) > 1 or len(block.inputs) > 1 + len(block.optional_inputs)
         lettered = sum(len(port) == 1 for port in inputs) > 1  # as u is beside x
         signs = dict(zip(block.inputs, node.look.signs, strict=False))
-        for port in inputs:
+        for port in _up_to_last(block.inputs, inputs) if form == "bar" else inputs:
             pin = Pin(name, port)
+            if port not in inputs:
+                node.inputs.append(Slot(node, port, True, join(node.path, port)))
+                continue
             label = self._label(target_key(pin), SMALL)
             usual = BLANK
             if port in signs:
                 usual = Text(signs[port], NORMAL)
-            elif (several or form == "subsystem") and (lettered or self._tells(port, EMPTY_INPUT)):
+            elif (several or form == "subsystem") and (
+                lettered
+                or self._tells(port, EMPTY_INPUT)
+                or _out_of_turn(port, block.inputs, inputs)
+            ):
                 usual = self._name(port, SMALL)
             inside = label and roomy and port not in signs
             for slot in self._add_inputs(node, pin, label if label and inside else usual):
@@ -265,10 +295,9 @@ class Level:
             slot.mark = Mark.WRONG if clash or not slot.wired else Mark.NONE
             note = index_text(link.source.element if link.source else ())
             note += f"→{index_text(place)}" if place else ""
-            written = link.source and self._label(
-                wire_key(link.source, pin._replace(element=place)), SMALL
-            )
-            slot.notes = tuple(t for t in (written or BLANK, Text(note, SMALL)) if t.string)
+            labels = (self._label(key, SMALL) for key in self._keys_along(link))
+            written = next(filter(None, labels), BLANK)
+            slot.notes = tuple(t for t in (written, Text(note, SMALL)) if t.string)
             slots.append(slot)
             self._targets.append((link, slot))
         node.inputs += slots
@@ -280,11 +309,12 @@ class Level:
         wires = []
         for (source, target), slot in self._targets:
             if source and target:
-                mark = Mark.ADDED if Link(source, target) in added else Mark.NONE
+                link = Link(source, target)
+                mark = Mark.NONE if added.isdisjoint(self._links[link]) else Mark.ADDED
                 if self._survey.in_loop(self._path, source, target):
                     mark = Mark.WRONG
                 shape = self._survey.likely_shape(self._path, source)
-                keys = wire_key(source, target), target_key(target), source_key(source), ALL
+                keys = *self._keys_along(link), target_key(target), source_key(source), ALL
                 tagged = next((tags[key] for key in keys if key in tags), None)
                 start = self._sources[source[:2]]
                 wires.append(Wire(start, slot, source.element, shape, mark, target.element, tagged))
@@ -295,9 +325,6 @@ class Level:
         readers: dict[Slot, list[Wire]] = defaultdict(list)
         for wire in sheet.wires:
             readers[wire.source].append(wire)
-        frames = [node.inner for node in sheet.nodes if node.inner]
-        shown = Counter(n.title.string for f in frames for n in f.nodes if n.look.form == "output")
-        sheet.names |= {name: "" for name, count in shown.items() if count > 1}
         for (block, port), slot in self._sources.items():
             whole = [wire.target.node for wire in readers[slot] if not wire.pick]
             ends = [node.title for node in whole if node.is_port]
@@ -310,8 +337,7 @@ class Level:
                 inputs = (wire.target.label for wire in readers[slot] if not wire.pick)
                 own = next((text for text in inputs if len(text.typed) > 1), own)
             slot.name = next(text for text in (label, *ends, own) if text.string)
-            for text in ends if block else [slot.name]:
-                sheet.names.setdefault(text.string, slot.path)
+        reserve_names(sheet)
 
     def _groups(self, nodes: dict[str, Node]) -> dict[Text, list[Node]]:
         groups: dict[Text, list[Node]] = defaultdict(list)
@@ -336,6 +362,17 @@ def _port_keys(name: str, block: Block) -> list[tuple[str, str]]:
     inputs = [(target_key(Pin(name, port)), source_key(Pin("", port))) for port in block.inputs]
     outputs = [(source_key(Pin(name, port)), target_key(Pin("", port))) for port in block.outputs]
     return inputs + outputs
+
+
+def _up_to_last(ports: Iterable[str], shown: list[str]) -> list[str]:
+    """Return a block's ports as far as the last that is shown."""
+    every = list(ports)
+    return every[: every.index(shown[-1]) + 1] if shown else []
+
+
+def _out_of_turn(port: str, ports: Iterable[str], shown: list[str]) -> bool:
+    """Tell whether a port is numbered, and its place would suggest another number."""
+    return port[-1].isdigit() and port in shown and shown.index(port) != list(ports).index(port)
 
 
 def _letters(text: str) -> str:

@@ -22,6 +22,7 @@ _SPELT = str.maketrans(
     | {mark: f"_{accent}_" for mark, accent in ACCENTS.items()}
     | dict(zip(SUBSCRIPTS, "0123456789", strict=True))
 )
+_SPELT_AS_TEX = str.maketrans({letter: f"\\{name}" for letter, name in GREEK.items()})
 
 
 def named(name: str, size: float = NORMAL) -> Text:
@@ -39,6 +40,17 @@ def labelled(label: str, size: float = NORMAL, math_size: float = NAMED) -> Text
         return Text(label if label.strip() else "", size)
     formula(label)
     return Text(label, math_size, math=True)
+
+
+def reading(text: Text) -> str:
+    """Return what a reader takes a name for, so that `$m_{1}$`, `$m_1$` and `m₁` are one."""
+    spelt = unicodedata.normalize("NFKD", text.string).translate(_SPELT_AS_TEX)
+    spelt = re.sub(f"(\\\\[A-Za-z]+|.)([{''.join(ACCENTS)}])", _accent_first, spelt)
+    return re.sub(r"\\(?:math(?:rm|it)|text|[,;:! ])|(?<=\\i)math|[\s${}_\\]", "", spelt)
+
+
+def _accent_first(found: re.Match[str]) -> str:
+    return ACCENTS[found[2]] + found[1]
 
 
 def unit_text(unit: str) -> str:

@@ -137,8 +137,8 @@ class Wire:
 class Sheet:
     """The nodes and wires of one level, and the groups of its nodes that get a frame.
 
-    `names` holds the signal that each name on a tag or a port stands for, or "" if several
-    frames show that name.
+    `names` holds the signal that each name on a tag or a port stands for, by its `reading`,
+    or "" if several signals show that name.
     """
 
     nodes: list[Node]

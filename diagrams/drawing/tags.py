@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from interturn.blocks.core.look import Look
 
+from .notation import reading
 from .sheet import Mark, Node, Sheet, Slot, Tag, Wire
 from .text import BLANK, NAMED, NORMAL, Text
 
@@ -20,6 +21,36 @@ def by_source(wires: Iterable[Wire]) -> dict[Slot, list[Wire]]:
     for wire in wires:
         signals[wire.source].append(wire)
     return signals
+
+
+def reserve_names(sheet: Sheet) -> None:
+    """Keep each name that the sheet shows for its signal, or from all tags if several bear it."""
+    bearers: dict[str, set[str]] = defaultdict(set)
+    for node in sheet.nodes:
+        for slot in node.outputs:
+            for text in (slot.label, *slot.notes):
+                bearers[reading(text)].add(slot.path)
+        for port in node.inner.nodes if node.inner else ():
+            if port.look.form == "output":
+                bearers[reading(port.title)].add(port.path)
+    for wire in sheet.wires:
+        port = wire.target.node
+        for text in (*wire.target.notes, *[port.title] * port.is_port):
+            bearers[reading(text)].add("" if wire.pick else wire.source.path)
+    sheet.names |= {name: "" if len(paths) > 1 else min(paths) for name, paths in bearers.items()}
+    # An input has no other name than its own.
+    for node in reversed(sheet.nodes):
+        if node.look.form == "input":
+            sheet.names[reading(node.outputs[0].name)] = node.outputs[0].path
+    _keep_from_frames(sheet, {reading(s.name) for n in sheet.nodes for s in n.outputs if s.wired})
+
+
+def _keep_from_frames(sheet: Sheet, names: set[str]) -> None:
+    """Tags lead into and out of frames, so in there only a port may bear a name from outside."""
+    for inner in (node.inner for node in sheet.nodes if node.inner):
+        others = names - {reading(node.title) for node in inner.nodes if node.is_port}
+        inner.names |= dict.fromkeys(others, "")
+        _keep_from_frames(inner, others)
 
 
 def gather_elements(sheet: Sheet) -> None:
@@ -148,7 +179,7 @@ def _unique_name(sheet: Sheet, source: Slot, wires: list[Wire]) -> Text:
     """If a signal's name is another's, take that of an input which it feeds, or else its path."""
     inputs = [wire.target.label for wire in wires if not wire.target.node.look.signs]
     for name in (source.name, *inputs, Text(source.path)):
-        if name.string and sheet.names.setdefault(name.string, source.path) == source.path:
+        if name.string and sheet.names.setdefault(reading(name), source.path) == source.path:
             break
     source.name = name
     return name
@@ -250,8 +281,8 @@ def free_ports(sheet: Sheet, node: Node) -> None:
         if slot is None:
             port.on_frame = False
         elif port.title.string and not slot.wired and slot.mark is Mark.NONE:
-            name = port.title.string
-            by_name = slot.tag and slot.tag.text.string == name and sheet.names.get(name) != ""
+            shared = sheet.names.get(reading(port.title)) == ""
+            by_name = slot.tag and slot.tag.text.string == port.title.string and not shared
             # Notes, and the outputs of a frame around this one, have no other place.
             needed = slot.notes if slot.is_input else _is_inner_port(slot.tag)
             if not slot.tag or (by_name and not needed):

@@ -39,6 +39,7 @@ ROTOR_LABELS = {
     **{f"{name}.theta": r"$\theta_r$" for name in ("mechanics", "motor", "to_rotor", "to_stator")},
     **{f"{name}.omega": r"$\omega_r$" for name in ("mechanics", "motor")},
     **dict.fromkeys(["to_rotor.alpha_beta", "to_stator.dq", "inverter.command"], ""),
+    "motor.i_dq": r"$i_{dq}^{\mathrm{true}}$",
     "inverter ->": r"$v_{\alpha\beta}$",
     "to_phases ->": "$i_{abc}$",
 }

@@ -37,7 +37,9 @@ def _plain(*texts: Text) -> str:
 
 
 def _name(node: Node) -> str:
-    return _plain(*node.lines) if node.is_port or node.look.form == "subsystem" else node.name
+    """A blank name is a space, since an empty one is a mistake of syntax."""
+    titled = node.is_port or node.look.form == "subsystem"
+    return (_plain(*node.lines) or "\N{NO-BREAK SPACE}") if titled else node.name
 
 
 def _kind(node: Node) -> str:

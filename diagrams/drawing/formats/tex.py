@@ -11,7 +11,7 @@ from ..text import Text, glyph
 SIGNS = {
     **{letter: f"\\{name}" for letter, name in GREEK.items()},
     **{"−": "-", "→": r"\to", "·": r"\cdot", "×": r"\times", "÷": r"\div", "±": r"\pm"},
-    **{"µ": r"\mu", "≤": r"\leq", "≥": r"\geq", "∞": r"\infty", "°": r"{}^\circ"},
+    **{"µ": r"\mu", "≤": r"\leq", "≥": r"\geq", "∞": r"\infty", "°": r"{{}^\circ}"},
 }
 SPECIAL = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -50,6 +50,11 @@ COMMANDS = WITH_ARGUMENT | {
         exp ln log det dim arg min max sup inf lim""",
     ),
 }
+# What TeX takes as a script or an argument, short of its whole group.
+BARE_ARGUMENT = re.compile(
+    rf"[{{A-Za-z0-9*+\-{''.join(SIGNS)}]|\\(?:{'|'.join(GREEK.values())}|var[a-z]+"
+    r"|imath|ell|infty|top|perp|prime|ast|star|circ|dagger|pm)"
+)
 
 
 class _Foreign(Exception):
@@ -93,11 +98,9 @@ def _formula(source: str) -> str:
     depths = list(accumulate(({"{": 1, "}": -1}.get(token, 0) for token in tokens), initial=0))
     if not source.strip() or min(depths) < 0 or depths[-1]:
         raise _Foreign
+    _require_tex_syntax([token for token in tokens if token != " "])
     tex = ""
     for token in tokens:
-        in_script = tex.rstrip().endswith(("^", "_"))
-        if in_script and (token in "^_" or token[1:] in WITH_ARGUMENT or token[:6] == r"\text{"):
-            raise _Foreign  # TeX reads ^^ as any character, and wants braces round these
         if token.startswith(r"\text{"):
             tex += rf"\text{{{_words(token[6:-1])}}}"
         elif token in SIGNS:
@@ -109,3 +112,23 @@ def _formula(source: str) -> str:
         else:
             raise _Foreign
     return f"${tex}$"
+
+
+def _require_tex_syntax(tokens: list[str]) -> None:
+    """Mathtext is more lenient than TeX about arguments without braces, and repeated scripts."""
+    scripts: list[set[str]] = [set()]  # those of the last symbol, in each open group
+    for before, token, after in zip(["", *tokens], tokens, [*tokens[1:], ""], strict=False):
+        takes_one = token in ("^", "_") or token[1:] in WITH_ARGUMENT - {"left", "right"}
+        if takes_one and not (BARE_ARGUMENT.fullmatch(after) or token + after == r"\sqrt["):
+            raise _Foreign  # besides, TeX reads ^^ as any character
+        if token in ("^", "_", "'"):
+            script = "_" if token == "_" else "^"
+            if script in scripts[-1] and not (before == "'" and script == "^"):
+                raise _Foreign
+            scripts[-1].add(script)
+        elif token == "}":
+            scripts.pop()
+        else:
+            if before not in ("^", "_"):
+                scripts[-1].clear()
+            scripts += [set()] * (token == "{")

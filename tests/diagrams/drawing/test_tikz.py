@@ -31,6 +31,8 @@ COMMANDING = [
     r"$x^\hat{y}$",
     r"$\mathbb{R}\aleph$",
 ]
+# Mathtext is more lenient about scripts and arguments.
+LENIENT = ["$x^2'$", "$x_1'_2$", r"$x_\max$", r"$x^\sum$", "$x^°$", "$9°^2$", r"$\hat\mathbf{x}$"]
 
 
 def compiled(tex):
@@ -63,6 +65,14 @@ def test_a_label_cannot_bring_its_own_commands(label):
     assert len(re.findall(r"(?<!\\)\{", tex)) == len(re.findall(r"(?<!\\)\}", tex))
 
 
+@pytest.mark.parametrize(
+    "label",
+    ["$x''^2_a + y^*$", r"$\hat\theta_1^\top$", r"$\sqrt[3]{x^{a^b}}^2$", r"$\dot x_\alpha$"],
+)
+def test_usual_mathematics_reaches_latex_as_it_was_typed(label):
+    assert as_tex(labelled(label)) == label
+
+
 @needs_latex
 def test_latex_draws_the_wires_and_blocks_where_the_svg_has_them(tmp_path):
     drawing = detector("gpebo", preset("paper")[0]).draw(
@@ -81,6 +91,7 @@ def test_latex_draws_the_wires_and_blocks_where_the_svg_has_them(tmp_path):
 def test_odd_names_units_and_labels_and_every_listed_command_compile(tmp_path):
     names = ["θ̂", "ξ₁", "rough θ̂ and ξ₁²", "Жук née", "电机 ω", "a<b&c%_^~\\"]
     labels = [*COMMANDING, *(f"$x \\{name} y$" for name in sorted(COMMANDS - WITH_ARGUMENT))]
+    labels += LENIENT
     labels += [r"$\left(\dfrac{\hat{x}}{\sqrt{2}}\right) \operatorname{sgn} \boldsymbol{θ}$"]
     blocks = {"flux": Constant([1, 2], unit="Wb"), "square": Product("**")}
     blocks |= {name: Step() for name in (*names, *map(str, range(len(labels))))}

@@ -1,0 +1,100 @@
+"""Hidden parts and like names never make a picture say what its diagram does not."""
+
+import re
+
+import pytest
+from support.drawing_geometry import Picture
+
+from interturn import Diagram
+from interturn.blocks import Demux, Gain, MatMul, Mux, Step
+
+CHAIN = Diagram({"a": Step(), "k": Gain(2), "g": Gain(3)}, ["a -> k -> g"], outputs={"y": "g"})
+PAIR = Diagram({"a": Step(), "b": Step()}, outputs={"out1": "a", "out2": "b"})
+
+
+def picture_of(diagram, **options):
+    return Picture(diagram.draw(**options)._hurried().svg())
+
+
+def arrows(picture):
+    return {arrow.owner for arrow in picture.find("arrow")}
+
+
+@pytest.mark.parametrize(
+    ("tagged", "other", "path"),
+    [
+        ("$m_1$", "$m_{1}$", "k ->"),
+        ("$m_1$", "m₁", "k -> g"),
+        (r"$\hat\theta$", "θ̂", "y"),
+        (r"$\omega$", "$ ω$", "k ->"),
+    ],
+)
+def test_a_tag_never_reads_like_the_name_of_another_signal(tagged, other, path):
+    labels = {"a ->": tagged, path: other}
+    assert set(picture_of(CHAIN, tags=["a"], labels=labels).texts("tag")) == {"a.y"}
+    labels[path] = "$m_2$"
+    assert set(picture_of(CHAIN, tags=["a"], labels=labels).texts("tag")) == {tagged}
+
+
+def test_a_tag_tells_which_of_two_like_blocks_it_comes_from():
+    motor = Diagram({"a": Step()}, outputs={"omega": "a"})
+    blocks = {"m": motor, "n": motor, "g": Gain(1), "h": Gain(2), "k": Gain(3)}
+    twins = Diagram(blocks, ["m -> g", "n -> h", "n -> k"])
+    assert picture_of(twins, tags=["n -> k"]).texts("tag") == ["n.omega"]
+
+
+def test_a_tag_in_an_opened_subsystem_does_not_read_like_one_outside():
+    diagram = Diagram({"chain": CHAIN, "a": Step(), "h": Gain(2)}, ["a -> h"])
+    tags = picture_of(diagram, depth=1, tags=["a", "chain.a"]).find("tag")
+    assert {(t.owner, t.text) for t in tags} == {("a.y", "$a$"), ("chain.a.y", "chain.a.y")}
+
+
+def test_an_author_s_label_has_the_first_claim_to_a_name():
+    picture = picture_of(CHAIN, tags=["a", "k"], labels={"k ->": "$a$"})
+    assert {(t.owner, t.text) for t in picture.find("tag")} == {("a.y", "a.y"), ("k.y", "$a$")}
+
+
+@pytest.mark.parametrize("path", ["a -> k", "k -> g", "k.u", "k.y"])
+def test_a_hidden_wire_does_not_come_back_when_its_block_is_hidden_too(path):
+    assert "a.y -> g.u" in arrows(picture_of(CHAIN, hide=["k"]))
+    assert "a.y -> g.u" not in arrows(picture_of(CHAIN, hide=["k", path]))
+
+
+@pytest.mark.parametrize("path", ["a -> k", "k -> g", "k ->"])
+def test_the_wire_that_a_hidden_block_leaves_keeps_its_label_and_its_tag(path):
+    picture = picture_of(CHAIN, hide=["k"], labels={path: "effort"}, tags=[path])
+    assert picture.texts("note") == ["effort"]
+    assert picture.texts("tag") == ["$a$", "$a$"]
+
+
+def test_a_port_below_a_missing_one_does_not_pass_for_the_first():
+    wires = ["a -> m.in1", "b -> m.in2", "m -> d", "d.out2 -> p.in2", "pair.out2 -> p.in1"]
+    blocks = {"a": Step(), "b": Step(), "m": Mux(2), "d": Demux(2), "p": MatMul(), "pair": PAIR}
+    diagram = Diagram(blocks, wires)
+    picture = picture_of(diagram, hide=["a", "d.out1"])
+    assert picture.texts("port") == ["out2"]
+    assert [stub.owner for stub in picture.find("stub")] == ["m"]
+    assert picture.find("wire", owner="d.out1")
+    assert picture_of(diagram, hide=["pair"]).texts("port") == ["in2"]
+
+
+@pytest.mark.parametrize("hide", [["pair.a", "pair.b"], ["pair.b -> pair.out2", "pair.a"]])
+def test_an_opened_subsystem_keeps_a_used_output_whose_source_is_hidden(hide, tmp_path):
+    diagram = Diagram({"pair": PAIR, "g": Gain(2)}, ["pair.out2 -> g"])
+    drawing = diagram.draw(tmp_path / "pair.dot", depth=1, hide=hide)
+    picture = Picture(drawing.svg())
+    assert "pair.out2 -> g.u" in arrows(picture)
+    assert picture.texts("terminal") == ["out2"]
+
+
+@pytest.mark.parametrize("ending", ["dot", "mmd"])
+def test_a_blank_label_is_not_empty_in_graph_text(ending, tmp_path):
+    diagram = Diagram({"chain": CHAIN}, outputs={"y": "chain"})
+    diagram.draw(path := tmp_path / f"blank.{ending}", labels={"chain": "", "y": ""})
+    assert not re.search('<B></B>|=<>|""', path.read_text(encoding="utf-8"))
+
+
+def test_false_undoes_a_label_and_a_name(tmp_path):
+    kept = CHAIN.styled(labels={"k": "$L$", "y": "out"}, names={"k": "gain"})
+    kept.styled(labels={"k": False, "y": False}, names={"k": False}).save(tmp_path / "undone.toml")
+    assert Diagram.load(tmp_path / "undone.toml").draw().svg() == CHAIN.draw().svg()
