@@ -117,7 +117,8 @@ def axis_estimator(
             f"{axis}.{port}": f"${symbol}_{axis}$"
             for axis in PHASES
             for port, symbol in (("values", r"\hat p"), ("excited", "x"), ("misfit", "m"))
-        },
+        }
+        | dict.fromkeys(["phase.Theta", "values.Theta", "excited.Theta"], r"$\Theta_g$"),
         tags=[f"{axis}.{port}" for axis in PHASES for port in ("excited", "misfit")]
         + ["phase", "-> values.misfits"],
     )

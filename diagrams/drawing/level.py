@@ -51,7 +51,8 @@ class Level:
         }
         self._borrow_from_subsystems()
         self._as_typed = self._style["labels"].get(ALL) is False
-        self._links = self._shown_links()
+        shown = self._shown_links()
+        self._links, self._routes = [link for link, _ in shown], dict(shown)
         self._sources: dict[tuple[str, str], Slot] = {}
         self._targets: list[tuple[Link, Slot]] = []
 
@@ -99,7 +100,7 @@ class Level:
             return True
         return not is_source and pin[:2] in self._driven and not self._arriving[pin[:2]]
 
-    def _shown_links(self) -> dict[Link, list[Link]]:
+    def _shown_links(self) -> list[tuple[Link, list[Link]]]:
         """Return each wire to draw, with the wires that it stands for, from the last back.
 
         A hidden block with one wire in and one signal out leaves that wire in its place.
@@ -121,15 +122,15 @@ class Level:
             keys += [target_key(target)] if target else []
             return self._hidden(*keys, *([wire_key(source, target)] if source and target else []))
 
-        return {
-            Link(route[-1].source, route[0].target): route
+        return [
+            (Link(route[-1].source, route[0].target), route)
             for route in routes
             if not any(is_hidden(*link) for link in route)
-        }
+        ]
 
     def _keys_along(self, link: Link) -> list[str]:
         """Return the keys of a drawn wire, and of the hidden blocks' signals that it carries."""
-        route = [(source, target) for source, target in self._links[link] if source and target]
+        route = [(source, target) for source, target in self._routes[link] if source and target]
         return [wire_key(*each) for each in route] + [source_key(pin) for pin, _ in route[:-1]]
 
     def _label(self, key: str, size: float, option: str = "labels") -> Text | None:
@@ -310,7 +311,7 @@ class Level:
         for (source, target), slot in self._targets:
             if source and target:
                 link = Link(source, target)
-                mark = Mark.NONE if added.isdisjoint(self._links[link]) else Mark.ADDED
+                mark = Mark.NONE if added.isdisjoint(self._routes[link]) else Mark.ADDED
                 if self._survey.in_loop(self._path, source, target):
                     mark = Mark.WRONG
                 shape = self._survey.likely_shape(self._path, source)

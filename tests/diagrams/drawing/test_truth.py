@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from support.drawing_cases import BUILT_IN
 from support.drawing_geometry import Picture
 
 from interturn import Diagram
@@ -47,6 +48,17 @@ def test_a_tag_in_an_opened_subsystem_does_not_read_like_one_outside():
     diagram = Diagram({"chain": CHAIN, "a": Step(), "h": Gain(2)}, ["a -> h"])
     tags = picture_of(diagram, depth=1, tags=["a", "chain.a"]).find("tag")
     assert {(t.owner, t.text) for t in tags} == {("a.y", "$a$"), ("chain.a.y", "chain.a.y")}
+
+
+@pytest.mark.parametrize(
+    ("name", "owner"), [("realistic-drive", "sensors"), ("adaptive-gpebo", "motor_estimator.phase")]
+)
+def test_built_ins_give_like_signals_symbols_of_their_own(name, owner):
+    assert not any(owner in tag for tag in picture_of(BUILT_IN[name](), depth=1).texts("tag"))
+
+
+def test_a_wire_that_is_given_twice_is_marked_twice():
+    assert len(picture_of(Diagram(CHAIN.blocks, ["a -> k", "a -> k"])).find("clash")) == 2
 
 
 def test_an_author_s_label_has_the_first_claim_to_a_name():
