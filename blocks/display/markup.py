@@ -83,7 +83,7 @@ def panel(title: str, summary: str, *parts: str, notes: Sequence[str] = ()) -> H
 
 def counted(count: int, noun: str) -> str:
     """Write "1 run" or "2,000 runs"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def shortened(text: str, length: int = LONGEST_TEXT) -> str:

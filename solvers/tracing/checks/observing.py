@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterator
 from traceback import walk_stack
 from types import CodeType, FrameType
 from typing import Any
+from zipfile import ZipExtFile
 
 import numpy as np
 from numpy.lib.npyio import NpzFile
@@ -78,7 +79,9 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
 
 def _reads_an_archive(frame: FrameType) -> bool:
     """What `np.load` has opened gives the same array each time, though it reads the file anew."""
-    return any(each.f_code is NpzFile.__getitem__.__code__ for each, _ in walk_stack(frame))
+    # Older NumPy leaves the member open, so it closes only after the lookup has returned.
+    reading = (NpzFile.__getitem__.__code__, ZipExtFile.close.__code__)
+    return any(each.f_code in reading for each, _ in walk_stack(frame))
 
 
 def _outward(function: Any, caller: FrameType, surroundings: Surroundings) -> TraceError | None:

@@ -24,7 +24,8 @@ LOOP = Diagram(
 # Mathtext sets each of these, and TeX would obey it or stop at it.
 COMMANDING = [
     r"\input{other} $x$",
-    r"$\text{\input{other}}$",
+    # Before 3.11, Matplotlib refuses braces within \text.
+    r"$\text{\input{other}}$" if matplotlib.__version_info__ >= (3, 11) else r"$\text{\input x}$",
     r"$\text{^^5cinput other}$",
     r"$\text{50% & #1}$",
     r"}; \end{tikzpicture} $x$ %",
