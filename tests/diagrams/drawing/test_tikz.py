@@ -24,8 +24,7 @@ LOOP = Diagram(
 # Mathtext sets each of these, and TeX would obey it or stop at it.
 COMMANDING = [
     r"\input{other} $x$",
-    # Before 3.11, Matplotlib refuses braces within \text.
-    r"$\text{\input{other}}$" if matplotlib.__version_info__ >= (3, 11) else r"$\text{\input x}$",
+    r"$\text{\input other}$",
     r"$\text{^^5cinput other}$",
     r"$\text{50% & #1}$",
     r"}; \end{tikzpicture} $x$ %",
@@ -33,7 +32,10 @@ COMMANDING = [
     r"$\mathbb{R}\aleph$",
 ]
 # Mathtext is more lenient about scripts and arguments.
-LENIENT = ["$x^2'$", "$x_1'_2$", r"$x_\max$", r"$x^\sum$", "$x^°$", "$9°^2$", r"$\hat\mathbf{x}$"]
+LENIENT = [r"$x_\max$", r"$x^\sum$", "$x^°$", "$9°^2$", r"$\hat\mathbf{x}$"]
+if matplotlib.__version_info__ >= (3, 11, 2):  # Older ones refuse these.
+    COMMANDING += [r"$\text{\input{other}}$"]
+    LENIENT += ["$x^2'$", "$x_1'_2$"]
 
 
 def compiled(tex):
