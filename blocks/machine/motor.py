@@ -1,5 +1,6 @@
 """The parameters of a motor and of a fault, and the equations that several blocks share."""
 
+from numbers import Integral
 from typing import Annotated
 
 import numpy as np
@@ -80,26 +81,48 @@ class Fault(Frozen):
         resistance: R_f, the resistance of the contact that shorts them, in Ω.
         phase: "a", "b" or "c".
         time: When the short begins, in s.
+        inductance: L_x, the leakage inductance of the shorted turns, in H. With 0 they are
+            perfectly coupled to the rest of their phase. `with_leakage` estimates it.
 
     Examples:
         >>> from interturn.blocks import Fault, Motor
         >>> motor = Motor(R_s=1.5, L_d=1.7e-3, L_q=1.7e-3, flux=0.2, pole_pairs=3)
         >>> round(Fault(eta=0.3, resistance=1, phase="b", time=0.1).loop_resistance(motor), 6)
         1.36
+        >>> round(Fault(eta=0.1, resistance=1).with_leakage(motor, coils=4).inductance, 9)
+        5.1e-05
     """
 
     eta: Share
     resistance: NonNegative
     phase: Annotated[str, one_of(*PHASES)] = "a"
     time: Real = 0.0
+    inductance: NonNegative = 0.0
+
+    def with_leakage(self, motor: Motor, coils: int) -> "Fault":
+        """Return this short as it is within one of a phase's coils: L_x = (coils − 1) η² L.
+
+        Args:
+            motor: The motor. L is the mean of its `L_d` and `L_q`.
+            coils: The number of coils in series in one phase.
+        """
+        if not isinstance(coils, Integral) or coils < 1:
+            raise ValueError(f"coils is {coils!r}. Give a whole number, at least 1.")
+        if self.eta * coils > 1 + 1e-9:
+            raise ValueError(
+                f"A short of eta = {self.eta:g} does not fit within one of {coils} coils. "
+                "Give fewer coils, or the Fault's inductance itself."
+            )
+        leakage = (coils - 1) * self.eta**2 * (motor.L_d + motor.L_q) / 2
+        return self.with_parameters(inductance=leakage)
 
     def loop_resistance(self, motor: Motor) -> float:
         """R_loop = R_f + η R_s (1 − 2η/3)."""
         return loop_resistance(self.eta, self.resistance, motor.R_s)
 
     def loop_inductance(self, motor: Motor) -> float:
-        """L_f = η² L_0 / 3."""
-        return loop_inductance(self.eta, motor)
+        """L_f = η² L_0 / 3 + L_x."""
+        return loop_inductance(self.eta, motor) + self.inductance
 
     def conductance(self, motor: Motor) -> float:
         """g = (2η²/3) / R_loop, by which (2η/3) i_f ≈ −g v_k."""
@@ -112,7 +135,7 @@ def loop_resistance(eta: Signal, R_f: Signal, R_s: Signal) -> Signal:
 
 
 def loop_inductance(eta: Signal, motor: Motor) -> Signal:
-    """Return the inductance of that loop."""
+    """Return the inductance of that loop, without its leakage."""
     return eta**2 * motor.zero_sequence_inductance / 3
 
 

@@ -31,7 +31,7 @@ class PMSM(Block):
     $$ i_{dq} = i_\text{flux} - \frac{2 \eta}{3} c_k i_f $$
 
     Here Q = diag(L_d, L_q), A(ω) has the rows (−R_s, ω L_q) and (−ω L_d, −R_s), and c_k is the
-    phase's axis in dq. The loop has L_f = η² L_0 / 3 and R_loop = R_f + η R_s (1 − 2η/3).
+    phase's axis in dq. The loop has L_f = η² L_0 / 3 + L_x and R_loop = R_f + η R_s (1 − 2η/3).
 
     Args:
         motor: The motor's parameters.
@@ -133,7 +133,7 @@ class PMSM(Block):
                 short.resistance if R_f is None else np.maximum(R_f, 0.0),
                 self.motor.R_s if R_s is None else R_s,
             )
-            inductance = loop_inductance(share, self.motor)
+            inductance = loop_inductance(share, self.motor) + short.inductance
             if eta is not None or R_f is not None:
                 inductance = np.maximum(inductance, SHORTEST_LAG * clock.dt * resistance)
             voltage = -resistance * i_f - share * (_axis(short, theta) @ v_dq)

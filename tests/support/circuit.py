@@ -1,9 +1,9 @@
 """A faulty machine as four coupled windings, in phase variables. It imports nothing of ours.
 
 Each phase is one winding, except the faulty one, which is two in series: the sound turns and the
-shorted turns, with a resistor across the latter. The star point floats, so Kirchhoff's current
-law leaves three mesh currents: i_a, i_b and i_f. The shorted turns carry their phase's current
-plus i_f.
+shorted turns, with a resistor and an inductor across the latter. The star point floats, so
+Kirchhoff's current law leaves three mesh currents: i_a, i_b and i_f. The shorted turns carry their
+phase's current plus i_f.
 """
 
 from types import SimpleNamespace
@@ -28,6 +28,7 @@ class Circuit:
         self.meshes[3, 2] = 1.0
         self.resistance = self.meshes.T @ np.diag(motor.R_s * turns) @ self.meshes
         self.resistance[2, 2] += fault.resistance
+        self.contact = np.diag([0.0, 0.0, fault.inductance])
 
         # Leakage links the windings of one phase. The air gap links all, more along the d axis.
         mean = (motor.L_d + motor.L_q) / 2
@@ -51,7 +52,7 @@ class Circuit:
         saliency, magnet = self.slopes(theta)
         motional = self.meshes.T @ (omega * (saliency @ self.meshes @ currents + magnet))
         voltage = LINE_CURRENTS.T @ v_abc - self.resistance @ currents - motional
-        inductance = self.meshes.T @ self.inductance(theta) @ self.meshes
+        inductance = self.meshes.T @ self.inductance(theta) @ self.meshes + self.contact
         if shorted:
             return np.linalg.solve(inductance, voltage)
         return np.append(np.linalg.solve(inductance[:2, :2], voltage[:2]), 0.0)
