@@ -4,12 +4,14 @@ Each option maps keys to values. A key is a block "k", a source "k.y ->", a targ
 "k.y -> plant.u", or "*" for the whole level. The level's own ports are "u ->" and "-> y".
 """
 
+import inspect
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
+from interturn.blocks.core.block import Block
 from interturn.blocks.core.parameters import ParameterError, refusal
 from interturn.blocks.core.spelling import suggest
 
@@ -106,6 +108,28 @@ def styled(diagram: "Diagram", choices: Mapping[str, Any], owner: str) -> "Diagr
             level = level._restyled({**level._style, option: merged})
             diagram = diagram.replace(at, level) if at else level
     return diagram
+
+
+def replaced(level: "Diagram", name: str, block: Block) -> "Diagram":
+    """Return a level with another block, and without a label that described the old one."""
+    other, labels = level._swapped({name: block}), level._style.get("labels", {})
+    if name not in labels or _alike(level.blocks[name], block):
+        return other
+    kept = {key: label for key, label in labels.items() if key != name}
+    return other._restyled({**level._style, "labels": kept})
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """Tell whether a block is another with other numbers, or a subsystem is an edit of another."""
+    if type(old) is not type(new):
+        return False
+    if hasattr(old, "_restyled"):
+        return old == new or not old.blocks.keys().isdisjoint(new.blocks)
+    return all(
+        value == new.parameters.get(key)
+        for key, value in old.parameters.items()
+        if isinstance(value, str) or inspect.isroutine(value)
+    )
 
 
 def _reset(level: "Diagram", option: str, wanted: bool) -> "Diagram":
