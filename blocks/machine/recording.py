@@ -6,9 +6,12 @@ import numpy as np
 
 from ..core.block import Block, Signal
 from ..core.clock import GRID_TOLERANCE, Clock
-from ..core.parameters import Array, Positive, Real, Remedy
+from ..core.parameters import Array, Positive, Real, Remedy, one_of
 from ..core.primitives import row
 from .ports import MEASURED
+
+ROTOR_ANGLES = ("measured", "estimated", "stepped")
+SUBSTITUTE_ANGLES = ("voltages", "currents")
 
 
 def _intervals(given: Any) -> tuple[tuple[float, float], ...]:
@@ -40,6 +43,10 @@ class Recording(Block):
         gaps: The start and the end of each stretch that was not measured, in s of the log's own
             time. The rows there only bridge it, so `detect` and `fit_motor` pass over them.
         notes: What was left out, filled in or resampled when the log was read.
+        angle_source: "measured"; "estimated", as by a sensorless drive; or "stepped", for a curve
+            through coarse steps. In a log with no angle it is "voltages" or "currents": then the
+            q axis follows that vector, and not the rotor.
+        has_voltages: False for a log of currents alone, whose `voltages` are zeros.
 
     Outputs:
         i_dq: The current, in A.
@@ -57,11 +64,13 @@ class Recording(Block):
     start: Real = 0.0
     gaps: Annotated[Any, _intervals] = ()
     notes: tuple[str, ...] = ()
+    angle_source: Annotated[str, one_of(*ROTOR_ANGLES, *SUBSTITUTE_ANGLES)] = "measured"
+    has_voltages: bool = True
 
     outputs = MEASURED
 
     _looked_up = ("currents", "voltages", "speeds", "angles")
-    _read_only_when_made = ("gaps", "notes")
+    _read_only_when_made = ("gaps", "notes", "angle_source", "has_voltages")
 
     def __post_init__(self) -> None:
         if np.ndim(self.angles) != 1 or len(self.angles) < 2:
@@ -77,6 +86,11 @@ class Recording(Block):
     def duration(self) -> float:
         """The time from the first row to the last."""
         return self._last * self.period
+
+    @property
+    def has_rotor_angle(self) -> bool:
+        """Whether d and q are the rotor's axes."""
+        return self.angle_source in ROTOR_ANGLES
 
     def measured_rows(self, first: int = 0, after: int | None = None) -> list[range]:
         """Return the runs of rows between the gaps, from row `first` and before row `after`."""
