@@ -15,16 +15,15 @@ from ..core.parameters import Count, Positive
 from ..core.ports import SCALAR, Port
 from ..machine.motor import Motor, MotorParameter
 from ..machine.ports import ANGLE, CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
+from . import phases
+from .phases import PER_UNIT, PHASOR, SIGNATURES, largest, nearest_phase, numbered
 from .phasors import REVOLUTION, TINY, across, conjugate, direction, over, rotation, times
 from .revolutions import shifted
 
 TERMS = Port((4, 2), "V")
 SEQUENCES = Port((3, 4, 2), "V")
 CORRECTION = Port(4, "1")
-PHASOR = Port(2, "A")
 POSITIVE, NEGATIVE, MIRROR = range(3)
-# e^(j4πk/3): where a short in phase k points.
-SIGNATURES = rotation(2 * REVOLUTION / 3 * np.arange(3)).T
 
 
 class Terms(NamedTuple):
@@ -68,18 +67,6 @@ def negative_impedance(motor: Motor, correction: Signal, omega: Signal) -> Signa
     """Z = R_s − jω (L_d + L_q)/2, corrected."""
     error, reactance = Errors(*correction), omega * (motor.L_d + motor.L_q) / 2
     return np.stack([(1 + error.resistance) * motor.R_s, -(1 + error.inductance) * reactance])
-
-
-def largest(values: Signal) -> Signal:
-    """Three flags, of which the one for the largest of three values is set."""
-    a, b, c = values
-    is_a = (a >= b) & (a >= c)
-    return np.stack([1.0 * is_a, 1.0 * (~is_a & (b >= c)), 1.0 * (~is_a & (b < c))])
-
-
-def nearest_phase(unbalance: Signal) -> Signal:
-    """Three flags, of which the one for the phase with the nearest signature is set."""
-    return largest(SIGNATURES @ unbalance)
 
 
 def phase_voltage(sequences: Signal, signature: Signal) -> Signal:
@@ -280,7 +267,7 @@ class FaultPhasor(Block):
     $$ I_- = -\frac{2N}{Z}, \qquad Z = R_s - j\omega \frac{L_d + L_q}{2} $$
 
     Args:
-        motor: The motor. Its `L_0`, if known, gives the lag of the fault loop.
+        motor: The motor, whose parameters may be rough.
 
     Inputs:
         sequences: The output of `Sequences`, averaged over a window.
@@ -290,20 +277,17 @@ class FaultPhasor(Block):
     Outputs:
         negative: $I_-$, in A. Its size is the amplitude of (2η/3) i_f.
         mirror: The same for the part that rotates at +2θ, in A.
-        unbalance: $I_-$ measured from the voltage, less the fault loop's lag, in A. It points at
-            0°, −120° or 120° for a short in phase a, b or c.
+        unbalance: $I_-$ measured from the voltage, in A. It points at 0°, −120° or 120° for a
+            short in phase a, b or c, turned on by the fault loop's lag.
+        per_unit: $\omega L / |V|$, in 1/A, which tells how far a short of some size can lag.
     """
 
     motor: MotorParameter
 
     inputs = {"sequences": SEQUENCES, "correction": CORRECTION, "omega": SPEED}
-    outputs = {"negative": PHASOR, "mirror": PHASOR, "unbalance": PHASOR}
+    outputs = {"negative": PHASOR, "mirror": PHASOR, "unbalance": PHASOR, "per_unit": PER_UNIT}
     sample_period = EVERY_STEP
     symbol = r"$-2N/Z$"
-
-    # The sine of the largest lag that is taken off. With 45°, any true lag from 0° to 90° is left
-    # within the 60° that name the right phase.
-    MOST_LAG = math.sin(REVOLUTION / 8)
 
     def _current(self, terms: Signal, correction: Signal, omega: Signal) -> Signal:
         return -2 * over(
@@ -320,18 +304,11 @@ class FaultPhasor(Block):
         negative = self.negative(sequences, correction, omega)
         voltages = [phase_voltage(sequences, signature) for signature in SIGNATURES]
         candidates = np.stack([times(negative, direction(voltage)) for voltage in voltages])
-        balanced = Terms(*sequences[POSITIVE]).voltage
-        admittance = np.linalg.norm(negative) / (np.linalg.norm(balanced) + TINY)
-        candidates = times(candidates.T, self._lead(admittance * omega)).T
-        return largest(np.sum(candidates * SIGNATURES, axis=1)) @ candidates
+        axes = phases.sector_axes(negative, self.per_unit(sequences, omega))
+        return largest(np.sum(candidates * axes, axis=1)) @ candidates
 
-    def _lead(self, admittance_rate: Signal) -> Signal:
-        """The loop's admittance is Y = 1/(1/g + jω L_0/2), so it lags by asin(|Y| ω L_0/2)."""
-        motor = self.motor
-        # An unknown L_0 may be anything up to L, so aim at the middle.
-        inductance = (motor.L_d + motor.L_q) / 4 if motor.L_0 is None else motor.L_0
-        sine = np.clip(admittance_rate * inductance / 2, -self.MOST_LAG, self.MOST_LAG)
-        return np.stack([np.sqrt(1 - sine**2), -sine])
+    def per_unit(self, sequences: Signal, omega: Signal) -> Signal:
+        return phases.per_unit_of(self.motor, Terms(*sequences[POSITIVE]).voltage, omega)
 
 
 class Leakage(Block):
@@ -408,41 +385,56 @@ class PhaseShort(Block):
         unbalance: The phasor whose angle names the phase, in A.
         sequences: The output of `Sequences`, averaged over a window.
         theta: The electrical angle, in rad.
+        per_unit: That of `FaultPhasor`. If it is left open, the short is taken not to lag.
 
     Outputs:
         amplitude: $|F|$, in A.
         phase: 0, 1 or 2 for a, b or c, and −1 if the phasor is zero.
+        other_phase: A second phase that remains possible, or −1.
         fault_current: (2η/3)|i_f|, in A.
         conductance: $|F|$ over the phase's voltage, in S, in that phase's entry of three.
         fault_share: $F/2$, the short's positive sequence, in A.
     """
 
-    inputs = {"negative": PHASOR, "unbalance": PHASOR, "sequences": SEQUENCES, "theta": ANGLE}
+    inputs = {
+        "negative": PHASOR,
+        "unbalance": PHASOR,
+        "sequences": SEQUENCES,
+        "theta": ANGLE,
+        "per_unit": PER_UNIT,
+    }
     outputs = {
         "amplitude": CURRENT,
         "phase": SCALAR,
+        "other_phase": SCALAR,
         "fault_current": CURRENT,
         "conductance": Port(3, "S"),
         "fault_share": CURRENT_DQ,
     }
     symbol = r"$\mathrm{Re}(Fe^{j\theta_k})$"
+    optional_inputs = ("per_unit",)
     sample_period = EVERY_STEP
 
     def amplitude(self, negative: Signal) -> Signal:
         return np.linalg.norm(negative)
 
-    def phase(self, unbalance: Signal) -> Signal:
-        return np.where(unbalance @ unbalance > 0, nearest_phase(unbalance) @ np.arange(3.0), -1.0)
+    def phase(self, unbalance: Signal, per_unit: Signal = 0.0) -> Signal:
+        return numbered((unbalance @ unbalance > 0) * nearest_phase(unbalance, per_unit))
 
-    def fault_share(self, negative: Signal, unbalance: Signal) -> Signal:
-        return times(conjugate(negative), nearest_phase(unbalance) @ SIGNATURES) / 2
+    def other_phase(self, unbalance: Signal, per_unit: Signal = 0.0) -> Signal:
+        return phases.other_phase(unbalance, per_unit)
 
-    def fault_current(self, negative: Signal, unbalance: Signal, theta: Signal) -> Signal:
-        # e^(−j2πk/3), which takes θ to θ_k, is the signature again.
-        axis = times(rotation(theta), nearest_phase(unbalance) @ SIGNATURES)
-        return np.abs(2 * times(self.fault_share(negative, unbalance), axis)[0])
+    def fault_share(self, negative: Signal, unbalance: Signal, per_unit: Signal = 0.0) -> Signal:
+        return phases.fault_share(negative, nearest_phase(unbalance, per_unit))
 
-    def conductance(self, negative: Signal, unbalance: Signal, sequences: Signal) -> Signal:
-        flags = nearest_phase(unbalance)
+    def fault_current(
+        self, negative: Signal, unbalance: Signal, theta: Signal, per_unit: Signal = 0.0
+    ) -> Signal:
+        return phases.fault_current(negative, nearest_phase(unbalance, per_unit), theta)
+
+    def conductance(
+        self, negative: Signal, unbalance: Signal, sequences: Signal, per_unit: Signal = 0.0
+    ) -> Signal:
+        flags = nearest_phase(unbalance, per_unit)
         voltage = np.linalg.norm(phase_voltage(sequences, flags @ SIGNATURES))
         return flags * self.amplitude(negative) / (voltage + TINY)

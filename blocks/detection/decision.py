@@ -13,7 +13,7 @@ from ..core.parameters import NonNegative, Positive, Real, Share, array
 from ..core.ports import SCALAR, Port
 from ..machine.motor import MotorParameter
 from ..machine.ports import CURRENT, CURRENT_DQ, SPEED, VOLTAGE_DQ
-from .conductance import PHASOR, nearest_phase
+from .phases import PER_UNIT, PHASOR, nearest_phase, numbered, other_phase
 from .phasors import TINY
 from .revolutions import followed, revolved
 
@@ -276,19 +276,21 @@ class Score(Block):
         u: The phasor, in A.
         judged: 1 while `u` means something.
         allowance: What a transient could explain, in A. It may be left open.
+        per_unit: That of `FaultPhasor`. If it is left open, a short is taken not to lag.
 
     Outputs:
         amplitude: $|u|$, in A.
         score: In A, and 0 where nothing is judged.
         phase: 0, 1 or 2 for a, b or c, and −1 if it is unknown.
+        other_phase: A second phase that remains possible, or −1.
     """
 
     directed: bool = True
 
-    inputs = {"u": PHASOR, "judged": SCALAR, "allowance": CURRENT}
-    outputs = {"amplitude": CURRENT, "score": CURRENT, "phase": SCALAR}
+    inputs = {"u": PHASOR, "judged": SCALAR, "allowance": CURRENT, "per_unit": PER_UNIT}
+    outputs = {"amplitude": CURRENT, "score": CURRENT, "phase": SCALAR, "other_phase": SCALAR}
     symbol = "$|u|-a$"
-    optional_inputs = ("allowance",)
+    optional_inputs = ("allowance", "per_unit")
     sample_period = EVERY_STEP
 
     def amplitude(self, u: Signal) -> Signal:
@@ -298,8 +300,11 @@ class Score(Block):
     def score(self, u: Signal, judged: Signal, allowance: Signal = 0.0) -> Signal:
         return judged * np.maximum(self.amplitude(u) - allowance, 0.0)
 
-    def phase(self, u: Signal, judged: Signal) -> Signal:
-        return np.where(judged * self.directed, nearest_phase(u) @ np.arange(3.0), -1.0)
+    def phase(self, u: Signal, judged: Signal, per_unit: Signal = 0.0) -> Signal:
+        return np.where(judged * self.directed, numbered(nearest_phase(u, per_unit)), -1.0)
+
+    def other_phase(self, u: Signal, judged: Signal, per_unit: Signal = 0.0) -> Signal:
+        return np.where(judged * self.directed, other_phase(u, per_unit), -1.0)
 
 
 class NoiseLevel(Block):

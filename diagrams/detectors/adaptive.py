@@ -6,9 +6,9 @@ from interturn.blocks import Motor, ParameterGuard, Product, WiredObserver, Wire
 from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
+from ..notation import in_notation
 from .estimators import axis_estimator
 from .gpebo import gpebo
-from .notation import in_notation
 from .open_loop import open_loop
 
 

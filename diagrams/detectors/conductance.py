@@ -14,7 +14,7 @@ from interturn.blocks.detection.flywheel import Flywheel
 from interturn.blocks.detection.revolutions import TurnAverage
 
 from ..core.diagram import Diagram
-from .notation import in_notation
+from ..notation import in_notation
 
 # Each revolution adds four parts to every average, and their cost to every step.
 MOST_REVOLUTIONS = 8
@@ -54,8 +54,10 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
         fault_current: (2η/3)|i_f|, in A.
         amplitude: Its amplitude, in A.
         phase: 0, 1 or 2 for a, b or c. It names the nearest even if the amplitude is only noise.
+        other_phase: A second phase that remains possible, since the lag is unknown, or −1.
         conductance: Three entries in S, of which only that phase's is not 0.
         unbalance: The phasor whose size is the amplitude and whose angle names the phase, in A.
+        per_unit: ωL/|V|, in 1/A, which tells how far a short of some size can lag.
         allowance: How much of the amplitude a transient could explain, in A.
         correction: The relative errors of R_s, L and the flux, and the angle's offset in rad.
     """
@@ -102,6 +104,7 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
             "average.fresh -> leakage.fresh",
             "phasor.negative -> short.negative",
             "phasor.unbalance -> short.unbalance",
+            "phasor.per_unit -> short.per_unit",
             "average.mean -> short.sequences",
             *(smoothed if smooth_angle else []),
         ],
@@ -110,8 +113,10 @@ def conductance(motor: Motor, turns: int = 1, smooth_angle: bool = False) -> Dia
             "fault_current": "short.fault_current",
             "amplitude": "short.amplitude",
             "phase": "short.phase",
+            "other_phase": "short.other_phase",
             "conductance": "short.conductance",
             "unbalance": "phasor.unbalance",
+            "per_unit": "phasor.per_unit",
             "allowance": "leakage",
             "correction": "fit",
         },

@@ -27,7 +27,7 @@ from interturn.blocks.detection.guard import PLAUSIBLE_FACTOR
 from interturn.blocks.machine.motor import PHASES
 
 from ..core.diagram import Diagram
-from .notation import NAMES, in_notation
+from ..notation import NAMES, in_notation
 
 
 class Unknown(NamedTuple):

@@ -18,7 +18,7 @@ from interturn.blocks import (
 )
 
 from ..core.diagram import Diagram
-from .notation import in_notation
+from ..notation import in_notation
 
 # Θ is wanted, and the three conductances and the lag are nuisances. Clean data give Θ from very
 # little excitation, and noisy data need more. A fault that sets in must not spoil an exact Θ.

@@ -17,7 +17,7 @@ from interturn.blocks import (
 )
 
 from ..core.diagram import Diagram
-from .notation import in_notation
+from ..notation import in_notation
 
 # λ in rad/s, and the gains of Appendix C, as section VI gives them.
 BANDWIDTH = 100.0

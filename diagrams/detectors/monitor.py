@@ -20,8 +20,8 @@ from interturn.blocks.detection.revolutions import TurnAverage
 from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
+from ..notation import in_notation
 from . import detector as built_in_detector
-from .notation import in_notation
 
 # Below 3 Hz a revolution takes so long that the load and the speed seldom stand still for one.
 MIN_SPEED = 2 * math.pi * 3
@@ -81,6 +81,7 @@ def monitor(
         alarm: 1 or 0.
         judged: 1, or 0 for "cannot tell".
         phase: 0, 1 or 2 for a, b or c, and −1 if it is unknown.
+        other_phase: A second phase that remains possible, or −1.
         threshold: What the score is compared with, in A.
 
     Examples:
@@ -135,6 +136,7 @@ def monitor(
             "envelope.squares -> average.u",
             "average.mean -> envelope.mean",
             "detector.allowance -> score.allowance",
+            "detector.per_unit -> score.per_unit",
             f"{amplitude} -> evidence.in1",
             "no_angle -> evidence.in2",
             f"{evidence} -> score.u",
@@ -160,6 +162,7 @@ def monitor(
             "alarm": "alarm",
             "judged": "validity" if baseline is None else "baseline.judged",
             "phase": phase,
+            "other_phase": "score.other_phase",
             "threshold": "threshold",
         },
     )

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from interturn.blocks import Motor, Norm, OpenLoopObserver, Sum
 
 from ..core.diagram import Diagram
-from .notation import in_notation
+from ..notation import in_notation
 
 
 def open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:

@@ -14,7 +14,7 @@ from interturn.blocks.detection.rivals import (
 )
 
 from ..core.diagram import Diagram
-from .notation import in_notation
+from ..notation import in_notation
 
 # A fault's current rotates at 2ω in dq, so this keeps the observer four times as fast.
 PER_SPEED = 8.0

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
+from support.steady_rig import steady_log
 
 from interturn import Diagram, ParameterError, attach, detector, drive, monitor, replay, simulate
 from interturn.blocks import Fault, Recording
@@ -46,6 +47,17 @@ def test_a_loop_that_lags_by_over_60_degrees_is_in_the_right_phase(way, known):
     log = bench_log(motor, fault, current, way * speed, span=(0.1, 0.4))
     given = motor if known else motor.with_parameters(L_0=None)
     assert replay(detector("conductance", given), log.recording)["phase"][-1] == 1
+
+
+@pytest.mark.parametrize(("way", "coils", "second"), [(1, 8, -1), (-1, 8, -1), (1, 16, 1)])
+def test_a_short_with_leakage_is_in_the_right_phase(way, coils, second):
+    motor, _ = preset("traction")
+    fault = Fault(0.03, 0.0, "c", 0.02).with_leakage(motor, coils)
+    speed = 70 * coils + 200.0
+    assert speed * fault.loop_inductance(motor) / fault.loop_resistance(motor) > np.tan(np.pi / 3)
+    recording, _ = steady_log(motor, fault, way * speed, 0.1, 1e-4)
+    result = replay(monitor("conductance", motor), recording)
+    assert [result[port][-1] for port in ("alarm", "phase", "other_phase")] == [1, 2, second]
 
 
 def test_it_works_at_4_khz():

@@ -28,8 +28,7 @@ def amplitude_of_a_late_short(motor=MOTOR, given=None, duration=0.6, **situation
 
 def test_the_phasor_points_at_its_phase_with_few_samples_a_revolution():
     log = dictated_log(MOTOR, short=1.0, controlled=True, dt=PERIOD / 16.3)
-    motor = MOTOR.with_parameters(L_0=1e-9)
-    phasor = replay(monitor("conductance", motor), log, record=["detector.detector.unbalance"])
+    phasor = replay(monitor("conductance", MOTOR), log, record=["detector.detector.unbalance"])
     found = phasor["detector.detector.unbalance"][-1] @ [1, 1j]
     assert np.degrees(np.angle(found * np.exp(1j * AXES[1]))) == pytest.approx(0, abs=3)
 
