@@ -9,7 +9,6 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.linalg import expm
-
 from support.circuit import ANGLES, LINE_CURRENTS, Circuit, to_phases
 
 SOUND = SimpleNamespace(eta=0.5, resistance=1.0, inductance=0.0, phase="a", time=np.inf)
