@@ -29,6 +29,7 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
     "angle_offset": (float, "RAD", "Added to the electrical angle, so that it is the d axis's."),
     "dq_offset": (float, "RAD", "Like --angle-offset, but it also turns dq columns."),
     "mechanical_angle": (bool, None, "The angle is mechanical, not electrical."),
+    "estimated_angle": (bool, None, "The angle is an estimate, as in a sensorless or V/Hz drive."),
     "current_order": (str, "ORDER", "The phases that i_a, i_b, i_c really hold, like acb."),
     "voltage_order": (str, "ORDER", "The phases that v_a, v_b, v_c really hold."),
     "sampled_voltage": (bool, None, "A row's voltage is a sample, not held until the next row."),

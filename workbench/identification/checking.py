@@ -10,11 +10,12 @@ from interturn.blocks.core.parameters import checked, instance
 from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.motor import Motor
 from interturn.blocks.machine.recording import Recording
+from interturn.logs.naming.roles import WORDS
 
-from .averages import Stretch, Values, evenly, means, stretch_of
+from .averages import Means, Stretch, Values, evenly, means, stretch_of
 from .causes import Cause, causes
 from .plausibility import Agreement, agreement, cost_as_read, impedance, tolerance
-from .revolutions import sequences, share, voltage_ratio, whole_revolutions
+from .revolutions import sequences, share, turning_ratio, whole_revolutions
 from .shorts import without_short
 
 # The decision stage needs a row in each of its window's eight parts. With twice as many, the
@@ -31,6 +32,7 @@ SAME_RATIO = 0.1
 # The factors by which the logged voltage may fall short of the drop and of the back-EMF. Rough
 # parameters stay within them, and a wrong prefix of a unit does not.
 DROP_SHORTFALL, EMF_SHORTFALL = 50, 10
+MOST_VOLTAGE = 1.5  # times the back-EMF and the drop together
 
 # Costs, each about the square of a number of standard deviations.
 SUSPECT = 5.0  # more than a guess at L that is out by a factor of three
@@ -65,43 +67,54 @@ class Finding(NamedTuple):
 
 @public
 def check_log(
-    recording: Recording, motor: Motor, stretch: tuple[float, float] | None = None
+    recording: Recording, motor: Motor | None = None, stretch: tuple[float, float] | None = None
 ) -> list[Finding]:
     """Name what keeps a log from fitting a motor. Rough parameters and faults are not findings.
 
     Args:
         recording: The log.
-        motor: The motor, whose parameters may be rough.
+        motor: The motor, whose parameters may be rough. Without one, or without the rotor's angle,
+            less can be checked.
         stretch: The start and the end of the part to check, in seconds of the log's own time.
 
     Returns:
         The findings, each with a `message` and a flag `severe`. A log that fits has none.
     """
     checked("check_log", "recording", recording, instance(Recording))
-    checked("check_log", "motor", motor, instance(Motor))
+    if motor is not None:
+        checked("check_log", "motor", motor, instance(Motor))
     log = stretch_of("check_log", recording, stretch)
     revolutions = whole_revolutions(log)
-    if problem := frame_problem(log, revolutions, motor.pole_pairs):
+    if problem := frame_problem(log, revolutions, motor.pole_pairs if motor else None):
         return [problem]
     if not revolutions:
         return [
             Finding("The rotor makes no whole revolution, so the log could not be checked.", False)
         ]
-    return [each for each in (_misfit(revolutions, motor), _coarseness(revolutions, motor)) if each]
+    if not recording.has_voltages:
+        misfit = _backward_currents(revolutions)
+    elif motor and recording.has_rotor_angle:
+        misfit = _misfit(revolutions, motor)
+    else:
+        misfit = _plain_misfit(revolutions, motor)
+    return [each for each in (misfit, _coarseness(revolutions, motor)) if each]
 
 
-def frame_problem(log: Stretch, revolutions: list[Stretch], pole_pairs: int) -> Finding | None:
+def frame_problem(
+    log: Stretch, revolutions: list[Stretch], pole_pairs: int | None
+) -> Finding | None:
     """Find what is wrong whatever the parameters: the angle's rate, or the sample rate."""
     rows = evenly(len(log.theta) - 1, 10_000)
     step = float(np.median(np.abs(log.theta[rows + 1] - log.theta[rows])))
     is_coarse = step > 2 * np.pi / FEWEST_ROWS_A_REVOLUTION
-    if (is_coarse or not _rotate_together(revolutions)) and (
-        wrong := _wrong_angle(log, pole_pairs, is_coarse)
+    signal = "v" if log.v.any() else "i"
+    if (is_coarse or not _rotate_together(revolutions, signal)) and (
+        wrong := _wrong_angle(log, signal, pole_pairs, is_coarse)
     ):
         return Finding(wrong, True)
     if is_coarse:
         return Finding(_rate_message("is too low", 2 * np.pi / step, log.period), True)
-    if revolutions and not _rotate_together(revolutions, PARTLY):
+    if revolutions and signal == "v" and not _rotate_together(revolutions, signal, PARTLY):
         return Finding(
             "The voltages do not turn with the angle. Check --columns, and that the voltages are "
             "means over a switching period, not samples of the pulses.",
@@ -110,11 +123,11 @@ def frame_problem(log: Stretch, revolutions: list[Stretch], pole_pairs: int) -> 
     return None
 
 
-def _rotate_together(revolutions: list[Stretch], least: float = MOSTLY) -> bool:
-    """Whether the voltages go round once a revolution, either way."""
+def _rotate_together(revolutions: list[Stretch], signal: str, least: float = MOSTLY) -> bool:
+    """Whether "v" or "i" goes round once a revolution, either way."""
     if not revolutions:
         return False
-    positive, negative, rms = sequences(revolutions, "v")
+    positive, negative, rms = sequences(revolutions, signal)
     return share(np.hypot(np.abs(positive), np.abs(negative)), rms) > least
 
 
@@ -122,37 +135,39 @@ def _is_near(ratio: float, factor: float) -> bool:
     return abs(abs(ratio) / factor - 1) < SAME_RATIO
 
 
-def _wrong_angle(log: Stretch, pole_pairs: int, is_coarse: bool) -> str | None:
-    ratio = voltage_ratio(log)
+def _wrong_angle(log: Stretch, signal: str, pole_pairs: int | None, is_coarse: bool) -> str | None:
+    ratio, vectors = turning_ratio(log, signal), WORDS[signal]
     if ratio is None or _is_near(ratio, 1):
         return None
     if math.isinf(ratio):
-        return "The angle stands still while the voltages turn. Check --columns theta=NAME."
-    degree = math.pi / 180
+        return f"The angle stands still while the {vectors} turn. Check --columns theta=NAME."
+
+    def fits(factor: float, least: float = MOSTLY) -> bool:
+        return _rotate_together(whole_revolutions(log, factor), signal, least)
+
+    degree, pairs = math.pi / 180, pole_pairs or 1
     mends = {
-        pole_pairs: "the angle is mechanical. Give --mechanical-angle",
-        degree: "the angle is in degrees. Give --units theta=deg",
-        degree * pole_pairs: "the angle is in mechanical degrees. "
+        pairs: "the angle is mechanical. Give --mechanical-angle",
+        degree * pairs: "the angle is in mechanical degrees. "
         "Give --units theta=deg --mechanical-angle",
-        1 / pole_pairs: "the angle was electrical already. Leave out --mechanical-angle",
+        degree: "the angle is in degrees. Give --units theta=deg",
+        1 / pairs: "the angle was electrical already. Leave out --mechanical-angle",
         2 * math.pi: "the angle is in turns. Give --units theta=turn",
     }
-    said = f"The voltages turn {abs(ratio):.2g} times for each revolution of the angle"
+    said = f"The {vectors} turn {abs(ratio):.2g} times for each revolution of the angle"
     for factor, mend in mends.items():
-        if _is_near(ratio, factor) and _rotate_together(whole_revolutions(log, factor)):
+        if _is_near(ratio, factor) and fits(factor):
             return f"{said}, so {mend}."
     whole = round(abs(ratio))
-    if whole > 1 and _is_near(ratio, whole) and _rotate_together(whole_revolutions(log, whole)):
-        return (
-            f"{said}, so the angle seems mechanical, with {whole} pole pairs and not {pole_pairs}. "
-            "Correct pole_pairs, and give --mechanical-angle."
-        )
-    if is_coarse:  # the voltages may be aliased
+    if whole > 1 and _is_near(ratio, whole) and fits(whole):
+        said += f", so the angle seems mechanical, with {whole} pole pairs"
+        if pole_pairs is None:
+            return f"{said}. Give --pole-pairs {whole} --mechanical-angle."
+        return f"{said} and not {pole_pairs}. Correct pole_pairs, and give --mechanical-angle."
+    if is_coarse:  # the signals may be aliased
         return None
     # A hard short's transient can mislead the ratio, which then fits no better than the angle.
-    if _rotate_together(whole_revolutions(log), PARTLY) and not _rotate_together(
-        whole_revolutions(log, abs(ratio))
-    ):
+    if fits(1.0, PARTLY) and not fits(abs(ratio)):
         return None
     return f"{said}. Check pole_pairs and the angle's unit, or give --scale theta={ratio:.4g}."
 
@@ -164,12 +179,12 @@ def _rate_message(verdict: str, rows: float, period: float) -> str:
     )
 
 
-def _coarseness(revolutions: list[Stretch], motor: Motor) -> Finding | None:
+def _coarseness(revolutions: list[Stretch], motor: Motor | None) -> Finding | None:
     period = revolutions[0].period
     rows = 2 * np.pi * min((len(each.theta) - 1) / np.ptp(each.theta) for each in revolutions)
     if rows < 0.99 * ENOUGH_ROWS_A_REVOLUTION:
         return Finding(_rate_message("is low for the top speed", rows, period), False)
-    settling = min(motor.L_d, motor.L_q) / motor.R_s
+    settling = min(motor.L_d, motor.L_q) / motor.R_s if motor else math.inf
     if period > LONGEST_PERIOD * settling:
         return Finding(
             f"The sample rate, {1 / period:.4g} Hz, is low for this motor, whose L/R_s is "
@@ -198,28 +213,65 @@ def _swapped(revolutions: list[Stretch], ohms: Values) -> tuple[bool, bool, Valu
 
 def swapped_signals(revolutions: list[Stretch], motor: Motor | None) -> str | None:
     """Say whether phases are swapped. Which two they are takes a motor to tell."""
+    if motor is None:
+        found = _plain_misfit(revolutions, None)
+        return found.message if found else None
+    currents, voltages, _ = _swapped(revolutions, impedance(motor, means(revolutions).omega))
+    return str(_misfit(revolutions, motor)) if currents or voltages else None
+
+
+def _backward_currents(revolutions: list[Stretch]) -> Finding | None:
+    forwards, backwards, rms = sequences(revolutions, "i")
+    if share(backwards, rms) < MOSTLY or share(forwards, rms) > 0.1:
+        return None
+    return Finding(
+        "The currents turn against the angle. Either two phases are swapped (--current-order acb, "
+        "bac or cba), or the encoder counts backwards (--scale theta=-1).",
+        True,
+    )
+
+
+def _plain_misfit(revolutions: list[Stretch], motor: Motor | None) -> Finding | None:
+    """Find what shows without the rotor's axes, or without a motor."""
     read = means(revolutions)
+    if motor and (small := _too_small(revolutions, read, motor)):
+        return small
     ohms = impedance(motor, read.omega) if motor else np.full(len(revolutions), 1e9)
     currents, voltages, _ = _swapped(revolutions, ohms)
-    if not (currents or voltages):
+    if currents or voltages:
+        guess = next(causes(revolutions, currents, voltages)).message
+        return Finding(f"{guess} From this log, the orders bac and cba are just as likely.", True)
+    if not motor:
         return None
-    if motor:
-        return str(_misfit(revolutions, motor))
-    guess = next(causes(revolutions, currents, voltages)).message
-    return f"{guess} Without a motor, the orders bac and cba are just as likely."
+    # Whatever the angle, the voltage is within the drop of the back-EMF.
+    drop = np.abs(read.i) * np.hypot(motor.R_s, read.omega * max(motor.L_d, motor.L_q))
+    ratio = np.median(np.abs(read.v) / (drop + np.abs(read.omega) * motor.flux))
+    if ratio < MOST_VOLTAGE:
+        return None
+    return Finding(
+        f"The voltages are {ratio:.2g} times what this motor can take at these currents and "
+        "speeds. Check the motor file, the units, and whether the voltages are between lines.",
+        bool(ratio > 2 * MOST_VOLTAGE),
+    )
+
+
+def _too_small(revolutions: list[Stretch], read: Means, motor: Motor) -> Finding | None:
+    drop, emf = impedance(motor, read.omega) * np.abs(read.i), np.abs(read.omega) * motor.flux
+    needed = np.maximum(drop / DROP_SHORTFALL, emf / EMF_SHORTFALL)
+    if np.median(needed) <= np.median([np.abs(each.v).mean() for each in revolutions]):
+        return None
+    return Finding(
+        "The voltages are far too small for this motor at these currents and speeds. Check "
+        "that the motor file is in SI units, and the log's units (like --units i=mA,v=kV).",
+        True,
+    )
 
 
 def _misfit(revolutions: list[Stretch], motor: Motor) -> Finding | None:
     as_read = means(revolutions)
+    if small := _too_small(revolutions, as_read, motor):
+        return small
     ohms = impedance(motor, as_read.omega)
-    drop, emf = ohms * np.abs(as_read.i), np.abs(as_read.omega) * motor.flux
-    needed = np.maximum(drop / DROP_SHORTFALL, emf / EMF_SHORTFALL)
-    if np.median(needed) > np.median([np.abs(each.v).mean() for each in revolutions]):
-        return Finding(
-            "The voltages are far too small for this motor at these currents and speeds. Check "
-            "that the motor file is in SI units, and the log's units (like --units i=mA,v=kV).",
-            True,
-        )
     currents, voltages, unbalance = _swapped(revolutions, ohms)
     candidates = causes(revolutions, currents, voltages)
     plainest = next(candidates)

@@ -113,6 +113,12 @@ def fit_motor(
     if motor is not None:
         pole_pairs = checked("fit_motor", "motor", motor, instance(Motor)).pole_pairs
     pairs = checked("fit_motor", "pole_pairs", pole_pairs, whole(1))
+    if not (recording.has_voltages and recording.has_rotor_angle):
+        lacking = "angle" if recording.has_voltages else "voltages"
+        raise ParameterError(
+            f"A fit needs the voltages and the rotor's own angle, and this log has no {lacking}. "
+            "Take rough values from the data sheet, with `interturn datasheet`."
+        )
     log = stretch_of("fit_motor", recording, stretch)
     revolutions = whole_revolutions(log)
     if problem := frame_problem(log, revolutions, pairs):

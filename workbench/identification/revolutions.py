@@ -62,18 +62,18 @@ def share(part: Values, rms: Values) -> float:
     return float(np.median(np.abs(part) ** 2 / np.maximum(rms**2, 1e-300)))
 
 
-def voltage_ratio(log: Stretch) -> float | None:
-    """Return the voltages' revolutions for each one of the angle, or None if they stand still."""
+def turning_ratio(log: Stretch, signal: str) -> float | None:
+    """Return the revolutions of "v" or "i" for one of the angle, or None if it stands still."""
     rows = min(len(log.v), 2000)
-    voltage, angle = [], []
+    vector, angle = [], []
     for first in evenly(len(log.v) - rows + 1, MOST_REVOLUTIONS):
         piece = log.rows(first, first + rows - 1)
-        v = piece.v * np.exp(1j * piece.theta)
-        step = np.vdot(v[:-1], v[1:])
-        if abs(step) > 0.8 * np.vdot(v, v).real and abs(np.angle(step)) * rows > 2 * np.pi:
-            voltage.append(np.angle(step))
+        x = getattr(piece, signal) * np.exp(1j * piece.theta)
+        step = np.vdot(x[:-1], x[1:])
+        if abs(step) > 0.8 * np.vdot(x, x).real and abs(np.angle(step)) * rows > 2 * np.pi:
+            vector.append(np.angle(step))
             angle.append((piece.theta[-1] - piece.theta[0]) / (rows - 1))
-    if not voltage:
+    if not vector:
         return None
-    slope = float(np.dot(voltage, angle) / np.dot(voltage, voltage))
+    slope = float(np.dot(vector, angle) / np.dot(vector, vector))
     return 1 / slope if abs(slope) > 1e-3 else np.inf

@@ -97,6 +97,7 @@ class Conventions(Frozen):
     angle_offset: Real = 0.0
     dq_offset: Real = 0.0
     mechanical_angle: Annotated[bool, _flag] = False
+    estimated_angle: Annotated[bool, _flag] = False
     pole_pairs: Count | None = None
     held_voltage: Annotated[bool, _flag] = True
     voltage_delay: Real = 0.0

@@ -63,6 +63,8 @@ def overridden(saved: Mapping[str, Any], stated: Mapping[str, Any]) -> dict[str,
     """Return a saved map of columns, without what a stated one replaces."""
 
     def forms(key: str) -> tuple[str, tuple[str, ...]]:
+        if key == "v":
+            return key, ()
         role = GROUPS.get(key, (key,))[0]
         roles = next(form.roles for form in FORMS[QUANTITY[role]] if role in form.roles)
         return QUANTITY[role].replace("duty", "v"), roles

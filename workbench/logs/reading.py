@@ -172,7 +172,7 @@ def with_clock(found: Mapping[int, Column], choice: Choice, clock: Choice | None
 
 
 def _column_map(given: Any) -> dict[str, Any]:
-    return pairs(given, [*QUANTITY, *GROUPS], "t=Time,theta=Ang")
+    return pairs(given, [*QUANTITY, *GROUPS, "v"], "t=Time,theta=Ang")
 
 
 def _text_encoding(given: Any) -> None:

@@ -1,7 +1,5 @@
 """The rotor's angle as one continuous curve, and its speed."""
 
-import math
-
 import numpy as np
 
 from .naming.units import TURN
@@ -94,8 +92,8 @@ def _wrap(steps: Values, span: float) -> tuple[float, Values]:
     return float(np.median(np.abs(steps[jumps] - motion))), jumps
 
 
-def without_steps(angle: Series, notes: list[str]) -> Values:
-    """Return a smooth curve through an electrical angle that stands still between its updates.
+def without_steps(angle: Series, notes: list[str]) -> Values | None:
+    """Return a smooth curve through an angle that stands still between its updates, or else None.
 
     Such an angle comes from a slower task, a coarse encoder or Hall sensors. Its steps, times the
     back-EMF, would look like a fault.
@@ -104,12 +102,12 @@ def without_steps(angle: Series, notes: list[str]) -> Values:
     edges = np.flatnonzero(np.diff(values)) + 1
     rows = np.diff(edges)
     if len(edges) < 4 or np.median(rows) < 2:
-        return values
+        return None
     levels, before = values[edges], values[edges - 1]
     step = float(np.median(np.abs(levels - before)))
     is_clocked = np.mean(rows == np.median(rows)) > 0.98
     if step < COARSE_STEP and not is_clocked:
-        return values
+        return None
     note = f"The angle moves in steps of about {step:.2g} rad, so a smooth curve was used"
     is_hall = np.quantile(np.abs(np.abs(levels - before) - SECTOR), 0.9) < 0.01
     if is_hall:
@@ -120,26 +118,16 @@ def without_steps(angle: Series, notes: list[str]) -> Values:
     is_seen = np.isin(edges - 1, angle.holes(), invert=True)
     moments = times[edges] if is_clocked and not is_hall else (times[edges] + times[edges - 1]) / 2
     if is_seen.sum() < 4:
-        return values
+        return None
     return _through(_steadied(moments[is_seen], angle.period), levels[is_seen], times)
 
 
-def angle_behind(voltage: Values, moments: Values, times: Values) -> Values:
-    """Return a smooth angle that is a quarter of a revolution behind a voltage's space vector.
-
-    A fault makes the vector's own angle ripple, and that must not be put down to the rotor.
-    """
-    step = np.vdot(voltage[:-1], voltage[1:])
-    direction = np.sign(step.imag)
-    phase = np.maximum.accumulate(direction * np.unwrap(np.angle(voltage)))
-    levels = SECTOR * np.arange(math.ceil(phase[0] / SECTOR), phase[-1] / SECTOR)
-    if len(levels) < 12 or abs(step) < 0.9 * np.vdot(voltage, voltage).real:
-        raise LogMistake(
-            "The log has no angle, and its voltages do not turn smoothly for two revolutions, so "
-            "they give none. Name the angle with --columns theta=NAME."
-        )
-    edges = _steadied(np.interp(levels, phase, moments), math.inf)
-    return direction * (_through(edges, levels, times) - TURN / 4)
+def delayed(angle: Series, seconds: float) -> Values:
+    """Return what a smooth angle was a moment earlier. Its rate within a hole is not known."""
+    rates = np.diff(angle.values) / np.diff(angle.times)
+    holes = angle.holes()
+    rates[holes] = rates[np.maximum(holes - 1, 0)]
+    return angle.values - seconds * np.append(rates, rates[-1])
 
 
 def _through(moments: Values, levels: Values, times: Values) -> Values:

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .conventions import Conventions
 from .naming import units
 from .naming.roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
 from .raw_log import Column, LogMistake, Values, Where, row_number
+from .substitute_angle import FEWEST_REVOLUTIONS, angle_along
 from .timing.alignment import aligned
 from .timing.channels import series_of
 from .timing.series import Series
@@ -35,7 +36,10 @@ def recording_from(t: Any = None, **given: Any) -> Recording:
     - Voltages: `v_a`, `v_b`, `v_c`; two or three of `v_ab`, `v_bc`, `v_ca`; `v_alpha`, `v_beta`; or
       `v_d`, `v_q`. Or else `v_dc`, with `duty_a` to `duty_c` or `gate_a` to `gate_c`.
     - Angle, which may wrap: `theta` (electrical), `theta_m`, or `sin_theta` and `cos_theta`.
-    - Speed, if there is one: `omega` or `omega_m`.
+    - Speed: `omega` or `omega_m`.
+
+    Only the currents are needed. With no angle, one is taken from the voltages, or else from the
+    currents, and the recording's `angle_source` says so.
 
     `i_abc`, `i_alpha_beta`, `i_dq`, `v_abc`, `v_line`, `v_alpha_beta`, `v_dq`, `duty_abc` and
     `gate_abc` take a matrix with a column for each.
@@ -48,6 +52,8 @@ def recording_from(t: Any = None, **given: Any) -> Recording:
         angle_offset (float): Electrical radians added to the angle, so that it is the d axis's.
         dq_offset (float): The same, for a drive whose own d axis was wrong: dq signals turn too.
         mechanical_angle (bool): Whether `theta`, or its sine and cosine, is mechanical.
+        estimated_angle (bool): Whether the angle is the drive's own estimate, as under sensorless
+            or V/Hz control. Such an angle absorbs part of a fault.
         pole_pairs (int): Needed for a mechanical angle.
         held_voltage (bool): Whether a row's voltage is held until the next row, as by default,
             or is a sample.
@@ -122,9 +128,8 @@ def _columns(arrays: Mapping[str, Any], conventions: Conventions) -> dict[str, C
     given_quantities = {QUANTITY[role] for role in columns}
     if {"v", "duty"} <= given_quantities:
         raise LogMistake("Give either the voltages or the duty cycles, not both.")
-    needed = {"i", "theta"} | ({"v"} if "duty" not in given_quantities else set())
     for quantity in FORMS:
-        is_needed = quantity in needed or (quantity == "t" and not conventions.sample_rate)
+        is_needed = quantity == "i" or (quantity == "t" and not conventions.sample_rate)
         stated = [role for role in columns if QUANTITY[role] == quantity]
         if (stated or is_needed) and not enough(quantity, stated, stated):
             instead = " or sample_rate" if quantity == "t" else ""
@@ -155,10 +160,11 @@ def assemble(
     series = series_of(columns, how, where, notes)
     duties.as_shares(series, unit_of, how, notes)
     if any(QUANTITY[role] == "theta" for role in series):
-        series["theta"] = _electrical_angle(series, unit_of, how, notes)
-    else:
-        series["theta"] = _angle_of_voltages(series, how, notes)
-    speed_role = _speed_role(series, notes)
+        series["theta"], source = _electrical_angle(series, unit_of, how, notes)
+    else:  # the rotor's speed is not the rate of such an angle
+        series = {role: each for role, each in series.items() if QUANTITY[role] != "omega"}
+        series["theta"], source = _substitute_angle(series, how, notes)
+    speed_role, has_voltages = _speed_role(series, notes), _has_voltages(series)
     signals, start, period, gaps = aligned(series, how.held_voltage, notes)
     duties.to_voltages(signals, dc_link, how, notes)
     angle = signals.pop("theta")
@@ -170,13 +176,20 @@ def assemble(
 
     vector, in_dq = _vector("i", signals, how.current_order, how.dq_offset)
     currents = (vector if in_dq else vector * frames.turning(-angle))[kept]
-    vector, in_dq = _vector("v", signals, how.voltage_order, how.dq_offset)
-    voltages = frames.rotor_voltage(vector, None if in_dq else angle, delay, how.held_voltage)
+    if has_voltages:
+        vector, in_dq = _vector("v", signals, how.voltage_order, how.dq_offset)
+        voltages = frames.rotor_voltage(vector, None if in_dq else angle, delay, how.held_voltage)
+    else:
+        voltages = np.zeros_like(currents)
+        notes.append("The log has no voltages.")
     del vector
     speed = rotation.speed_from(angle, period)
     if speed_role:
         factors = _speed_factors(unit_of[speed_role], how.pole_pairs)
         speed = rotation.reconciled(signals.pop(speed_role), speed, factors, notes)
+
+    if source == "voltages":
+        notes.append(_flow_of_power(currents, voltages))
 
     start += kept.start * period
     gaps += [min(how.voltage_delay, 0.0), max(how.voltage_delay, 0.0)]
@@ -194,6 +207,8 @@ def assemble(
         start,
         gaps=gaps.tolist(),
         notes=tuple(dict.fromkeys(notes)),
+        angle_source=source,
+        has_voltages=has_voltages,
     )
 
 
@@ -224,7 +239,7 @@ def _vector(
 
 def _electrical_angle(
     series: dict[str, Series], unit_of: Mapping[str, str], how: Conventions, notes: list[str]
-) -> Series:
+) -> tuple[Series, str]:
     role = next(role for role in ("theta", "theta_m", "sin_theta") if role in series)
     angle = series.pop(role)
     if role == "sin_theta":
@@ -247,29 +262,58 @@ def _electrical_angle(
         if how.pole_pairs is None:
             raise LogMistake("The angle is mechanical, so give pole_pairs.")
         values *= how.pole_pairs
-    values = rotation.without_steps(angle._replace(values=values), notes)
+    source = "measured"
+    if (smooth := rotation.without_steps(angle._replace(values=values), notes)) is not None:
+        values, source = smooth, "stepped"
     values += how.angle_offset + how.dq_offset
-    return angle._replace(values=values)
+    return angle._replace(values=values), "estimated" if how.estimated_angle else source
 
 
-def _angle_of_voltages(series: Mapping[str, Series], how: Conventions, notes: list[str]) -> Series:
-    """Take the q axis to lie along the voltage, as it does with no load."""
+def _substitute_angle(
+    series: Mapping[str, Series], how: Conventions, notes: list[str]
+) -> tuple[Series, str]:
+    """Take the q axis to lie along the voltage, or else the current."""
     if "i_d" in series or "v_d" in series:
         raise LogMistake("Signals in dq need their angle. Name it with --columns theta=NAME.")
-    voltages = {role: each for role, each in series.items() if QUANTITY[role] in ("v", "duty")}
-    first = next(iter(voltages.values()))
-    signals = {
-        re.sub("^(duty|gate)", "v", role): each.straight(first.times)
-        for role, each in voltages.items()
-    }
-    vector = frames.reordered(frames.space_vector("v", signals)[0], how.voltage_order)
-    late = how.voltage_delay + first.period / 2 * how.held_voltage
-    angle = rotation.angle_behind(vector, first.times + late, first.times)
-    notes.append(
-        "The log has no angle, so one was taken from the voltages. It is off by the load angle, so "
-        "a fault's size may be out by a factor of two, and a fit cannot be trusted."
+    quantity = "v" if _has_voltages(series) else "i"
+    own = {re.sub("^(duty|gate)", "v", role): each for role, each in series.items()}
+    own = {role: each for role, each in own.items() if QUANTITY[role] == quantity}
+    first = next(iter(own.values()))
+    if first.is_even:
+        signals = {role: each.straight(first.times) for role, each in own.items()}
+    else:
+        first = first._replace(times=np.arange(*first.times[[0, -1]], first.period), is_even=True)
+        starts = first.times - first.period / 2 * (not how.held_voltage or quantity == "i")
+        signals = {role: each.means(starts, first.period, False) for role, each in own.items()}
+    order = how.voltage_order if quantity == "v" else how.current_order
+    vector = frames.reordered(frames.space_vector(quantity, signals)[0], order)
+    angle, source = angle_along(first._replace(values=vector)), WORDS[quantity]
+    if angle is None:
+        raise LogMistake(
+            f"The log has no angle, and its {source} do not turn steadily for "
+            f"{FEWEST_REVOLUTIONS} revolutions, so they give none. Check their columns, or name "
+            "the angle with --columns theta=NAME."
+        )
+    note = f"The log has no angle, so one was taken from the {source}. It is not the rotor's."
+    if len(angle.times) < len(first.times):
+        note += f" Where the {source} stop, reverse, jump or are too weak, there is none."
+    notes.append(note)
+    late = (how.voltage_delay + first.period / 2 * how.held_voltage) * (quantity == "v")
+    return angle._replace(values=rotation.delayed(angle, late) + how.angle_offset), source
+
+
+def _flow_of_power(currents: Values, voltages: Values) -> str:
+    """Without the rotor's angle, only the user can tell whether the currents' sign is right."""
+    watts = 1.5 * np.vdot(currents, voltages).real / len(currents)
+    flow = "takes {:.0f} W, as a motor" if watts >= 0 else "gives {:.0f} W, as a generator"
+    return (
+        f"As read, the machine {flow.format(abs(watts))} does. If that is the wrong way round, "
+        "reverse the currents with --scale i=-1, or a fault is put in the wrong phase."
     )
-    return first._replace(values=angle + how.angle_offset)
+
+
+def _has_voltages(roles: Iterable[str]) -> bool:
+    return any(QUANTITY[role] in ("v", "duty") for role in roles)
 
 
 def _speed_role(series: dict[str, Series], notes: list[str]) -> str | None:

@@ -47,8 +47,18 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
         own = {role: choices for role, choices in found.items() if QUANTITY[role] == quantity}
         return _choose_form(quantity, headings, own, stated)
 
+    known = {each.position for choices in found.values() for each in choices}
+    known |= taken | {each.position for each in _times_by_unit(headings, taken)}
+    unknown = [each for k, each in enumerate(headings) if k not in known]
+
     def needed(quantity: str, chosen: dict[str, Choice]) -> dict[str, Choice]:
-        if not chosen:
+        """Voltages and an angle may be absent, unless some column seems to hold them."""
+        kinds = ("v", "duty") if quantity == "v" else (quantity,)
+        is_hinted = any(QUANTITY[role] in kinds for role in found) or any(
+            names.may_be(quantity, each.name, unit_of(each)) for each in unknown
+        )
+        is_waived = any(QUANTITY[role] == quantity for role in dropped)
+        if not chosen and (quantity in ("i", *said) or (is_hinted and not is_waived)):
             raise _missing(quantity, headings, [*found, *stated])
         return chosen
 
@@ -67,12 +77,7 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
             )
     else:
         signals |= form("duty") | form("v_dc")
-    # The voltages give the angle only if the user says so, or no column is left that may hold it.
-    known = {each.position for choices in found.values() for each in choices}
-    known |= taken | {each.position for each in _times_by_unit(headings, taken)}
-    is_hinted = any(QUANTITY[role] == "theta" for role in found) or len(known) < len(headings)
-    is_needed = "theta" in said or (is_hinted and "theta" not in dropped)
-    signals |= (needed("theta", form("theta")) if is_needed else form("theta")) | form("omega")
+    signals |= needed("theta", form("theta")) | form("omega")
     if "t" in stated:
         return Chosen(signals, dict.fromkeys(signals, stated["t"]))
     candidates = [] if "t" in dropped else found.get("t") or _times_by_unit(headings, taken)
@@ -155,7 +160,7 @@ def _missing(quantity: str, headings: list[Heading], roles: list[str]) -> LogMis
     partly = ", ".join(dict.fromkeys(role for role in roles if QUANTITY[role] == quantity))
     example = ",".join(f"{role}=NAME" for role in FORMS[quantity][0].roles)
     instead = f"; or else a DC link and {NEEDS['duty']}" if quantity == "v" else ""
-    hint = " If there is none, give --columns theta=none." * (quantity == "theta")
+    hint = f" If the log has none, give --columns {quantity}=none." * (quantity in ("theta", "v"))
     if quantity == "v" and any(role in GROUPS["v_line"] for role in roles):
         example = "v_ab=NAME,v_bc=NAME"
         hint = " One that is the other way round, like Vac for v_ca, also needs --scale v_ca=-1."
@@ -288,8 +293,11 @@ def _stated(
     for key, wanted in mapping.items():
         roles = GROUPS.get(key, (key,))
         if is_none(wanted):
-            dropped.update([*roles, "omega_m"] if key == "omega" else roles)
+            kinds = ("v", "duty") if key == "v" else (key,)
+            dropped.update([role for role in QUANTITY if QUANTITY[role] in kinds] or roles)
             continue
+        if key == "v":
+            raise LogMistake("Name each voltage, like --columns v_a=NAME,v_b=NAME,v_c=NAME.")
         positions = _positions(headings, key, str(wanted))
         if not min(2, len(roles)) <= len(positions) <= len(roles):
             numbers = ", ".join(str(position + 1) for position in positions[:MOST_LISTED])

@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from . import units
-from .roles import GROUPS, QUANTITY
+from .roles import FORMS, GROUPS, QUANTITY
 
 
 class Meaning(NamedTuple):
@@ -86,6 +86,11 @@ LONGEST_NAME = 300
 _DERIVED = {"rms", "max", "min", "mean", "avg", "err", "error", "offset", "gain", "limit", "peak"}
 _UNMEASURED = {"ref", "reference", "cmd", "set", "setpoint", "sp", "demand", "est", "hat", "fault"}
 _LOWER_SWITCH = {"l", "lo", "low", "lower", "bot", "bottom", "n", "neg", "not", "inv"}
+# What is in a name that is not recognised, but may be a voltage's or an angle's.
+_HINTS = {
+    "v": r"(?<![a-z])(?:u|v(?!el|ib)|ch(?:an\w*)? ?\d)|volt|duty|pwm|gate|^\d+$",
+    "theta": r"theta|θ|ang|enc|pos|hall|resolver|rotor|(?<![a-z])(?:phi|eps|gamma|th)(?![a-z])",
+}
 
 
 def tidy(name: str) -> str:
@@ -167,6 +172,14 @@ def _spelt(name: str) -> Meaning | None:
             return _with_extra(role, relative[0], rest)
         return _with_extra(role, "", rest)
     return None
+
+
+def may_be(quantity: str, name: str, unit: str) -> bool:
+    """Whether a column that is not recognised may hold a voltage, "v", or the angle, "theta"."""
+    if quantity not in _HINTS:
+        return False
+    has_unit = units.bare(unit) and units.factor(FORMS[quantity][0].roles[0], unit)
+    return bool(has_unit or re.search(_HINTS[quantity], " ".join(_words(name[-LONGEST_NAME:]))))
 
 
 def is_time(name: str) -> bool:
