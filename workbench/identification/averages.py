@@ -62,13 +62,18 @@ def _midpoints(values: Values) -> Values:
     return (values[:-1] + values[1:]) / 2
 
 
+def whole_of(recording: Recording) -> Stretch:
+    """Return all the rows of a recording, also those in its gaps."""
+    i, v = (table.view(complex)[:, 0] for table in (recording.currents, recording.voltages))
+    return Stretch(i, v, recording.angles, recording.period, recording.held_voltage)
+
+
 def stretch_of(owner: str, recording: Recording, times: tuple[float, float] | None) -> Stretch:
     """Return the rows between two times of the log's own, or all of them.
 
     Where gaps divide those rows, return the longest piece.
     """
-    i, v = (table.view(complex)[:, 0] for table in (recording.currents, recording.voltages))
-    whole = Stretch(i, v, recording.angles, recording.period, recording.held_voltage)
+    whole = whole_of(recording)
     times = (-math.inf, math.inf) if times is None else times
     try:
         start, end = (float(time) for time in times)
@@ -76,7 +81,8 @@ def stretch_of(owner: str, recording: Recording, times: tuple[float, float] | No
         start = end = math.nan
     if not start < end:
         raise refusal(owner, "stretch", times, "Give a start and a later end, in seconds.")
-    first, last = np.clip((np.array([start, end]) - recording.start) / whole.period, 0, len(i) - 1)
+    seconds = np.array([start, end]) - recording.start
+    first, last = np.clip(seconds / whole.period, 0, len(whole.i) - 1)
     if last - first < 1 - 1e-6:
         raise ParameterError(
             f"The stretch from {start:g} to {end:g} s holds none of the log, which runs from "

@@ -282,7 +282,8 @@ def _substitute_angle(
     if first.is_even:
         signals = {role: each.straight(first.times) for role, each in own.items()}
     else:
-        first = first._replace(times=np.arange(*first.times[[0, -1]], first.period), is_even=True)
+        even = np.arange(first.times[0], first.times[-1], first.period)
+        first = first._replace(times=even, is_even=True)
         starts = first.times - first.period / 2 * (not how.held_voltage or quantity == "i")
         signals = {role: each.means(starts, first.period, False) for role, each in own.items()}
     order = how.voltage_order if quantity == "v" else how.current_order
