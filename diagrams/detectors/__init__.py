@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from interturn.blocks import Motor, ParameterError
+from interturn.blocks import Block, Motor, ParameterError
 from interturn.blocks.core.parameters import checked, instance, one_of
 from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
@@ -14,10 +15,11 @@ from .adaptive import adaptive_gpebo, adaptive_open_loop
 from .conductance import conductance
 from .gpebo import gpebo
 from .gpebo_printed import gpebo_printed
+from .indicators import indicated
 from .open_loop import open_loop
 from .rivals import eso, kalman, sliding_mode
 
-BUILDERS: dict[str, Callable[..., Diagram]] = {
+METHODS: dict[str, Callable[..., Diagram]] = {
     "open-loop": open_loop,
     "gpebo": gpebo,
     "gpebo-printed": gpebo_printed,
@@ -28,10 +30,14 @@ BUILDERS: dict[str, Callable[..., Diagram]] = {
     "sliding-mode": sliding_mode,
     "kalman": kalman,
 }
+# Those that give a residual, and so can take another indicator.
+OBSERVERS = [name for name in METHODS if name != "conductance"]
 
 
 @public
-def detector(name: str, motor: Motor, **options: Any) -> Diagram:
+def detector(
+    name: str, motor: Motor, *, indicator: str | Block | None = None, **options: Any
+) -> Diagram:
     """Build a detector by name.
 
     | Name | Method | Options |
@@ -45,8 +51,13 @@ def detector(name: str, motor: Motor, **options: Any) -> Diagram:
     | "sliding-mode" | A super-twisting observer of it | Those three, and `amplitude` |
 
     Args:
-        name: One of the names above.
+        name: One of the names above. An observer's name may end in "+sequence", which chooses that
+            indicator.
         motor: The machine that the detector believes in.
+        indicator: How an observer's `residual` î − i_dq becomes a fault's size. "magnitude" is the
+            paper's, and the default. "sequence" is its negative sequence, which stands wrong
+            parameters and names the phase. A block of your own takes `residual` and any measured
+            signals, and gives `fault_current`.
         **options: `initial` is the observer's first estimate of the dq current, in A.
             `resistance` is the fault's R_f in Ω, which adds the output `eta`. A disturbance
             observer's bandwidth is `bandwidth` + `per_speed` |ω|, in rad/s. `amplitude` is the
@@ -67,9 +78,17 @@ def detector(name: str, motor: Motor, **options: Any) -> Diagram:
         >>> print(result["watch.fault_current"][-3000:].max().round(1))
         1.4
     """
-    build = BUILDERS[checked("detector", "name", name, one_of(*BUILDERS))]
-    known = list(inspect.signature(build).parameters)[1:]
+    method, _, named = checked("detector", "name", name, one_of(*BUILDERS)).partition("+")
+    if named and indicator not in (None, named):
+        raise ParameterError(f"'{name}' has its indicator. Give another one to '{method}'.")
+    known = list(inspect.signature(METHODS[method]).parameters)[1:]
     for option in options:
         if option not in known:
             raise ParameterError(f"'{name}' has no option '{option}'. {suggest(option, known)}")
-    return build(checked("detector", "motor", motor, instance(Motor)), **options)
+    built = METHODS[method](checked("detector", "motor", motor, instance(Motor)), **options)
+    return indicated(built, named or indicator, motor)
+
+
+BUILDERS: dict[str, Callable[..., Diagram]] = METHODS | {
+    f"{name}+sequence": partial(detector, name, indicator="sequence") for name in OBSERVERS
+}

@@ -82,6 +82,7 @@ def gpebo(motor: Motor, initial: ArrayLike = 0.0, resistance: float | None = Non
             "excitation": "estimator.excitation",
             "converged": "estimator.converged",
             "conductance": "conductance",
+            "residual": "residual",
         },
     )
     diagram = in_notation(

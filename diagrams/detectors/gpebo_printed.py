@@ -74,6 +74,7 @@ def gpebo_printed(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
             "Theta": "correction.Theta",
             "excitation": "estimator.excitation",
             "converged": "estimator.converged",
+            "residual": "residual",
         },
     )
     return in_notation(

@@ -22,6 +22,7 @@ from interturn.blocks.machine.ports import MEASURED
 from ..core.diagram import Diagram
 from ..notation import in_notation
 from . import detector as built_in_detector
+from .indicators import check_measured, indicated
 
 # Below 3 Hz a revolution takes so long that the load and the speed seldom stand still for one.
 MIN_SPEED = 2 * math.pi * 3
@@ -41,6 +42,7 @@ def monitor(
     detector: str | Block,
     motor: Motor,
     *,
+    indicator: str | Block | None = None,
     threshold: float | None = None,
     baseline: Sequence[float] | None = None,
     persistence: float | None = None,
@@ -56,6 +58,9 @@ def monitor(
             `fault_current`. Its outputs `amplitude`, `phase`, `unbalance` and `allowance` are
             used where it has them.
         motor: The motor, whose parameters may be rough.
+        indicator: "magnitude", "sequence" or a block, as for `detector`. It reads the detector's
+            output `residual`. By default the detector keeps its own, which is the magnitude for
+            the observers.
         threshold: In A. By default it follows the noise, the current and the speed.
         baseline: The start and the end of a healthy stretch, in seconds of run time. What the
             detector reads there is taken as normal, and judging begins after it.
@@ -65,7 +70,7 @@ def monitor(
         min_speed: The electrical speed below which nothing is judged, in rad/s.
         min_voltage: The same for the voltage, in V. By default it is the back-EMF at `min_speed`.
         settle: The time before anything is judged, in s. By default it is five time constants
-            L/R_s, and 0 for a detector that has the output `allowance`.
+            L/R_s, and 0 for a detector that has an `allowance` and no observer's `residual`.
 
     Inputs:
         i_dq: The current, in A.
@@ -94,7 +99,7 @@ def monitor(
         True
     """
     checked("monitor", "motor", motor, instance(Motor))
-    watched = as_detector(detector, motor)
+    watched = as_detector(detector, motor, indicator)
     window = window_revolutions(watched)
     directed, allows = "unbalance" in watched.outputs, "allowance" in watched.outputs
     min_speed = checked("monitor", "min_speed", min_speed, non_negative)
@@ -103,7 +108,8 @@ def monitor(
     if persistence is None:
         persistence = PERSISTENCE * window
     if settle is None:
-        settle = 0.0 if allows else SETTLING * (max(motor.L_d, motor.L_q) / motor.R_s)
+        observes = "residual" in watched.outputs or not allows
+        settle = observes * SETTLING * (max(motor.L_d, motor.L_q) / motor.R_s)
 
     # The stage takes the best that the detector offers, and an envelope stands in for the rest.
     amplitude = "detector.amplitude" if "amplitude" in watched.outputs else "envelope.amplitude"
@@ -207,27 +213,23 @@ def _baseline(stretch: Sequence[float]) -> Baseline:
     return Baseline(start, end)
 
 
-def as_detector(detector: str | Block, motor: Motor) -> Block:
+def as_detector(detector: str | Block, motor: Motor, indicator: str | Block | None = None) -> Block:
     """Return the detector of a name, or check that a block has a detector's ports."""
     if isinstance(detector, str):
-        return built_in_detector(detector, motor)
+        return built_in_detector(detector, motor, indicator=indicator)
     if not isinstance(detector, Block):
         raise refusal("monitor", "detector", detector, "Give a detector's name or a Diagram.")
+    detector = indicated(detector, indicator, motor)
     if "fault_current" not in detector.outputs:
         raise ParameterError(
             "monitor: the detector has no output 'fault_current'. Give it one: its estimate of "
-            "(2η/3)|i_f|, in A."
+            "(2η/3)|i_f|, in A. Or give it the output 'residual', and choose an indicator."
         )
     if not detector.inputs:
         raise ParameterError(
             f"monitor: the detector has no inputs. Give it some of {', '.join(MEASURED)}."
         )
-    for port in detector.inputs:
-        if port not in MEASURED and port not in detector.optional_inputs:
-            raise ParameterError(
-                f"monitor: the detector has the input '{port}', which a drive does not measure. "
-                f"Use only {', '.join(MEASURED)}."
-            )
+    check_measured("detector", detector)
     return detector
 
 

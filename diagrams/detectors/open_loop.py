@@ -23,6 +23,6 @@ def open_loop(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
             "omega": "observer.omega",
             "theta": [],
         },
-        outputs={"fault_current": "magnitude", "i_flux": "observer"},
+        outputs={"fault_current": "magnitude", "i_flux": "observer", "residual": "residual"},
     )
     return in_notation(diagram)

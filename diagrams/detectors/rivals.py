@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from interturn.blocks import Block, Integrator, Motor, Norm, Sum
+from interturn.blocks import Block, Gain, Integrator, Motor, Norm, Sum
 from interturn.blocks.core.parameters import checked, positive
 from interturn.blocks.detection.rivals import (
     DisturbanceResponse,
@@ -70,6 +70,7 @@ def _observer(
             "e_hat": Integrator(unit="V"),
             "injection": Sum("++"),
             "response": DisturbanceResponse(motor),
+            "residual": Gain(-1.0),
             "magnitude": Norm(),
         },
         wires=[
@@ -81,7 +82,7 @@ def _observer(
             "injection -> model.injection",
             # A short makes the current jump, so e holds impulses, which ê alone would miss.
             "injection -> response.e",
-            "response -> magnitude",
+            "response -> residual -> magnitude",
         ],
         inputs={
             "i_dq": ["error.in1", "model.i_dq"],
@@ -89,7 +90,7 @@ def _observer(
             "omega": ["model.omega", "bandwidth.omega", "law.omega", "response.omega"],
             "theta": [],
         },
-        outputs={"fault_current": "magnitude", "disturbance": "e_hat"},
+        outputs={"fault_current": "magnitude", "disturbance": "e_hat", "residual": "residual"},
     )
     return in_notation(
         diagram,

@@ -3,7 +3,7 @@ import pytest
 
 from interturn import Diagram, ParameterError, monitor, replay
 from interturn.blocks import Constant, Gain, Norm, Recording
-from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.detectors import METHODS
 from interturn.diagrams.drives.paper import MOTOR
 from interturn.diagrams.drives.presets import steady_voltage
 
@@ -100,7 +100,7 @@ def test_the_automatic_threshold_follows_the_noise_without_a_false_alarm():
 
 
 @pytest.mark.filterwarnings("ignore:.*lacks excitation")
-@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("name", METHODS)
 def test_it_works_behind_every_detector(name):
     result = replay(monitor(name, MOTOR), shorted((1, 1.5, 0.3)))
     assert changes(result, "alarm") == pytest.approx([0.315], abs=0.015)
