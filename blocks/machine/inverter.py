@@ -5,10 +5,11 @@ import numpy as np
 from ..core.block import Block, Signal
 from ..core.parameters import NonNegative, Positive
 from ..core.ports import Port
-from .ports import ANGLE, SPEED, VOLTAGE_DQ
+from .ports import ANGLE, CURRENT_ABC, SPEED, VOLTAGE_DQ
 from .transforms import PHASE_AXES, rotate, to_rotor
 
 VOLTAGE_ALPHA_BETA = Port(2, "V", "alpha-beta")
+VOLTAGE = Port((), "V")
 
 
 class Inverter(Block):
@@ -26,6 +27,7 @@ class Inverter(Block):
     Inputs:
         command: The voltage that is asked for, in V, in the alpha-beta frame.
         i_abc: The phase currents, in A.
+        v_dc: Optional. The link's true voltage, in V. It scales `v` by `v_dc` / `dc_voltage`.
 
     Outputs:
         v: The voltage that the motor gets, in V, in the alpha-beta frame.
@@ -37,7 +39,8 @@ class Inverter(Block):
     soft_current: Positive = 0.1
 
     symbol = "inverter"
-    inputs = {"command": VOLTAGE_ALPHA_BETA, "i_abc": Port(3, "A", "abc")}
+    inputs = {"command": VOLTAGE_ALPHA_BETA, "i_abc": CURRENT_ABC, "v_dc": VOLTAGE}
+    optional_inputs = ("v_dc",)
     outputs = {"v": VOLTAGE_ALPHA_BETA}
 
     def __post_init__(self) -> None:
@@ -53,9 +56,10 @@ class Inverter(Block):
         """What dead time takes from a phase that carries a large current."""
         return self.dc_voltage * self.dead_time / self.period
 
-    def v(self, command: Signal, i_abc: Signal) -> Signal:
+    def v(self, command: Signal, i_abc: Signal, v_dc: Signal = None) -> Signal:
         lost = self.lost_voltage * np.tanh(i_abc / self.soft_current)
-        return command - 2 / 3 * PHASE_AXES.T @ lost
+        v = command - 2 / 3 * PHASE_AXES.T @ lost
+        return v if v_dc is None else v_dc / self.dc_voltage * v
 
 
 class PhaseAdvance(Block):

@@ -1,13 +1,23 @@
 """The parameters of a motor and of a fault, and the equations that several blocks share."""
 
-from numbers import Integral
 from typing import Annotated
 
 import numpy as np
 
 from ..core.block import Signal
 from ..core.frozen import Frozen, Sharing
-from ..core.parameters import Count, NonNegative, Positive, Real, Share, instance, one_of
+from ..core.parameters import (
+    Count,
+    NonNegative,
+    Positive,
+    Real,
+    Share,
+    checked,
+    instance,
+    one_of,
+    refusal,
+    whole,
+)
 
 PHASES = ("a", "b", "c")
 
@@ -106,13 +116,10 @@ class Fault(Frozen):
             motor: The motor. L is the mean of its `L_d` and `L_q`.
             coils: The number of coils in series in one phase.
         """
-        if not isinstance(coils, Integral) or coils < 1:
-            raise ValueError(f"coils is {coils!r}. Give a whole number, at least 1.")
-        if self.eta * coils > 1 + 1e-9:
-            raise ValueError(
-                f"A short of eta = {self.eta:g} does not fit within one of {coils} coils. "
-                "Give fewer coils, or the Fault's inductance itself."
-            )
+        checked("Fault.with_leakage", "motor", motor, instance(Motor))
+        if self.eta * checked("Fault.with_leakage", "coils", coils, whole(1)) > 1 + 1e-9:
+            remedy = f"A short of eta = {self.eta:g} does not fit within one of so many coils."
+            raise refusal("Fault.with_leakage", "coils", coils, remedy)
         leakage = (coils - 1) * self.eta**2 * (motor.L_d + motor.L_q) / 2
         return self.with_parameters(inductance=leakage)
 

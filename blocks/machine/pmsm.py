@@ -8,8 +8,8 @@ from ..core.look import Look, written
 from ..core.parameters import Array
 from ..core.ports import SCALAR, Port
 from .motor import PHASES, Fault, FaultParameter, MotorParameter, loop_inductance, loop_resistance
-from .ports import ANGLE, CURRENT, CURRENT_DQ, SPEED, TORQUE, VOLTAGE_DQ
-from .transforms import PHASE_AXES, to_rotor
+from .ports import ANGLE, CURRENT, CURRENT_ABC, CURRENT_DQ, SPEED, TORQUE, VOLTAGE_ABC, VOLTAGE_DQ
+from .transforms import PHASE_AXES, rotate, to_rotor
 
 # Far below one turn of any winding, and far above where η² underflows.
 SMALLEST_SHORT = 1e-30
@@ -45,6 +45,7 @@ class PMSM(Block):
         R_s: Optional. It replaces the motor's resistance, in Ω, so that a winding can warm up.
         eta: Optional. It replaces the fault's η, within 0 to 1, so that a short can grow or clear.
         R_f: Optional. It replaces the fault's resistance, in Ω.
+        R_abc: Optional. A resistance in series with each phase, in Ω, as a bad connection adds.
 
     Outputs:
         i_dq: The terminal current, which sensors read, in A.
@@ -79,8 +80,9 @@ class PMSM(Block):
         "R_s": RESISTANCE,
         "eta": SCALAR,
         "R_f": RESISTANCE,
+        "R_abc": Port(3, "ohm"),
     }
-    optional_inputs = ("R_s", "eta", "R_f")
+    optional_inputs = ("R_s", "eta", "R_f", "R_abc")
     outputs = {
         "i_dq": CURRENT_DQ,
         "i_flux": CURRENT_DQ,
@@ -120,7 +122,10 @@ class PMSM(Block):
         R_s: Signal = None,
         eta: Signal = None,
         R_f: Signal = None,
+        R_abc: Signal = None,
     ) -> States:
+        if R_abc is not None:
+            v_dq = v_dq - _to_dq(R_abc * _to_abc(self.i_dq(i_flux, i_f, theta, eta), theta), theta)
         rate = self.motor.current_rate(i_flux, v_dq, omega)
         if R_s is not None:
             drop = (R_s - self.motor.R_s) * i_flux
@@ -155,6 +160,69 @@ class PMSM(Block):
 
     def _look(self) -> Look:
         return written("PMSM with fault" if self.fault else "PMSM")
+
+
+class PhasePMSM(PMSM):
+    r"""`PMSM` with phase terminals. Its star point floats, so the phases' common voltage drops out.
+
+    $$ v_{dq} = \frac{2}{3} \sum_k c_k v_k, \qquad i_k = c_k \cdot i_{dq} $$
+
+    Args:
+        motor: The motor's parameters.
+        fault: The short. By default the motor is healthy.
+        initial: `i_flux` at t = 0, in A.
+
+    Inputs:
+        v_abc: The terminals' voltages against any one point, in V.
+        omega, theta, R_s, eta, R_f, R_abc: As for `PMSM`.
+
+    Outputs:
+        i_abc: The terminals' currents, in A.
+        i_dq, i_flux, i_f, torque, fault_current: As for `PMSM`.
+
+    Examples:
+        At a standstill, 9 V drives 4 A through one phase and back through the other two.
+
+        >>> import interturn as it
+        >>> from interturn.blocks import Constant, Motor, PhasePMSM
+        >>> motor = Motor(R_s=1.5, L_d=1.7e-3, L_q=1.7e-3, flux=0.2, pole_pairs=3)
+        >>> rig = it.Diagram(
+        ...     {"v": Constant([9, 0, 0]), "zero": Constant(0), "pmsm": PhasePMSM(motor)},
+        ...     ["v -> pmsm.v_abc", "zero -> pmsm.omega", "zero -> pmsm.theta"],
+        ... )
+        >>> it.simulate(rig, t_end=0.02, dt=1e-5)["pmsm.i_abc"][-1].round(3)
+        array([ 4., -2., -2.])
+    """
+
+    inputs = {"v_abc": VOLTAGE_ABC} | {k: port for k, port in PMSM.inputs.items() if k != "v_dq"}
+    outputs = {"i_abc": CURRENT_ABC} | PMSM.outputs
+
+    def derivative(
+        self,
+        i_flux: Signal,
+        i_f: Signal,
+        v_abc: Signal,
+        omega: Signal,
+        theta: Signal,
+        clock: Clock,
+        R_s: Signal = None,
+        eta: Signal = None,
+        R_f: Signal = None,
+        R_abc: Signal = None,
+    ) -> States:
+        v_dq = _to_dq(v_abc, theta)
+        return super().derivative(i_flux, i_f, v_dq, omega, theta, clock, R_s, eta, R_f, R_abc)
+
+    def i_abc(self, i_flux: Signal, i_f: Signal, theta: Signal, eta: Signal = None) -> Signal:
+        return _to_abc(self.i_dq(i_flux, i_f, theta, eta), theta)
+
+
+def _to_dq(abc: Signal, theta: Signal) -> Signal:
+    return to_rotor(2 / 3 * PHASE_AXES.T @ abc, theta)
+
+
+def _to_abc(dq: Signal, theta: Signal) -> Signal:
+    return PHASE_AXES @ rotate(dq, theta)
 
 
 def _share(fault: Fault, eta: Signal) -> Signal:

@@ -8,6 +8,8 @@ CURRENT_DQ = Port(2, "A", "dq")
 """A port for a (d, q) current, in A."""
 VOLTAGE_DQ = Port(2, "V", "dq")
 """A port for a (d, q) voltage, in V."""
+CURRENT_ABC = Port(3, "A", "abc")
+VOLTAGE_ABC = Port(3, "V", "abc")
 SPEED = Port((), "rad/s", "electrical")
 """A port for an electrical speed, in rad/s."""
 ANGLE = Port((), "rad", "electrical")

@@ -72,6 +72,86 @@ class Sensor(Block):
         return np.reshape(draws, shape)
 
 
+class PeriodMean(Block):
+    r"""A sampler that gives the mean over the period that has just ended, as a ΣΔ converter does.
+
+    $$ y_k = \frac{1}{T} \int_{(k - 1) T}^{kT} u \, dt $$
+
+    Args:
+        period: T, in s.
+
+    Inputs:
+        u: Any signal. Before t = 0 it is taken to have had its first value.
+
+    Outputs:
+        y: The mean, with the shape and unit of `u`, held until the next.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import PeriodMean, Ramp
+        >>> diagram = it.Diagram({"u": Ramp(), "mean": PeriodMean(1)}, ["u -> mean"])
+        >>> it.simulate(diagram, t_end=2, dt=1)["mean"].round(6)
+        array([0. , 0.5, 1.5])
+    """
+
+    period: Positive
+
+    symbol = r"$\frac{1}{T}\int$"
+    inputs = {"u": ANY}
+    outputs = {"y": ANY}
+
+    @property
+    def sample_period(self) -> float:
+        return self.period
+
+    def output_types(self, inputs: Ports) -> Ports:
+        return {"y": inputs["u"]}
+
+    def initial_state(self, u: Signal) -> States:
+        return {"area": 0 * u, "last_area": -self.period * u}
+
+    def y(self, area: Signal, last_area: Signal) -> Signal:
+        return (area - last_area) / self.period
+
+    def derivative(self, u: Signal) -> States:
+        return {"area": u}
+
+    def update(self, area: Signal) -> States:
+        return {"last_area": area}
+
+
+class AngleError(Block):
+    r"""An error of the angle that repeats, as an eccentric encoder or an unequal resolver has.
+
+    $$ y = \theta + a \sin(m \theta) $$
+
+    Args:
+        amplitude: a, in electrical rad.
+        order: m, its cycles in one electrical revolution.
+
+    Inputs:
+        theta: The true electrical angle, in rad. Unless m is whole, it must not be wrapped.
+
+    Outputs:
+        y: The angle with its error, in rad.
+
+    Examples:
+        >>> from interturn.blocks import AngleError
+        >>> print(AngleError(0.01, order=2).y(0.7854).round(4))
+        0.7954
+    """
+
+    amplitude: Real
+    order: Positive
+
+    symbol = r"$\theta+a\sin m\theta$"
+    inputs = {"theta": ANGLE}
+    outputs = {"y": ANGLE}
+
+    def y(self, theta: Signal) -> Signal:
+        return theta + self.amplitude * np.sin(self.order * theta)
+
+
 class SpeedEstimate(Block):
     r"""The speed that a drive derives from its encoder. On a ramp it is τ + T/2 late.
 

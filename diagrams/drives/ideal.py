@@ -7,7 +7,7 @@ from interturn.blocks.core.parameters import checked, number
 from interturn.blocks.core.signatures import public
 
 from ..core.diagram import Diagram
-from ..detectors.notation import in_notation
+from ..notation import in_notation
 from .sources import as_source
 from .tuning import current_controller, speed_controller
 

@@ -1,7 +1,7 @@
 """Motors with their ratings, and how far a drive's hardware is from ideal."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from interturn.blocks.core.block import Signal
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import (
     Array,
+    Count,
     NonNegative,
     Positive,
     Real,
     Whole,
     checked,
+    number,
     one_of,
     refusal,
 )
@@ -27,6 +29,8 @@ from .paper import MOTOR
 ASSUMED_REACTANCE = 0.25
 ASSUMED_RESERVE = 1.35
 ASSUMED_SPEED = 600.0
+
+ProperShare = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 1)]
 
 
 class Rating(Frozen):
@@ -57,7 +61,8 @@ class Imperfections(Frozen):
     """How a drive's hardware errs.
 
     The defaults are typical of an industrial drive with Hall sensors, a 12-bit converter that
-    spans twice rated current each way, a 14-bit encoder and no dead-time compensation.
+    spans twice rated current each way, a 14-bit encoder and no dead-time compensation. What can
+    pass for a short, from `connection` on, is absent by default.
 
     Args:
         dead_time: The inverter's dead time, in s.
@@ -69,6 +74,16 @@ class Imperfections(Frozen):
         encoder_offset: The error of the angle, in electrical rad.
         encoder_counts: The counts in a mechanical revolution, or 0 for an exact angle.
         speed_lag: The time constant of the filter on the derived speed, in s.
+        sensor_bandwidth: That of the current sensors' first-order lag, in rad/s. None is no lag.
+        connection: What a bad connection adds to each phase, as three shares of R_s.
+        current_drift: How fast each current sensor's gain drifts, as three shares per second.
+        onset: When the bad connection and the drift begin, in s.
+        encoder_ripple: The amplitude of an error of the angle that repeats, in electrical rad.
+        encoder_ripple_order: Its cycles in one mechanical revolution.
+        dc_ripple: The amplitude of ripple on the DC link, as a share of its voltage. The
+            controller does not know of it.
+        dc_ripple_frequency: Its frequency, in Hz.
+        iron_loss: The current that the iron draws at rated speed with no load, as a share of rated.
     """
 
     dead_time: NonNegative = 1e-6
@@ -80,6 +95,15 @@ class Imperfections(Frozen):
     encoder_offset: Real = 0.01
     encoder_counts: Whole = 2**14
     speed_lag: NonNegative = 1e-3
+    sensor_bandwidth: Positive | None = None
+    connection: Array = (0.0, 0.0, 0.0)
+    current_drift: Array = (0.0, 0.0, 0.0)
+    onset: Real = 0.0
+    encoder_ripple: NonNegative = 0.0
+    encoder_ripple_order: Count = 1
+    dc_ripple: ProperShare = 0.0
+    dc_ripple_frequency: Positive = 300.0
+    iron_loss: ProperShare = 0.0
 
     def __post_init__(self) -> None:
         for name in ("current_gain_error", "current_offset"):
@@ -87,6 +111,10 @@ class Imperfections(Frozen):
             if np.shape(given) not in ((), (3,)) or np.any(np.abs(given) >= 1):
                 self.refuse(name, "Give one share, or one for each phase: 0.01 is 1 %.")
             setattr(self, name, given * np.ones(3))
+        if np.shape(self.connection) != (3,) or np.any(self.connection < 0):
+            self.refuse("connection", "Give three shares of R_s: (0, 0.2, 0) adds 20 % to phase b.")
+        if np.shape(self.current_drift) != (3,):
+            self.refuse("current_drift", "Give three shares per second, such as (0, 0.1, 0).")
 
     @classmethod
     def none(cls) -> Self:

@@ -1,39 +1,33 @@
 """A drive as it is built: sampled control, an inverter with dead time, and imperfect sensors."""
 
-import math
-
 from interturn.blocks import (
-    PI,
     PMSM,
     Block,
-    Clarke,
     Fault,
+    Gain,
     InverseClarke,
     InversePark,
     Mechanics,
     Motor,
     Park,
+    Sine,
+    Step,
     Sum,
-    UnitDelay,
 )
-from interturn.blocks.core.parameters import checked, instance, number, positive, refusal
+from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal
 from interturn.blocks.core.signatures import public
-from interturn.blocks.machine.current_control import MTPA, CurrentPI, Decoupling
-from interturn.blocks.machine.inverter import Inverter, MeanVoltage, PhaseAdvance
-from interturn.blocks.machine.mechanics import inertia_of
-from interturn.blocks.machine.sensors import Sensor, SpeedEstimate
-from interturn.blocks.machine.transforms import rotate
+from interturn.blocks.machine.current_control import MTPA
+from interturn.blocks.machine.inverter import Inverter
+from interturn.blocks.machine.transforms import PHASE_AXES, rotate
 
 from ..core.diagram import Diagram
-from ..detectors.notation import in_notation
+from ..notation import in_notation
+from .controller import controller, loop_bandwidths
 from .presets import Imperfections, Rating, assumed_rating
+from .sensing import SAMPLINGS, sensors
 from .sources import as_source
-from .steady_state import OVERLOAD, OWNER, SteadyState, peak, steady_state
+from .steady_state import OWNER, SteadyState, peak, steady_state
 
-# A command waits one period and is then held for one, so it acts 1.5 periods late on average.
-LATENESS = 1.5
-# In rad per period. The delay then costs the current loop 17° of phase margin.
-CURRENT_BANDWIDTH = 0.2
 # The rotor's true motion is marked r, since θ and ω are what the controller measures.
 ROTOR_LABELS = {
     **{f"{name}.theta": r"$\theta_r$" for name in ("mechanics", "motor", "to_rotor", "to_stator")},
@@ -62,6 +56,7 @@ def realistic_drive(
     running: bool = True,
     initial_angle: float = 0.0,
     seed: int = 0,
+    sampling: str = "instant",
 ) -> Diagram:
     """Build a drive with sampled control, an inverter with dead time, and imperfect sensors.
 
@@ -83,6 +78,8 @@ def realistic_drive(
         running: Whether to start in the steady state of the first speed and load, or at rest.
         initial_angle: The electrical angle at t = 0, in rad.
         seed: The seed of the sensors' noise.
+        sampling: How the controller reads the currents. "instant" is at the period's start, which
+            is the middle of a zero vector. "mean" is their mean over the past period.
 
     Returns:
         A diagram with the outputs of `drive`. `i_dq`, `omega` and `theta` are the controller's
@@ -102,6 +99,7 @@ def realistic_drive(
     errors = Imperfections() if imperfections is None else imperfections
     checked(OWNER, "imperfections", errors, instance(Imperfections))
     period = checked(OWNER, "period", period, positive)
+    checked(OWNER, "sampling", sampling, one_of(*SAMPLINGS))
     sources = {
         "speed_ref": as_source(OWNER, "speed", speed, "rad/s", "electrical"),
         "d_current": as_source(OWNER, "d_current", d_current, "A"),
@@ -125,19 +123,19 @@ def realistic_drive(
         if running
         else SteadyState()
     )
-    bandwidths = _bandwidths(period, current_bandwidth, speed_bandwidth, errors.speed_lag)
+    bandwidths = loop_bandwidths(period, current_bandwidth, speed_bandwidth, errors.speed_lag)
     first_angle = initial_angle + errors.encoder_offset
     diagram = Diagram(
         blocks={
             **sources,
-            "controller": _controller(nominal, rating, period, bandwidths, start, first_angle),
+            "controller": controller(nominal, rating, period, bandwidths, start, first_angle),
             "inverter": inverter,
             "to_rotor": Park(),
             "motor": PMSM(motor, fault, initial=rotate(start.i_dq, errors.encoder_offset)),
             "mechanics": mechanics.with_parameters(initial_speed=start.speed),
             "to_stator": InversePark(),
             "to_phases": InverseClarke(),
-            "sensors": _sensors(motor, rating, errors, period, start, seed),
+            "sensors": sensors(motor, rating, errors, period, start.speed, seed, sampling),
         },
         wires=[
             "speed_ref -> controller.speed_ref",
@@ -164,7 +162,7 @@ def realistic_drive(
         },
     )
     return in_notation(
-        diagram,
+        _with_flaws(diagram, motor, rating, errors),
         labels=ROTOR_LABELS,
         names={"d_current": r"$\Delta i_d$"},
         flip=["to_stator", "to_phases", "sensors"],
@@ -172,125 +170,23 @@ def realistic_drive(
     )
 
 
-def _sensors(
-    motor: Motor,
-    rating: Rating,
-    errors: Imperfections,
-    period: float,
-    start: SteadyState,
-    seed: int,
-) -> Diagram:
-    counts = errors.encoder_counts
-    diagram = Diagram(
-        blocks={
-            "currents": Sensor(
-                period,
-                gain_error=errors.current_gain_error,
-                offset=errors.current_offset * rating.current,
-                noise=errors.current_noise * rating.current,
-                resolution=errors.current_resolution * rating.current,
-                seed=seed,
-            ),
-            "encoder": Sensor(
-                period,
-                offset=errors.encoder_offset,
-                resolution=2 * math.pi * motor.pole_pairs / counts if counts else 0.0,
-            ),
-            "clarke": Clarke(),
-            "park": Park(),
-            "speed": SpeedEstimate(period, errors.speed_lag, start.speed),
-        },
-        wires=[
-            "currents -> clarke -> park.alpha_beta",
-            "encoder -> park.theta",
-            "encoder -> speed",
-        ],
-        inputs={"i_abc": "currents", "rotor_angle": "encoder"},
-        outputs={"i_dq": "park", "omega": "speed", "theta": "encoder"},
-    )
-    return in_notation(
-        diagram, labels={"rotor_angle": r"$\theta_r$"}, names={"clarke": "Clarke", "park": "Park"}
-    )
-
-
-def _controller(
-    motor: Motor,
-    rating: Rating,
-    period: float,
-    bandwidths: tuple[float, float],
-    start: SteadyState,
-    first_angle: float,
-) -> Diagram:
-    current_bandwidth, speed_bandwidth = bandwidths
-    reference, decoupling = MTPA(motor), Decoupling(motor)
-    acceleration = 1.5 * motor.pole_pairs**2 * motor.flux / inertia_of(motor, OWNER)
-    speed_gain, limit = speed_bandwidth / acceleration, OVERLOAD * rating.current
-    diagram = Diagram(
-        blocks={
-            "speed_error": Sum("+-"),
-            # The zero at a quarter of the crossover damps the loop critically.
-            "speed_pi": PI(
-                speed_gain,
-                speed_gain * speed_bandwidth / 4,
-                lower=-limit,
-                upper=limit,
-                initial=start.i_dq[1],
-                period=period,
-                unit="A",
-            ),
-            "reference": reference,
-            "current_error": Sum("+-"),
-            "decoupling": decoupling,
-            "current_pi": CurrentPI(
-                kp=[motor.L_d * current_bandwidth, motor.L_q * current_bandwidth],
-                ki=motor.R_s * current_bandwidth,
-                limit=rating.voltage_limit,
-                period=period,
-                initial=start.v_dq - decoupling.v_dq(start.i_dq, start.speed),
-            ),
-            "advance": PhaseAdvance(LATENESS * period),
-            "delay": UnitDelay(period, rotate(start.v_dq, first_angle + start.speed * period / 2)),
-            "believed": MeanVoltage(period),
-        },
-        wires=[
-            "speed_error -> speed_pi -> reference.i_q",
-            "reference -> current_error.in1",
-            "current_error -> current_pi.error",
-            "decoupling -> current_pi.feedforward",
-            "current_pi -> advance.v_dq",
-            "advance -> delay -> believed.command",
-        ],
-        inputs={
-            "speed_ref": "speed_error.in1",
-            "d_current": "reference.extra_d",
-            "i_dq": ["current_error.in2", "decoupling.i_dq"],
-            "omega": ["speed_error.in2", "decoupling.omega", "advance.omega", "believed.omega"],
-            "theta": ["advance.theta", "believed.theta"],
-        },
-        outputs={"command": "delay", "v_dq": "believed"},
-    )
-    return in_notation(
-        diagram,
-        labels={
-            "d_current": r"$\Delta i_d$",
-            "reference.extra_d": r"$\Delta i_d$",
-            "reference.i_q": r"$i_q^{*}$",
-            "command": r"$v_{\alpha\beta}^{*}$",
-            "believed.command": "",
-            "current_pi.error": "",
-        },
-        names={"speed_error": "", "current_error": ""},
-    )
-
-
-def _bandwidths(
-    period: float, current: float | None, speed: float, speed_lag: float
-) -> tuple[float, float]:
-    current = CURRENT_BANDWIDTH / period if current is None else current
-    stable = number(
-        f"rad/s above 0 and below 1 / period, {1 / period:g}", lambda x: 0 < x * period < 1
-    )
-    current = checked(OWNER, "current_bandwidth", current, stable)
-    most = 1 / (1 / current + speed_lag)
-    wanted = f"rad/s above 0 and below {most:g}, which current_bandwidth and speed_lag allow"
-    return current, checked(OWNER, "speed_bandwidth", speed, number(wanted, lambda x: 0 < x < most))
+def _with_flaws(drive: Diagram, motor: Motor, rating: Rating, errors: Imperfections) -> Diagram:
+    """Add the flaws of the power circuit. One that is absent has no blocks, and costs nothing."""
+    if errors.connection.any():
+        added = Step(errors.onset, 0.0, errors.connection * motor.R_s, unit="ohm")
+        drive = drive.add({"connection": added}, ["connection -> motor.R_abc"])
+    if errors.dc_ripple:
+        mean, frequency = rating.dc_voltage, errors.dc_ripple_frequency
+        link = Sine(errors.dc_ripple * mean, frequency, offset=mean, unit="V")
+        drive = drive.add({"dc_link": link}, ["dc_link -> inverter.v_dc"])
+    if errors.iron_loss:
+        conductance = errors.iron_loss * rating.current / (motor.flux * rating.speed)
+        drive = drive.add(
+            {"iron": Gain(conductance * PHASE_AXES, unit="A", frame="abc"), "terminals": Sum()},
+            [
+                "inverter.v -> iron -> terminals.in2",
+                "to_phases -> terminals.in1",
+                "terminals -> sensors.i_abc",
+            ],
+        )
+    return drive

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from interturn.blocks import Motor
 from interturn.blocks.core.parameters import checked, one_of, refusal
+from interturn.diagrams.drives.controller import CURRENT_BANDWIDTH
 from interturn.diagrams.drives.presets import Rating
-from interturn.diagrams.drives.realistic import CURRENT_BANDWIDTH
 
 from .generator import IDEAL, REALISTIC, Conditions, random_scenario
 from .scenario import Scenario

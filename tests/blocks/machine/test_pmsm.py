@@ -3,7 +3,8 @@ import pytest
 from support import circuit
 from support.block_runs import ROUND, SLOW_SALIENT, assert_close, relative_error, run_block
 
-from interturn.blocks import PMSM, Fault, Mechanics, PrintedMechanics
+from interturn import ParameterError
+from interturn.blocks import PMSM, Fault, Mechanics, PhasePMSM, PrintedMechanics
 
 DT, ONSET, THETA_0 = 1e-5, 1e-3, 0.4
 ONSET_TICK = 100
@@ -48,6 +49,31 @@ def test_matches_the_circuit_in_each_phase_and_direction(rotor, phase, omega):
 @pytest.mark.parametrize("eta, resistance", SHORTS)
 def test_matches_the_circuit_for_each_short(rotor, eta, resistance):
     assert_matches_circuit(ROTORS[rotor], Fault(eta, resistance, "b", ONSET), 300.0)
+
+
+@pytest.mark.parametrize("rotor", ROTORS)
+@pytest.mark.parametrize("coils", [2, 8])
+def test_matches_the_circuit_with_leakage(rotor, coils):
+    fault = Fault(0.1, 0.05, "c", ONSET).with_leakage(ROTORS[rotor], coils)
+    assert_matches_circuit(ROTORS[rotor], fault, 300.0)
+
+
+@pytest.mark.parametrize(("coils", "message"), [(0, "whole number"), (4, "does not fit")])
+def test_a_short_must_fit_within_a_coil(coils, message):
+    with pytest.raises(ParameterError, match=message):
+        Fault(0.4, 5).with_leakage(ROUND, coils)
+
+
+def test_matches_the_circuit_at_phase_terminals_whatever_their_common_voltage():
+    def v_abc(t):
+        return circuit.to_phases(supply(300.0)(t), THETA_0 + 300.0 * t) + 50 * np.sin(900 * t)
+
+    fault = Fault(0.1, 0.5, "b", ONSET, inductance=2e-5)
+    inputs = {"v_abc": v_abc, "omega": 300.0, "theta": lambda t: THETA_0 + 300.0 * t}
+    result = run_block(PhasePMSM(SLOW_SALIENT, fault), 4e-3, DT, **inputs)
+    expected = circuit.fed(SLOW_SALIENT, fault, result.t, supply(300.0), 300.0, THETA_0)
+    phases = list(map(circuit.to_phases, expected.i_dq, THETA_0 + 300.0 * result.t))
+    assert relative_error(result["b.i_abc"], np.array(phases)).max() < 1e-4
 
 
 def test_the_error_just_after_the_onset_is_bounded_for_any_time_constant():
