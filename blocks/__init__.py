@@ -64,6 +64,7 @@ from .detection.rivals import (
     ObserverBandwidth as ObserverBandwidth,
     SuperTwistingLaw as SuperTwistingLaw,
 )
+from .detection.sequence import NegativeSequence as NegativeSequence, Unbalance as Unbalance
 from .estimation.drem import DREM as DREM, ExtendedLS as ExtendedLS
 from .estimation.least_squares import FCTLS as FCTLS
 from .estimation.tracking import TrackingLS as TrackingLS
@@ -103,7 +104,7 @@ from .machine.inverter import (
 )
 from .machine.mechanics import Mechanics as Mechanics, PrintedMechanics as PrintedMechanics
 from .machine.motor import Fault as Fault, Motor as Motor
-from .machine.pmsm import PMSM as PMSM
+from .machine.pmsm import PMSM as PMSM, PhasePMSM as PhasePMSM
 from .machine.ports import (
     ANGLE as ANGLE,
     CURRENT as CURRENT,
@@ -114,7 +115,12 @@ from .machine.ports import (
     VOLTAGE_DQ as VOLTAGE_DQ,
 )
 from .machine.recording import Recording as Recording
-from .machine.sensors import Sensor as Sensor, SpeedEstimate as SpeedEstimate
+from .machine.sensors import (
+    AngleError as AngleError,
+    PeriodMean as PeriodMean,
+    Sensor as Sensor,
+    SpeedEstimate as SpeedEstimate,
+)
 from .machine.transforms import (
     Clarke as Clarke,
     InverseClarke as InverseClarke,

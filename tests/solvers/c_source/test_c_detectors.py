@@ -10,7 +10,7 @@ from support.steady_rig import steady_log
 from interturn import Diagram, SimulationWarning, detector, export_c, monitor, replay, simulate
 from interturn.blocks import Fault, Function, Motor, Ramp
 from interturn.blocks.core.primitives import row
-from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.detectors import METHODS
 from interturn.diagrams.drives.paper import MOTOR
 
 pytestmark = [needs_compiler, pytest.mark.filterwarnings("ignore:.*lacks excitation")]
@@ -34,7 +34,7 @@ def assert_same(outputs, expected, tolerance=1e-9):
         np.testing.assert_allclose(values, expected[name], rtol=0, atol=tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("name", [*METHODS, "eso+sequence"])
 def test_every_detector_matches_its_replay(name, tmp_path):
     outputs = run_c(export_c(name, PERIOD, motor=MOTOR), tmp_path, measured(log()))
     assert_same(outputs, replay(detector(name, MOTOR), log()))
