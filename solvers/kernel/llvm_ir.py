@@ -12,6 +12,7 @@ _INTRINSICS = {"sqrt", "fabs", "floor", "ceil", "trunc", "rint", "copysign", "si
 _TABLE_OPS = {"load", "search", "write"}
 _TWO_ARGUMENTS = {"atan2", "copysign", "fmod", "hypot", "pow", "uniform", *_TABLE_OPS}
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+_CONDITIONAL = {"select", "call", "leave", "repeat"}
 _ARRAYS = {"constant": "%constants", "memory": "%memory", "scratch": "%scratch"}
 _ARRAYS |= {"record": "%row", "follow": "%following", "keep": "%scratch"}
 _ARRAYS |= {"cell": "%ledger", "enter": "%ledger"}
@@ -70,9 +71,9 @@ class Writer:
             else:
                 args = [names[position] for position in positions]
                 condition = f"%t{k}"
-                if op in ("select", "call") and segment[positions[0]].op in _PREDICATES:
+                if op in _CONDITIONAL and segment[positions[0]].op in _PREDICATES:
                     condition = f"%c{positions[0]}"
-                elif op in ("select", "call"):
+                elif op in _CONDITIONAL:
                     yield f"%t{k} = fcmp une {self.real} {args[0]}, zeroinitializer"
                 yield self._translate(k, instruction, args, condition)
 
@@ -117,6 +118,14 @@ class Writer:
         real = self.real
         if op == "finish":
             yield _leave_if("%final", k, Status.FINISHED)
+        elif op == "leave":
+            yield _leave_if(condition, k, detail) if self.lanes == 1 else ""
+        elif op == "loop":
+            yield f"br label %loop{detail}\nloop{detail}:"
+        elif op == "repeat":
+            yield f"%b{k} = bitcast {self.truth} {condition} to i{self.lanes}"
+            yield f"%f{k} = icmp ne i{self.lanes} %b{k}, 0"
+            yield f"br i1 %f{k}, label %loop{detail}, label %on{k}\non{k}:"
         elif op == "call":
             yield f"br i1 {condition}, label %due{k}, label %on{k}\ndue{k}:"
             yield f"%r{k} = call i32 %callback(i32 {detail[0]})\n%f{k} = icmp ne i32 %r{k}, 1"

@@ -38,6 +38,9 @@ _TEMPLATES = {
     "write": "tables[{detail}][int({0})] = {1}",
     "check": "if not isfinite({0}): return {detail:d}",
     "finish": f"if final: return {Status.FINISHED:d}",
+    "leave": "if {0}: return {detail:d}",
+    "loop": "while True:",
+    "repeat": "if not {0}: break",
     "call": "if {0} and not callback({detail[0]}): return {detail[1]:d}",
 }
 
@@ -55,7 +58,11 @@ def _function(segment: Segment) -> Callable[..., int | None]:
     own, shared = "memory, following, row, tick, final", "constants, scratch, cells, tables"
     header = f"def segment({own}, {shared}, callback):"
     scope: dict[str, Any] = {**EVALUATE, "isfinite": math.isfinite}
-    exec("\n    ".join([header, *(_line(k, each) for k, each in enumerate(segment))]), scope)
+    lines, depth = [header], 1
+    for k, each in enumerate(segment):
+        lines.append("    " * depth + _line(k, each))
+        depth += (each.op == "loop") - (each.op == "repeat")
+    exec("\n".join(lines) + "\n    return None", scope)
     return scope["segment"]
 
 
