@@ -19,7 +19,7 @@ from interturn.blocks.core.size import LEVELS, PORTS
 from interturn.blocks.core.spelling import suggest
 
 from .errors import DiagramError, require_size
-from .style import OPTIONS, Paths, Style, current, styled
+from .style import OPTIONS, Paths, Style, current, replaced, styled
 from .wires import Pin, Wiring, block_named, check_name, split_chain
 
 if TYPE_CHECKING:
@@ -205,8 +205,8 @@ class Diagram(Block):
         """
         from ..drawing import draw
 
-        chosen = width, monochrome, labels, names, hide, tags, flip, pins, frames
-        diagram = styled(self, dict(zip(OPTIONS, chosen, strict=True)), "draw")
+        given = locals()
+        diagram = styled(self, {option: given[option] for option in OPTIONS}, "draw")
         return draw(diagram, path, depth=depth, types=types, against=against)
 
     def styled(self, **choices: Any) -> "Diagram":
@@ -294,7 +294,7 @@ class Diagram(Block):
         """
         self[path]
         at, _, name = path.rpartition(".")
-        return self._edit(at, lambda level: level._swapped({name: block}))
+        return self._edit(at, lambda level: replaced(level, name, block))
 
     def add(
         self, blocks: Mapping[str, Block], wires: Iterable[str] = (), at: str = ""
