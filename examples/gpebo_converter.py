@@ -6,31 +6,34 @@ row of that equation is a regression for $\Theta$. So the GPEBO has the inductor
 once, while the copy alone still rings.
 """
 
-import numpy as np
-
 from interturn import Diagram, simulate
-from interturn.blocks import FCTLS, ODE, Function, Sine, Sum
+from interturn.blocks import FCTLS, Expression, Integrator, Sine, Sum, TransitionMatrix
 
 L, C, R, SUPPLY = 1e-3, 470e-6, 20.0, 12.0  # H, F, ohm, V
+A = Expression(f"[[0, (d - 1) / {L}], [(1 - d) / {C}, {-1 / (R * C)}]]")
 
 
-def A(d):
-    return np.array([[0, -(1 - d) / L], [(1 - d) / C, -1 / (R * C)]])
-
-
-def converter(x, d):
-    return A(d) @ x + np.array([SUPPLY / L, 0])
+def converter(initial):
+    return Diagram(
+        blocks={"rate": Expression(f"A @ x + [{SUPPLY / L}, 0]"), "x": Integrator(initial)},
+        wires=["rate -> x -> rate.x"],
+        inputs={"A": "rate.A"},
+        outputs={"x": "x"},
+    )
 
 
 gpebo = Diagram(
     blocks={
-        "copy": ODE(converter, initial=[0, 20]),
-        "Phi": ODE(lambda x, d: A(d) @ x, initial=np.eye(2)),
+        "A": A,
+        "copy": converter(initial=[0, 20]),
+        "Phi": TransitionMatrix(),
         "error": Sum("+-"),
         "Theta": FCTLS(2, threshold=0.3),
-        "state": Function(lambda xi, Phi, Theta: xi + Phi @ Theta),
+        "state": Expression("xi + Phi @ Theta"),
     },
     wires=[
+        "A -> copy",
+        "A -> Phi",
         "copy[1] -> error.in2",
         "error -> Theta.y",
         "Phi[1] -> Theta.Psi",
@@ -38,16 +41,17 @@ gpebo = Diagram(
         "Phi -> state.Phi",
         "Theta.Theta_fct -> state.Theta",
     ],
-    inputs={"duty": ["copy", "Phi"], "voltage": "error.in1"},
+    inputs={"duty": "A", "voltage": "error.in1"},
     outputs={"x": "state"},
 )
 bench = Diagram(
     blocks={
         "duty": Sine(0.03, frequency=50, offset=0.5),
-        "converter": ODE(converter, initial=[2.4, 24]),
+        "A": A,
+        "converter": converter(initial=[2.4, 24]),
         "gpebo": gpebo,
     },
-    wires=["duty -> converter", "duty -> gpebo.duty", "converter[1] -> gpebo.voltage"],
+    wires=["duty -> A -> converter", "duty -> gpebo.duty", "converter[1] -> gpebo.voltage"],
 )
 result = simulate(bench, t_end=0.04, dt=1e-5)
 

@@ -1,6 +1,6 @@
 """Port types, and the rules by which two of them fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -98,6 +98,32 @@ def describe_shape(shape: Shape) -> str:
     if len(shape) < 2:
         return f"width {shape[0]}" if shape else "scalar"
     return "×".join(map(str, shape))
+
+
+def index_text(indices: Sequence[Any]) -> str:
+    """Write whole numbers and slices as a wire does."""
+
+    def text(index: Any) -> str:
+        if not hasattr(index, "stop"):
+            return str(index)
+        ends = [index.start, index.stop] + [index.step] * (index.step is not None)
+        return ":".join("" if end is None else str(end) for end in ends)
+
+    return f"[{', '.join(map(text, indices))}]" if indices else ""
+
+
+def picked_shape(shape: Shape, indices: Sequence[int | slice]) -> Shape | None:
+    """Return the shape of some elements, or None unless all exist. No slice is cut short."""
+    if len(indices) > len(shape):
+        return None
+    kept = []
+    for size, index in zip(shape, indices, strict=False):
+        if isinstance(index, slice):
+            reach = max(abs(index.start or 0), abs(index.stop or 0))
+            kept.append(len(range(size)[index]) if reach <= size and index.step != 0 else 0)
+        elif not -size <= index < size:
+            return None
+    return (*kept, *shape[len(indices) :]) if all(kept) else None
 
 
 def common_type(inputs: Ports) -> Port:

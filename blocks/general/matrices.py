@@ -1,8 +1,11 @@
 """Blocks of linear algebra."""
 
+from typing import Annotated
+
 import numpy as np
 
-from ..core.block import Block, Labelled, Signal
+from ..core.block import Block, Labelled, Shapes, Signal, States
+from ..core.parameters import instance
 from ..core.ports import ANY, SCALAR, Port, PortError, Ports
 from ..core.units import multiply_units
 
@@ -13,7 +16,7 @@ class MatMul(Labelled):
     $$ y = \mathrm{in}_1 \, \mathrm{in}_2 $$
 
     A vector is neither a row nor a column, so two vectors give their dot product. For an outer
-    product, use matrices of one column or a `Function` of `np.outer`.
+    product, use `Expression("outer(a, b)")`.
 
     Args:
         unit: The unit of `y`. By default it follows from the inputs' units.
@@ -122,3 +125,47 @@ class Norm(Block):
 
     def y(self, u: Signal) -> Signal:
         return np.sqrt(np.sum(u * u))
+
+
+class TransitionMatrix(Block):
+    r"""The state transition matrix of any linear system, whose A may vary with time.
+
+    $$ \dot\Phi = A \Phi, \qquad \Phi(0) = I $$
+
+    Two solutions of dx/dt = A x + b differ by Φ times their first difference.
+
+    Args:
+        stiff: Whether to ask for the stiff method.
+
+    Inputs:
+        A: A square matrix or a scalar, in 1/s.
+
+    Outputs:
+        Phi: Φ, with the shape of `A`.
+
+    Examples:
+        >>> import interturn as it
+        >>> from interturn.blocks import Expression, TransitionMatrix
+        >>> blocks = {"A": Expression("[[0, 2 * t], [0, 0]]"), "Phi": TransitionMatrix()}
+        >>> it.simulate(it.Diagram(blocks, ["A -> Phi"]), t_end=3, dt=0.5)["Phi"][-1]
+        array([[1., 9.],
+               [0., 1.]])
+    """
+
+    stiff: Annotated[bool, instance(bool)] = False
+
+    inputs = {"A": ANY}
+    outputs = {"Phi": ANY}
+    symbol = r"$\dot{\Phi}=A\Phi$"
+
+    def output_types(self, inputs: Ports) -> Ports:
+        shape = inputs["A"].shape
+        if shape and shape != shape[:1] * 2:
+            raise PortError("A must be square", "A")
+        return {"Phi": Port(shape)}
+
+    def initial_state(self, shapes: Shapes) -> States:
+        return {"Phi": np.eye(shapes["A"][0]) if shapes["A"] else 1.0}
+
+    def derivative(self, Phi: Signal, A: Signal) -> Signal:
+        return A @ Phi if np.ndim(Phi) else A * Phi

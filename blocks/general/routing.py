@@ -4,8 +4,8 @@ import numpy as np
 
 from ..core.block import Block, Labelled, Method, Signal
 from ..core.look import Look, number, written
-from ..core.parameters import Count, Real
-from ..core.ports import ANY, SCALAR, Port, PortError, Ports, common_type
+from ..core.parameters import Array, Count
+from ..core.ports import ANY, Port, PortError, Ports, common_type, shape_with
 from .arithmetic import numbered
 
 
@@ -93,7 +93,7 @@ class Demux(Block):
 
 
 class Switch(Block):
-    r"""Passes on one of two signals.
+    r"""Passes on one of two signals, as a whole or element by element.
 
     $$ y = \text{above} \ \text{ if control} > \text{threshold, else below} $$
 
@@ -102,26 +102,29 @@ class Switch(Block):
 
     Inputs:
         above: The signal to pass while `control` is above the threshold.
-        control: A scalar.
+        control: A scalar, or an array that decides for each element.
         below: The signal to pass otherwise, of the same type as `above`.
 
     Outputs:
         y: The chosen signal.
     """
 
-    threshold: Real = 0.0
+    threshold: Array = 0.0
 
-    inputs = {"above": ANY, "control": SCALAR, "below": ANY}
+    inputs = {"above": ANY, "control": ANY, "below": ANY}
     outputs = {"y": ANY}
 
     def output_types(self, inputs: Ports) -> Ports:
-        return {"y": common_type({name: inputs[name] for name in ("above", "below")})}
+        chosen = {name: inputs[name] for name in ("above", "below")}
+        shape = shape_with(inputs, "control", threshold=self.threshold)
+        return {"y": common_type(chosen | {"control": Port(() if shape == (1,) else shape)})}
 
     def y(self, above: Signal, control: Signal, below: Signal) -> Signal:
-        return np.where(control > self.threshold, above, below)
+        is_above = control > self.threshold
+        return np.where(is_above[0] if np.shape(is_above) == (1,) else is_above, above, below)
 
     def _look(self) -> Look:
-        return written(f"$>{number(self.threshold)}$")
+        return written("$>c$" if np.ndim(self.threshold) else f"$>{number(self.threshold)}$")
 
 
 class Label(Labelled):

@@ -20,7 +20,7 @@ from interturn.blocks.core.spelling import suggest
 
 from .errors import DiagramError, require_size
 from .style import OPTIONS, Paths, Style, current, replaced, styled
-from .wires import Pin, Wiring, block_named, check_name, split_chain
+from .wires import Pin, Wiring, block_named, check_name, overlapping, split_chain
 
 if TYPE_CHECKING:
     from ..drawing import Drawing
@@ -38,7 +38,7 @@ class Diagram(Block):
     Args:
         blocks: The blocks by name.
         wires: Text such as `"ref -> error.in1"`, or a chain such as `"a -> b -> c"`. An end is
-            `block`, `block.port` or one element, `block.port[0]`.
+            `block`, `block.port`, one element, `block.port[0]`, or a slice, `block.port[0:3]`.
         inputs: For each input of its own, the end or ends that it drives.
         outputs: For each output of its own, the end that drives it.
         input_types: For some inputs, a `Port`, or a bare shape such as `2` or `(2, 2)`. Whatever
@@ -361,7 +361,7 @@ class Diagram(Block):
         """
 
         def cut(level: Diagram) -> Diagram:
-            driven = _overlapping(
+            driven = overlapping(
                 map(level._target, chain(level._wires, *level._input_ends.values()))
             )
             for end in targets:
@@ -435,7 +435,7 @@ class Diagram(Block):
         return Pin(end, "")  # a wire to a port that is gone is known by its text
 
     def _undriven(self, targets: Iterable[str]) -> "Diagram":
-        freed = _overlapping(map(self._target, targets))
+        freed = overlapping(map(self._target, targets))
 
         def stays(text: str) -> bool:
             return not freed(self._target(text))
@@ -458,13 +458,6 @@ class Diagram(Block):
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items() if value)
         return f"Diagram({shown})"
-
-
-def _overlapping(pins: Iterable[Pin]) -> Callable[[Pin], bool]:
-    """Return a test of whether a pin is one of some, or holds one, or is an element of one."""
-    known = set(pins)
-    ports = {pin[:2] for pin in known}
-    return lambda pin: pin in known or Pin(*pin[:2]) in known if pin.element else pin[:2] in ports
 
 
 def size_of(block: Block) -> int:

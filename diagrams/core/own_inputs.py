@@ -8,13 +8,15 @@ import numpy as np
 
 from interturn.blocks.core.ports import ANY, SCALAR, Port, Ports, Shape, describe_shape
 from interturn.blocks.general.arithmetic import Gain, Product
+from interturn.blocks.general.formulas.expression import Expression
 from interturn.blocks.general.matrices import Norm
+from interturn.blocks.general.routing import Switch
 
 from .errors import DiagramError
 from .inference import Inference
 from .initial_values import NOMINAL_STEP, InitialValues
 from .netlist import Netlist, Part
-from .terminals import Feed, Terminal
+from .terminals import Element, Feed, Span, Terminal, covered
 
 # The search gives up, and leaves shapes unknown, once it has typed this many terminals.
 MOST_WORK = 150_000
@@ -119,12 +121,23 @@ class OwnInputs:
             odd = (max((size for shape in shapes for size in shape), default=0) + 2,)
             if self._fits(at, odd, but_for_scaling=True):
                 return False
-            shapes = [shape for shape in shapes if shape != (1,)]
+            shapes = [shape for shape in shapes if shape != (1,) and not self._steers(at, shape)]
         for shape in (*shapes, ()):
             if self._work <= MOST_WORK and self._fits(at, shape):
                 self.shapes[at] = shape
                 return True
         return False
+
+    def _steers(self, at: Terminal, shape: Shape) -> bool:
+        """Whether it would make a Switch decide for each element, which is the rarer use."""
+        parts = self._netlist.parts
+        controls = [
+            Terminal(p, "control", "input") for p in parts if type(parts[p].block) is Switch
+        ]
+        if not controls or self._work > MOST_WORK:
+            return False
+        before, after = (self._infer(self.shapes | {at: each}).types for each in ((), shape))
+        return any(after[end].shape and not before[end].shape for end in controls)
 
     def _candidates(self) -> list[Shape]:
         """The shapes that the diagram's signals, ports, gains and picks suggest."""
@@ -135,7 +148,9 @@ class OwnInputs:
             if isinstance(part.block, Gain):
                 found.add(np.shape(part.block.k)[1:])
         for feeds in netlist.feeds.values():
-            found |= {tuple(max(k + 1, -k) for k in feed.pick) for feed in feeds}
+            found |= {_least_shape(feed.pick) for feed in feeds}
+            places = [covered(feed.place) for feed in feeds if feed.place]
+            found |= {(stop - start,) for start, stop in places}
         shapes = set(filter(None, found))
         sizes = sorted({size for shape in shapes for size in shape})[:MOST_SIZES_PAIRED]
         shapes |= {(size,) for size in sizes} | {(a, b) for a in sizes for b in sizes}
@@ -143,7 +158,8 @@ class OwnInputs:
 
     def _infer(self, shapes: Mapping[Terminal, Shape], opaque: tuple[type, ...] = ()) -> Inference:
         self._work += len(self._netlist.graph)
-        return Inference(self._netlist, shapes, opaque)
+        # A formula such as det(M) fits many shapes, so the first that fits would be a guess.
+        return Inference(self._netlist, shapes, (*opaque, Expression))
 
     def _fits(self, at: Terminal, shape: Shape, but_for_scaling: bool = False) -> bool:
         # A scalar that scales a vector is as natural as a vector, so a product tells nothing.
@@ -179,6 +195,13 @@ class OwnInputs:
                 for each in outputs
             } == {True}:
                 yield part
+
+
+def _least_shape(pick: Element) -> Shape:
+    return tuple(
+        max(abs(k.start or 0) + 1, abs(k.stop or 0)) if isinstance(k, Span) else max(k + 1, -k)
+        for k in pick
+    )
 
 
 def _within(shape: Shape, other: Shape) -> bool:

@@ -1,7 +1,8 @@
 """Reading the wires of one level of a diagram: from their text to the ports that they join."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,7 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.spelling import suggest
 
 from .errors import DiagramError
+from .terminals import Element, Index, as_element, covered, overlap
 
 Side = Literal["input", "output"]
 
@@ -16,7 +18,11 @@ Side = Literal["input", "output"]
 MOST_SUGGESTIONS = 20
 
 _NAME = r"[^.\[\]]+?"
-_END = re.compile(rf"\s*({_NAME})(?:\.({_NAME}))?\s*((?:\[\s*-?\d+\s*(?:,\s*-?\d+\s*)*\])*)\s*")
+_WHOLE = r"\s*+-?\d{1,18}+\s*+"
+_ENTRY = rf"(?:(?:{_WHOLE}|\s*+)(?::(?:{_WHOLE}|\s*+)){{1,2}}|{_WHOLE})"
+# Only the last brackets may hold slices: a[0:2][1] is not a[0:2, 1].
+_INDICES = rf"(?:\[{_WHOLE}(?:,{_WHOLE})*\])*\[{_ENTRY}(?:,{_ENTRY})*\]"
+_END = re.compile(rf"\s*{_NAME}(?:\.{_NAME})?(?:{_INDICES})?\s*")
 
 
 class Pin(NamedTuple):
@@ -24,7 +30,7 @@ class Pin(NamedTuple):
 
     block: str
     port: str
-    element: tuple[int, ...] = ()
+    element: Element = ()
 
 
 class Link(NamedTuple):
@@ -55,12 +61,26 @@ def block_named(end: str) -> str:
     return re.split(r"[.\[]", end)[0].strip()
 
 
-def split_element(text: str) -> tuple[str, tuple[int, ...]]:
-    """Split "name[1, 0]" into the name and its indices."""
+def split_element(text: str) -> tuple[str, Index]:
+    """Split "name[1, 0:2]" into the name and its indices."""
     name, bracket, rest = text.partition("[")
-    if bracket and re.fullmatch(r"(\[\s*-?\d+\s*(,\s*-?\d+\s*)*\])+\s*", bracket + rest):
-        return name.strip(), tuple(map(int, re.findall(r"-?\d+", rest)))
+    if re.fullmatch(rf"{_INDICES}\s*", bracket + rest):
+        return name.strip(), tuple(map(_index, re.findall(r"[^\[\],]+", rest.rstrip())))
     return text, ()
+
+
+def _index(text: str) -> int | slice:
+    if ":" not in text:
+        return int(text)
+    return slice(*(int(end) if end.strip() else None for end in text.split(":")))
+
+
+def overlapping(pins: Iterable[Pin]) -> Callable[[Pin], bool]:
+    """Return a test of whether a target shares an entry with one of some others."""
+    places = defaultdict(list)
+    for pin in pins:
+        places[pin[:2]].append(pin.element)
+    return lambda pin: any(overlap(pin.element, place) for place in places.get(pin[:2], ()))
 
 
 class Wiring:
@@ -106,17 +126,32 @@ class Wiring:
                 raise DiagramError(
                     f"'{end}' reaches inside a subsystem. Give the subsystem a port for it."
                 )
-            raise DiagramError(f"'{end}' is no end. Write block, block.port or block.port[0].")
-        text, element = split_element(end)
+            raise DiagramError(
+                f"'{end}' is no end. Write block, block.port, block.port[0] or block.port[0:3]."
+            )
+        text, index = split_element(end)
+        element = as_element(index)
         name, _, port = text.partition(".")
         if name not in self._blocks:
             if side == "output" and name in self._input_names and not port:
                 return Pin("", name, element)
             nearest = suggest(name, self._blocks) if len(self.problems) < MOST_SUGGESTIONS else ""
             raise DiagramError(f"there is no block '{name}'. {nearest}".strip())
-        if side == "input" and (len(element) > 1 or min(element, default=0) < 0):
-            raise DiagramError(f"'{end}' must name one element of a vector, counted from 0.")
+        if side == "input" and not _is_a_place(element):
+            raise DiagramError(
+                f"'{end}' must name one element of a vector, counted from 0, or a slice with both "
+                "ends and no step, such as [0:3]."
+            )
         return Pin(name, _port_of(self._blocks[name], name, port, side), element)
+
+
+def _is_a_place(element: Element) -> bool:
+    start, stop = covered(element)
+    return (
+        len(element) < 2
+        and 0 <= start < stop
+        and not any(getattr(k, "step", None) is not None for k in element)
+    )
 
 
 def _port_of(block: Block, name: str, port: str, side: Side) -> str:

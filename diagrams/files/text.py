@@ -4,9 +4,10 @@ import codecs
 import re
 import tomllib
 from collections.abc import Callable
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
+
+from interturn.blocks.core.spelling import nearest
 
 from .limits import MOST_BYTES, MOST_TOML_LEVELS
 from .places import Place, shown
@@ -37,9 +38,8 @@ def read_bytes(path: Path) -> bytes:
     """Return a file's contents, stopping just past the size limit."""
     if not path.exists():
         beside = {each.stem: each.name for each in path.parent.glob("*.toml")}
-        near = get_close_matches(path.stem, beside, n=1)
-        nearest = f" Did you mean '{beside[near[0]]}'?" if near else ""
-        raise FileNotFoundError(f"There is no file '{path}'.{nearest}")
+        hint = f" Did you mean '{beside[near]}'?" if (near := nearest(path.stem, beside)) else ""
+        raise FileNotFoundError(f"There is no file '{path}'.{hint}")
     if not path.is_file():
         raise OSError(f"'{path}' is not an ordinary file. Name a TOML file.")
     with path.open("rb") as file:

@@ -102,7 +102,9 @@ def _measures(runs: Sequence[Outcome], names: Sequence[str]) -> tuple[list[Scale
 
 def _elements(runs: Sequence[Outcome], given: str, known: list[str]) -> list[Element]:
     """Return the values that a name stands for, each with an index into it."""
-    name, index = (given, ()) if given in known else split_element(str(given))
+    name, indices = (given, ()) if given in known else split_element(str(given))
+    if len(index := tuple(k for k in indices if isinstance(k, int))) < len(indices):
+        raise refusal(OWNER, "a value's name", given, "Name the whole value, or one element.")
     if name not in known and (parts := [k for k in known if split_element(k)[0] == given]):
         return [(each, ()) for each in parts]  # a signal's final value is kept by element
     checked(OWNER, "a value's name", name, one_of(*known))

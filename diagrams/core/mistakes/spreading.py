@@ -6,6 +6,7 @@ from itertools import islice
 from interturn.blocks.core.ports import Shape, describe_shape
 from interturn.blocks.general.arithmetic import Gain, Product, Sum
 from interturn.blocks.general.custom import FromFunction
+from interturn.blocks.general.formulas.expression import Expression
 from interturn.blocks.general.matrices import MatMul, Transpose
 from interturn.blocks.general.routing import Switch
 from interturn.blocks.general.sources import Constant
@@ -15,7 +16,8 @@ from ..netlist import Netlist, Part
 from ..terminals import Terminal
 
 MOST_FOLLOWED = 200
-OUTER = "For the outer product, use Function(lambda a, b: np.outer(a, b))."
+_AS_WRITTEN = Gain | Product | FromFunction | Expression
+OUTER = 'For the outer product, use Expression("outer(a, b)").'
 
 
 class Spreading:
@@ -63,7 +65,7 @@ class Spreading:
     def _check_inputs(self, part: Part) -> None:
         """A scalar may scale a matrix. Any other block of the library puts it in every entry."""
         shape = self._shapes.get(Terminal(part.path, "y", "output"))
-        if not _is_matrix(shape) or isinstance(part.block, Gain | Product | FromFunction):
+        if not _is_matrix(shape) or isinstance(part.block, _AS_WRITTEN):
             return
         for port, declared in part.inputs.items():
             if declared.shape is not None or self._shape(part, port) != () or port == "control":

@@ -27,14 +27,14 @@ def product(p=P, wires=("p -> m.in1", "p -> T -> m.in2"), **more):
     ],
 )
 def test_a_dot_product_is_not_spread_over_a_matrix(run, diagram):
-    with pytest.raises(DiagramError, match=r"'m' \(MatMul\) gives the dot product.*np.outer"):
+    with pytest.raises(DiagramError, match=r"'m' \(MatMul\) gives the dot product.*outer"):
         run(diagram, 1, 0.1)
 
 
 def test_an_outer_product_is_made_of_columns_or_by_the_advised_function(run):
     columns = product(P[:, None], f=b.Filter(1, initial=ZEROS))
     advised = product(f=b.Filter(1, initial=ZEROS)).remove("T")
-    advised = advised.replace("m", b.Function(lambda in1, in2: np.outer(in1, in2)))
+    advised = advised.replace("m", b.Expression("outer(in1, in2)"))
     for diagram in (columns, advised.rewire("p -> m.in2")):
         assert_allclose(run(diagram, 1, 0.01)["f"][-1], np.outer(P, P) * (1 - np.exp(-1)), 1e-8)
 

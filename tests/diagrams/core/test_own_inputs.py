@@ -115,6 +115,25 @@ def test_a_vector_of_unknown_width_is_refused(block, use):
     use(diagram.rewire(input_types={"u": 2}))
 
 
+def test_a_switchs_control_is_a_scalar_unless_it_is_declared():
+    blocks = {"size": b.Abs(), "choice": b.Switch(), "on": b.Constant([1, 2, 3])}
+    wires = ["size -> choice.control", "on -> choice.above", "on -> choice.below"]
+    diagram = Diagram(blocks, wires, {"u": "size"}, {"y": "choice"})
+    assert exported_width(diagram) == ()
+    assert exported_width(diagram.rewire(input_types={"u": 3})) == (3,)
+
+
+def test_a_formulas_matrix_input_is_declared_and_not_guessed(tmp_path):
+    diagram = chain(b.Expression("det(M)"))
+    with pytest.raises(DiagramError, match=r"needs a square matrix.*input_types"):
+        exported_width(diagram)
+    diagram.rewire(input_types={"u": (3, 3)}).save(tmp_path / "d.toml")
+    declared = Diagram.load(tmp_path / "d.toml")
+    declared.check()
+    assert "3×3" in declared.draw(types=True).svg()
+    assert exported_width(declared) == (3, 3)
+
+
 def test_a_drives_name_tells_a_width_among_other_names():
     diagram = Diagram({"p": b.Product()}, [], {"i_dq": "p.in1", "k": "p.in2"}, {"y": "p"})
     assert exported_width(diagram, "i_dq", shapes={"k": ()}) == (2,)

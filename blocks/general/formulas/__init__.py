@@ -1,0 +1,1 @@
+"""Formulas as text: the `Expression` block, its syntax, its operations and its picture."""
