@@ -81,9 +81,21 @@ from .general.continuous import (
     Integrator as Integrator,
 )
 from .general.custom import ODE as ODE, Function as Function
+from .general.formulas.expression import Expression as Expression
 from .general.lti import LTI as LTI
-from .general.matrices import MatMul as MatMul, Norm as Norm, Solve as Solve, Transpose as Transpose
+from .general.matrices import (
+    MatMul as MatMul,
+    Norm as Norm,
+    Solve as Solve,
+    TransitionMatrix as TransitionMatrix,
+    Transpose as Transpose,
+)
 from .general.nonlinear_system import NonlinearSystem as NonlinearSystem
+from .general.nonlinearities import (
+    DeadZone as DeadZone,
+    Quantizer as Quantizer,
+    RateLimiter as RateLimiter,
+)
 from .general.pi import PI as PI
 from .general.routing import Demux as Demux, Label as Label, Mux as Mux, Switch as Switch
 from .general.sampled import Delay as Delay, SampleHold as SampleHold, UnitDelay as UnitDelay

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 from interturn import Diagram, Result
 from interturn.cli import main
@@ -49,6 +49,14 @@ def test_drem_finds_the_pendulum_where_least_squares_stops_short(example):
     result, true = example("drem_regression.py")["result"], np.array([9.81, 1.5, 4.0])
     assert result["drem.mu"][-1] == pytest.approx(true, rel=1e-4)
     assert np.all(result["ls.Theta_hat"][-1] < 0.9 * true)
+
+
+def test_kreisselmeiers_drem_runs_from_a_file_and_its_errors_fall_as_derived(example):
+    result, true = example("kreisselmeier_drem.py")["result"], np.array([2, -1, 0.5])
+    Delta = np.linalg.det(result["drem.Omega"])
+    left = np.exp(-200 * cumulative_trapezoid(Delta**2, result.t, initial=0))
+    assert np.abs(result["drem.theta_hat"] - np.outer(1 - left, true)).max() < 1e-5
+    assert left[-1] < 1e-3
 
 
 def test_the_gpebo_finds_the_converters_current(example):
@@ -98,6 +106,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/logs.md", "True"),
         ("docs/guide.md", "Did you mean 'plant'"),
         ("docs/accuracy.md", "0.500 {'ticks': 20"),
+        ("docs/formulas.md", "[0. 1.]"),
         ("docs/own-blocks.md", "4.0"),
         ("docs/sweeps.md", "peak"),
         ("docs/method/observers.md", "1 0.2"),

@@ -4,10 +4,10 @@ from collections import OrderedDict
 from collections.abc import Mapping
 
 from interturn.blocks.core.block import Labelled
-from interturn.blocks.core.ports import ANY, SCALAR, Port, PortError, Shape, describe_shape
+from interturn.blocks.core.ports import ANY, Port, PortError, Shape, describe_shape, picked_shape
 
 from .netlist import Netlist, Part
-from .terminals import Feed, Terminal, index_text
+from .terminals import Feed, Terminal, as_index, covered, index_text
 
 # Each search for a type's origin may cross the whole diagram.
 MOST_TRACED = 20
@@ -77,34 +77,37 @@ class Inference:
 
     def _picked(self, feed: Feed) -> Port:
         whole = self.types[feed.source]
-        return whole.part(whole.shape and whole.shape[len(feed.pick) :]) if feed.pick else whole
+        if not feed.pick:
+            return whole
+        return whole.part(whole.shape and picked_shape(whole.shape, as_index(feed.pick)))
 
     def _delivered(self, feeds: list[Feed]) -> Port:
         if not feeds[0].place:
             return self._picked(feeds[0])
         units = {self._picked(feed).unit for feed in feeds}
-        return Port(len(feeds), units.pop() if len(units) == 1 else None)
+        return Port(covered(feeds[-1].place)[1], units.pop() if len(units) == 1 else None)
 
     def _check_wires(self, terminal: Terminal, feeds: list[Feed]) -> None:
         before = len(self.problems)
         wanted = self._netlist.declared(terminal) or ANY
         for feed in feeds:
             shape = self.types[feed.source].shape
-            if shape is not None and not _has_element(shape, feed.pick):
+            if shape is not None and picked_shape(shape, as_index(feed.pick)) is None:
                 self.problems.append(
                     f"'{feed}' does not exist: '{feed.source}' is {describe_shape(shape)}, "
                     "and elements count from 0."
                 )
                 continue
-            expected = SCALAR.over(wanted.part(())) if feed.place else wanted
+            start, stop = covered(feed.place)
+            expected = wanted.part((stop - start,) * (stop > start + 1)) if feed.place else wanted
             if aspect := self._picked(feed).clash(expected):
                 self.problems.append(
                     f"{self._describe(feed, aspect)} cannot drive "
                     f"'{terminal}{index_text(feed.place)}' ({expected}): the {aspect}s differ. "
                     f"{self._remedy(aspect, [feed], expected)}"
                 )
-        if feeds[0].place and Port(len(feeds)).clash(wanted):
-            self.problems.append(f"'{terminal}' ({wanted}) has {len(feeds)} of its elements wired.")
+        if feeds[0].place and Port(width := covered(feeds[-1].place)[1]).clash(wanted):
+            self.problems.append(f"'{terminal}' ({wanted}) has {width} of its elements wired.")
         if len(self.problems) > before:
             self.misfits.add(terminal.path)
 
@@ -170,8 +173,3 @@ class Inference:
             terminal = alike[0]
             visited.add(terminal)
         return terminal
-
-
-def _has_element(shape: Shape, indices: tuple[int, ...]) -> bool:
-    within = (-size <= index < size for index, size in zip(indices, shape, strict=False))
-    return len(indices) <= len(shape) and all(within)

@@ -10,7 +10,7 @@ from interturn.blocks.core.ports import Port
 
 from .diagram import Diagram
 from .equations import Equation
-from .terminals import Feed, Terminal, index_text, join
+from .terminals import Feed, Terminal, covered, index_text, join
 from .wires import Pin
 
 STATE_EQUATIONS = ("initial_state", "derivative", "update")
@@ -101,7 +101,7 @@ class Netlist:
         for terminal, feeds in drivers.items():
             self.graph.add_node(terminal)
             if all(feeds):
-                self._connect(terminal, sorted(filter(None, feeds), key=lambda feed: feed.place))
+                self._connect(terminal, sorted(filter(None, feeds), key=lambda f: covered(f.place)))
 
         for name, block in level.blocks.items():
             inner = join(path, name)
@@ -117,13 +117,14 @@ class Netlist:
                 self._add_part(Part(inner, block, drivers))
 
     def _connect(self, terminal: Terminal, feeds: list[Feed]) -> None:
-        places = [feed.place for feed in feeds]
-        if len(feeds) > 1 and (() in places or len(set(places)) < len(places)):
+        starts, stops = zip(*(covered(feed.place) for feed in feeds), strict=True)
+        joints = list(zip((0, *stops), starts, strict=False))
+        if any(start < reached for reached, start in joints):
             sources = " and ".join(f"'{feed}'" for feed in feeds)
             self.problems.append(
                 f"Input '{terminal}' has {len(feeds)} drivers: {sources}. Keep one, or add a Sum."
             )
-        elif missing := [(k,) for k, place in enumerate(places) if place not in ((), (k,))]:
+        elif missing := [(reached,) for reached, start in joints if reached < start]:
             self.problems.append(f"Input '{terminal}{index_text(missing[0])}' is open.")
         else:
             self.feeds[terminal] = feeds

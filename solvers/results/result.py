@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from interturn.blocks.core.signatures import public
 from interturn.blocks.core.spelling import suggest
-from interturn.diagrams.core.terminals import index_text
+from interturn.diagrams.core.terminals import Index, index_text
 from interturn.diagrams.core.wires import split_element
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Result(Mapping[str, Samples]):
     def __len__(self) -> int:
         return len(self._signals)
 
-    def _find(self, text: str) -> tuple[str, tuple[int, ...]]:
+    def _find(self, text: str) -> tuple[str, Index]:
         name, element = split_element(str(text))
         name = self._aliases.get(name, name)
         if name in self._signals:
