@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from interturn.blocks import Filter, FilteredDerivative
+
 from .core.diagram import Diagram
 from .core.style import source_key, target_key
 from .core.wires import Pin
@@ -19,11 +21,19 @@ SYMBOLS = {
 }
 # What is written under a block, by its name.
 NAMES = {
-    "F": r"$\mathcal{F}(p)$",
-    "pF": r"$p\mathcal{F}(p)$",
+    "F": "",
+    "pF": "",
+    "error": "",
+    "magnitude": "",
     "current_pi": "current PI",
     "speed_pi": "speed PI",
     **{name: SYMBOLS[name] for name in ("load", "speed_ref")},
+}
+# The filters of a regression, by their names. They share one pole.
+REGRESSION = ("y", "F", "pF")
+FILTERS = {
+    Filter: r"$\dfrac{\lambda}{s+\lambda}$",
+    FilteredDerivative: r"$\dfrac{\lambda s}{s+\lambda}$",
 }
 
 
@@ -45,6 +55,9 @@ def in_notation(diagram: Diagram, **choices: Any) -> Diagram:
         for name in diagram.blocks
         if name in NAMES or "_" in name
     }
+    for name in REGRESSION:
+        if (kind := type(diagram.blocks.get(name))) in FILTERS:
+            labels[name], names[name] = FILTERS[kind], ""
     usual = {"labels": labels, "names": names}
     kept = {option: {**usual[option], **diagram._style.get(option, {})} for option in usual}
     return diagram._restyled({**diagram._style, **kept}).styled(**choices)

@@ -6,6 +6,7 @@ would make a maze, and what stays joined forms `strips`. An `arrangement` gives 
 """
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -23,20 +24,20 @@ from .formats.tikz import to_tex, to_tikz
 from .layout.search import Page, compose
 from .legend import Remark, differences, mistakes, written_under
 from .level import Level
-from .scene import MARGIN, Scene, around, in_black_and_white, scene_of
+from .scene import MARGIN, Label, Scene, around, in_black_and_white, scene_of
 from .sheet import Sheet
 from .survey import Survey
-from .text import SMALL
 
 __all__ = ["FORMATS", "Drawing", "draw"]
 
 FORMATS = ("svg", "png", "pdf", "dot", "gv", "mmd", "tex", "tikz")
 POINTS_PER_CM = 72 / 2.54
 # A journal's page in cm, and the least size of text that it accepts in points.
-PAGE_WIDTH = 18.0
+PAGE_WIDTH = 17.0
 SMALLEST_TEXT = 6.0
 # With more nodes and wires than this, a picture grows wider rather than only taller.
 FULL_PAGE = 350
+NOT_USERS = ("interturn", "functools")
 
 
 class Drawing:
@@ -67,12 +68,13 @@ class Drawing:
         if self._style.get("monochrome", {}).get(ALL):
             elements = list(map(in_black_and_white, elements))
         scene = scene_of(elements, given and int(100 * width) / 100)
-        if SMALL * scene.scale < SMALLEST_TEXT:
+        sizes = [each.text.least_size * scene.scale for each in elements if isinstance(each, Label)]
+        if (least := min(sizes, default=SMALLEST_TEXT)) < SMALLEST_TEXT:
             warnings.warn(
                 f"The picture needs {scene.width / POINTS_PER_CM:.1f} cm, so at {given:g} cm its "
-                f"text shrinks to {SMALL * scene.scale:.1f} pt. Hide some parts, shorten labels, "
+                f"text shrinks to {int(10 * least) / 10} pt. Hide some parts, shorten labels, "
                 "or use fewer pins.",
-                stacklevel=2,
+                stacklevel=_user_level(),
             )
         return scene
 
@@ -107,6 +109,14 @@ class Drawing:
         if ending in ("dot", "gv", "mmd"):
             return (to_mermaid if ending == "mmd" else to_dot)(self._sheet).encode()
         return {"svg": to_svg, "tex": to_tex, "tikz": to_tikz}[ending](self._scene).encode()
+
+
+def _user_level() -> int:
+    """Return the `stacklevel` of the user's code, for a warning of this function's caller."""
+    level = 1
+    while sys._getframe(level).f_globals.get("__name__", "").partition(".")[0] in NOT_USERS:
+        level += 1
+    return level
 
 
 def draw(

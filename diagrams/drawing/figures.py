@@ -61,7 +61,14 @@ def _reaches(slot: Slot) -> list[tuple[float, float]]:
     above, below = _level_reach([slot.tag.text] if slot.tag else [])
     # A note must be clearly nearer to its own wire than to the one above.
     above = max(above, *(2 * LIFT + note.height for note in slot.notes), 2.5)
+    if slot.branch:
+        above = max(above, _branch_rise(slot.branch) + _level_reach([slot.branch.text])[0] + 1)
     return [_level_reach([slot.label]), (above, max(below, 1.0))]
+
+
+def _branch_rise(tag: Tag) -> float:
+    """Return how far above its wire a branch's name stands."""
+    return TAG + max(_level_reach([tag.text])[1] - 4, 0)
 
 
 def room_outside(slot: Slot, name: Text) -> tuple[float, float]:
@@ -204,11 +211,11 @@ class Figure:
         # Beside a port's name, a title would read as one formula with it.
         if names and not node.look.signs:
             half = math.ceil(max(width, names) / 2 + PADDING)
-            centre = 0.0, first - over - 1 - height / 2
+            centre = 0.0, first - over - 2 - height / 2
             box = Box(-half, centre[1] - height / 2 - PADDING, half, last + under)
             middle = (box.top + box.bottom) / 2
             named = (y for slot, y in self._y.items() if slot.label.string)
-            if all(abs(y - middle) > height / 2 + max(over, under) for y in named):
+            if all(abs(y - middle) > height / 2 + max(over, under) + 2 for y in named):
                 centre = 0.0, middle
         else:
             half = math.ceil(max(width + names + 2, 12) / 2 + PADDING)
@@ -332,14 +339,15 @@ class Figure:
         self.boxes.append(line.box.grown(0, 2.5))
 
     def _branch(self, slot: Slot, tag: Tag, port: Point, side: int) -> float:
-        """Lead up from a wire, past all that stands above it. Return how far from the port."""
+        """Lead up from a wire, past all that stands in the way. Return how far from the port."""
         x, y = port
-        edges = (side * (edge - x) for b in self.boxes if b.top < y for edge in (b.left, b.right))
+        top = y - _reaches(slot)[1][0]
+        near = (box for box in self.boxes if box.top < y and box.bottom > top + 1)
+        edges = (side * (edge - x) for box in near for edge in (box.left, box.right))
         away = math.ceil(max(edges) + 7)
-        root, tip = (x + side * away, y), (x + side * away, y - TAG - 2)
+        root, tip = (x + side * away, y), (x + side * away, y - TAG - 1)
         self._add(junction(root, tag.signal, tag.mark.colour, tag.heavy))
-        clear = max(_level_reach([tag.text])[1] - 3, 0)
-        self._tag(slot, tag, [root, tip], (tip[0] + side * 4, tip[1] - clear), side < 0)
+        self._tag(slot, tag, [root, tip], (tip[0] + side * 4, y - _branch_rise(tag)), side < 0)
         return away
 
     def _upright(self, slot: Slot, point: Point, side: int) -> None:

@@ -80,6 +80,7 @@ class Level:
             node.fixed_order |= kinds[node.kind] > 1  # like blocks have like ports
         sheet = Sheet([*ports, *nodes.values()], self._wires(), self._groups(nodes))
         self._name_signals(sheet)
+        _unflip(sheet, [node for node in nodes.values() if node.inner and node.flipped])
         return sheet
 
     def _borrow_from_subsystems(self) -> None:
@@ -103,7 +104,8 @@ class Level:
     def _shown_links(self) -> list[tuple[Link, list[Link]]]:
         """Return each wire to draw, with the wires that it stands for, from the last back.
 
-        A hidden block with one wire in and one signal out leaves that wire in its place.
+        A hidden block with one wire in and one signal out leaves that wire in its place, unless
+        the wire would carry one shape at its start and another at its end.
         """
         routes = [[link] for link in self._diagram._wiring.links]
         self._driven = {link.target[:2] for (link,) in routes if link.target}
@@ -111,8 +113,12 @@ class Level:
         for name in filter(self._hidden, self._diagram.blocks):
             into = [r for r in routes if r[0].target and r[0].target.block == name]
             out = [r for r in routes if r[-1].source and r[-1].source.block == name]
-            whole = [pin for r in out if (pin := r[-1].source) and not pin.element]
-            if len(into) == len(set(whole)) == 1 and len(whole) == len(out) and into[0] not in out:
+            signals = {r[-1].source for r in out}
+            if (
+                len(into) == len(signals) == 1
+                and into[0] not in out
+                and self._passes_on(into[0][0], *signals)
+            ):
                 routes = [r + into[0] if r in out else r for r in routes if r is not into[0]]
                 passed.add(name)
 
@@ -127,6 +133,14 @@ class Level:
             for route in routes
             if not any(is_hidden(*link) for link in route)
         ]
+
+    def _passes_on(self, link: Link, output: Pin | None) -> bool:
+        """Tell whether a block's whole output has the shape of what a wire brings to its input."""
+        source, target = link
+        if not (source and target and output) or output.element or target.element:
+            return False
+        before, after = (self._survey.likely_shape(self._path, pin) for pin in (source, output))
+        return before[len(source.element) :] == after
 
     def _keys_along(self, link: Link) -> list[str]:
         """Return the keys of a drawn wire, and of the hidden blocks' signals that it carries."""
@@ -178,7 +192,7 @@ class Level:
         if isinstance(block, Diagram):
             if self._depth:
                 inside = before if isinstance(before, Diagram) and other is not None else None
-                node.inner, node.flipped = self._inner(name, block, inside), False
+                node.inner = self._inner(name, block, inside)
             elif self._survey.hides_mistake(node.path):
                 node.mark = Mark.WRONG
         if look.form == "sum" and len(block.inputs) > ROUND_INPUTS:
@@ -356,6 +370,14 @@ class Level:
                         f"'{title.string}'. Move it, or add it to that frame."
                     )
         return dict(groups)
+
+
+def _unflip(sheet: Sheet, opened: list[Node]) -> None:
+    """Make opened subsystems face right, and with them the flipped blocks that lead to them."""
+    for node in opened:
+        node.flipped = False
+        feeding = {w.source.node: None for w in sheet.wires if w.target.node is node}
+        opened += [each for each in feeding if each.flipped]
 
 
 def _port_keys(name: str, block: Block) -> list[tuple[str, str]]:

@@ -138,13 +138,15 @@ class Sheet:
     """The nodes and wires of one level, and the groups of its nodes that get a frame.
 
     `names` holds the signal that each name on a tag or a port stands for, by its `reading`,
-    or "" if several signals show that name.
+    or "" if several signals show that name. All levels of a picture share `taken`, which holds
+    the same for the names that their blocks' signals bear on tags.
     """
 
     nodes: list[Node]
     wires: list[Wire]
     groups: dict[Text, list[Node]] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
+    taken: dict[str, str] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -157,4 +159,4 @@ class Sheet:
         """Return some nodes with the wires among them."""
         kept = set(nodes)
         wires = [wire for wire in self.wires if {wire.source.node, wire.target.node} <= kept]
-        return Sheet(nodes, wires, names=self.names)
+        return Sheet(nodes, wires, names=self.names, taken=self.taken)

@@ -9,6 +9,7 @@ from interturn.blocks.core.ports import ANY, Port, Shape
 from interturn.blocks.general.matrices import Norm
 
 from ..core.diagram import Diagram
+from ..core.errors import TooLarge
 from ..core.inference import Inference
 from ..core.initial_values import NOMINAL_STEP, InitialValues
 from ..core.netlist import Netlist
@@ -36,7 +37,10 @@ class Survey:
 
     def _typed(self, shapes: Mapping[Terminal, Shape]) -> dict[Terminal, Port]:
         hints = Inference(self.netlist, shapes).types
-        seen = InitialValues(self.netlist, hints, NOMINAL_STEP, shapes).seen
+        try:
+            seen = InitialValues(self.netlist, hints, NOMINAL_STEP, shapes).seen
+        except TooLarge:  # the blocks' rules tell most shapes without any values
+            return hints
         return Inference(self.netlist, {**shapes, **seen}).types
 
     def _guess(self, at: Terminal) -> Shape:

@@ -13,6 +13,8 @@ from .text import BLANK, NAMED, NORMAL, Text
 MANY_BLOCKS = 5
 MANY_READERS = 3
 LEAST_BUS = 3
+# In columns.
+DETOUR = 3
 
 
 def by_source(wires: Iterable[Wire]) -> dict[Slot, list[Wire]]:
@@ -50,6 +52,7 @@ def _keep_from_frames(sheet: Sheet, names: set[str]) -> None:
     for inner in (node.inner for node in sheet.nodes if node.inner):
         others = names - {reading(node.title) for node in inner.nodes if node.is_port}
         inner.names |= dict.fromkeys(others, "")
+        inner.taken = sheet.taken
         _keep_from_frames(inner, others)
 
 
@@ -88,9 +91,7 @@ def bundle(sheet: Sheet) -> None:
         if len(signals) < LEAST_BUS:
             continue
         sources = [wires[0].source for wires in signals]
-        is_math = any(slot.label.math for slot in sources)
-        names = ", ".join(slot.label.string for slot in sources)
-        text = Text(names, NAMED if is_math else NORMAL, is_math)
+        text = _listed([slot.label for slot in sources])
         more = "".join(f",{slot.port}" for slot in sources[1:])
         for slot in (sources[0], *(wire.target for wire in signals[0])):
             slot.label, slot.path = BLANK, slot.path + more
@@ -114,8 +115,34 @@ def _may_ride(wire: Wire) -> bool:
     alike = source.port == target.port and source.label.string == name.string != ""
     usual = wire.tagged is None and {wire.mark, target.mark} == {Mark.NONE}
     bare = not any(end.notes or end.node.inner or end.node.on_frame for end in ends)
-    # Plain names join a formula's text, where only these are sure to stay as they are.
-    return alike and usual and bare and (source.label.math or source.label.string.isidentifier())
+    return alike and usual and bare and _may_list(source.label)
+
+
+def _may_list(name: Text) -> bool:
+    """Plain names join a formula's text, where only some are sure to stay as they are."""
+    return name.math or name.string.isidentifier()
+
+
+def _listed(names: list[Text]) -> Text:
+    is_math = any(name.math for name in names)
+    return Text(", ".join(name.string for name in names), NAMED if is_math else NORMAL, is_math)
+
+
+def _bundle_inputs(node: Node) -> None:
+    """Make one tag of the level's inputs that go to a closed subsystem's ports of their names."""
+    tags = {
+        slot: tag
+        for slot in node.inputs
+        if (tag := slot.tag) and tag.role == "terminal" and tag.mark is Mark.NONE
+        if tag.owner.rpartition(".")[2] == slot.port and _may_list(tag.text)
+        if not (slot.notes or slot.label.string)
+    }
+    if len(tags) >= LEAST_BUS and node.look.form == "subsystem" and not node.inner:
+        first, *rest = tags
+        more = "".join(f",{slot.port}" for slot in rest)
+        text, path = _listed([tag.text for tag in tags.values()]), tags[first].owner + more
+        first.tag, first.path = Tag(text, "terminal", path, path, True), first.path + more
+        node.inputs = [slot for slot in node.inputs if slot not in rest]
 
 
 def far_travelling(sheet: Sheet) -> list[Wire]:
@@ -123,19 +150,29 @@ def far_travelling(sheet: Sheet) -> list[Wire]:
     chosen = [wire for wire in sheet.wires if wire.tagged]
     if _blocks_in(sheet) < MANY_BLOCKS:
         return chosen
-    for source, wires in by_source(sheet.wires).items():
-        wires = [wire for wire in wires if not wire.target.node.is_port]
-        if source.node.is_port:
-            kept = wires[:1] * (len(wires) == 1)
-        elif len({wire.target.node for wire in wires}) >= MANY_READERS:
-            # The main path and the loops are what a reader looks for.
-            forward = [wire for wire in wires if not wire.feeds_back]
-            kept = sorted(forward, key=lambda wire: wire.target.node.rank)[:1]
-            kept += [w for w in wires if w.feeds_back and w.target.node.look.form == "sum"]
-        else:
-            continue
-        chosen += [w for w in wires if w.tagged is None and w.mark != Mark.WRONG and w not in kept]
-    return chosen
+    far = {wire for wires in by_source(sheet.wires).values() for wire in _far_readers(wires)}
+    arriving: dict[Node, list[Wire]] = defaultdict(list)
+    for wire in sheet.wires:
+        if not (wire.tagged or wire.feeds_back or wire.source.node.is_port):
+            arriving[wire.target.node].append(wire)
+    for wires in arriving.values():  # every block keeps a wire from one before it
+        if far.issuperset(wires):
+            far.remove(max(wires, key=lambda wire: wire.source.node.rank))
+    free = (wire for wire in sheet.wires if wire.tagged is None and wire.mark != Mark.WRONG)
+    return chosen + [wire for wire in free if wire in far]
+
+
+def _far_readers(signal: list[Wire]) -> list[Wire]:
+    """Return a signal's wires, less its main path and its loops, which a reader looks for."""
+    source, wires = signal[0].source.node, [w for w in signal if not w.target.node.is_port]
+    if source.is_port:
+        return wires * (len(wires) > 1)
+    forward = sorted((w for w in wires if not w.feeds_back), key=lambda w: w.target.node.rank)
+    if len({wire.target.node for wire in wires}) >= MANY_READERS:
+        return forward[1:] + [w for w in wires if w.feeds_back and not w.target.node.look.signs]
+    # An output shows its name already, so a tag saves a detour at no cost.
+    detours = [w for w in forward[1:] if w.target.node.rank - source.rank >= DETOUR]
+    return [w for w in detours if not w.target.node.look.signs] * any(map(_names_all, signal))
 
 
 def _blocks_in(sheet: Sheet) -> int:
@@ -179,7 +216,11 @@ def _unique_name(sheet: Sheet, source: Slot, wires: list[Wire]) -> Text:
     """If a signal's name is another's, take that of an input which it feeds, or else its path."""
     inputs = [wire.target.label for wire in wires if not wire.target.node.look.signs]
     for name in (source.name, *inputs, Text(source.path)):
-        if name.string and sheet.names.setdefault(reading(name), source.path) == source.path:
+        # An input stands for a signal of the level above, which other subsystems may read too.
+        books = [sheet.names] if source.node.is_port else [sheet.names, sheet.taken]
+        if name.string and all(b.get(reading(name), source.path) == source.path for b in books):
+            for book in books:
+                book[reading(name)] = source.path
             break
     source.name = name
     return name
@@ -204,6 +245,7 @@ def tidy(sheet: Sheet) -> None:
         for slot in node.inputs + node.outputs:
             if slot.tag and not (slot.is_input and node.look.signs):
                 _unsay(slot, slot.tag.text.string)
+        _bundle_inputs(node)
 
 
 def _absorbed(wires: list[Wire]) -> Node | None:
@@ -223,11 +265,7 @@ def _absorbed(wires: list[Wire]) -> Node | None:
     )
     if len(wires) == 1:
         slot.tag, slot.notes, slot.wired = tag, source.notes + target.notes, False
-    elif (
-        runs_on
-        and source.node.outputs == [slot]
-        and not (slot.branch or target.notes or slot.node.inner)
-    ):
+    elif runs_on and slot is source and not (slot.branch or target.notes or slot.node.inner):
         slot.branch = tag
     else:
         return None
@@ -239,6 +277,7 @@ def _name_once(source: Slot, wires: list[Wire]) -> None:
     if source.node.is_port:
         return
     shown = [text.string for text in (source.label, *source.notes) if text.string]
+    shown += _outputs_named(source, [])
     readers = [wire for wire in wires if not wire.target.node.is_port]
     for wire in readers:
         target = wire.target

@@ -19,6 +19,7 @@ SMALL = 7.0
 NORMAL = 8.0
 NAMED = 8.6
 SYMBOL = 9.0
+SCRIPT = 0.7
 
 # Shares of the size that a line of plain text takes above and below its baseline.
 ASCENT = 0.74
@@ -59,6 +60,11 @@ class Text(NamedTuple):
     @property
     def height(self) -> float:
         return sum(_extent(self)[1:])
+
+    @property
+    def least_size(self) -> float:
+        """The size of its scripts if it has any, and otherwise its own."""
+        return self.size * (SCRIPT if self.math and re.search(r"[_^]|\\frac", self.string) else 1)
 
 
 BLANK = Text("")

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..figures import Inside, Pose
-from ..scene import ROW, Box
+from ..scene import ROW, Box, around
 from ..sheet import Node, Slot
 from .choices import Choices
 from .flow import Flow
@@ -20,9 +20,10 @@ from .tracks import Gap, Track
 TRACK_MARGIN = 2.75
 AFTER_OUTPUT = 10.0
 # From the most handsome to the narrowest: the margin beside a node, and whether columns line up.
-PACKINGS = ((7.0, True), (4.0, True), (4.0, False), (2.0, False))
+PACKINGS = ((7.0, True), (5.5, True), (4.0, True), (4.0, False), (3.0, False), (2.0, False))
 
-# Costs, where a crossing is 1.
+# Costs.
+CROSSING = 1.6
 BEND = 0.3
 ROW_OF_WIRE = 0.06
 ROW_OF_HEIGHT = 0.15
@@ -30,7 +31,10 @@ ROW_OF_STRETCH = 0.12
 MAIN_PATH_BEND = 0.7
 OUT_OF_ORDER = 0.1
 COLUMN_OF_WIRE = 0.12
-FEEDBACK_ABOVE = 0.6
+FEEDBACK_ABOVE = 1.2
+ROW_OFF_CENTRE = 0.06
+# In points. A box round so small a symbol soon looks like a pole.
+SLIM = 10.0
 
 
 class Setting(NamedTuple):
@@ -72,7 +76,10 @@ class Arrangement:
             node: pose.figure(self.rows, self.origins[node]) for node, pose in self._poses.items()
         }
         self.x: dict[Node | Track, float] = {}
-        self.box = Box(0, 0, 0, 0)
+        # Until it is packed, only its height is known.
+        lines = [Box(0, self.rows[lane] * ROW, 0, self.rows[lane] * ROW) for lane in lanes.all]
+        self.box = around([*lines, *(each.box for each in self.figures.values())]).grown(0, 1)
+        self.untidiness = self._untidiness()
 
     @classmethod
     def fresh(cls, setting: Setting, seed: int, effort: float) -> "Arrangement":
@@ -86,9 +93,8 @@ class Arrangement:
     def varied(self, seed: int) -> "Arrangement":
         """Make an arrangement that has the same columns and a similar order."""
         chance = random.Random(seed)
-        return Arrangement(
-            self._setting, self._stacking.shaken(chance), self._choices.varied(chance)
-        )
+        stacking = self._stacking if seed % 2 else self._stacking.shaken(chance)
+        return Arrangement(self._setting, stacking, self._choices.varied(chance))
 
     def fit(self, width: float) -> None:
         """Pack as loosely as a width allows, or else as tightly as possible."""
@@ -104,12 +110,12 @@ class Arrangement:
         self._pack(*PACKINGS[-1])
         return self.box
 
-    def untidiness(self) -> float:
+    def _untidiness(self) -> float:
         """Weigh the crossings, the bends, the length of upright wire and the height."""
         cost = ROW_OF_HEIGHT * self.box.height / ROW
         main = max(self._importance.values(), default=0)
         for gap in self.gaps.values():
-            cost += gap.crossings
+            cost += CROSSING * gap.crossings
             for junction, tracks in gap.of.items():
                 for track in tracks:
                     ends = track.left + track.right
@@ -124,25 +130,29 @@ class Arrangement:
         for slot, lane in self.taps.items():
             low, high = sorted((self.rows[slot], self.rows[lane]))
             column = self.lanes.in_column[self._columns.column[slot.node]]
-            cost += sum(low < self.rows[e] < high for e in column if isinstance(e, Lane))
+            cost += CROSSING * sum(low < self.rows[e] < high for e in column if isinstance(e, Lane))
             cost += ROW_OF_WIRE * (high - low)
         for lane in self.lanes.all:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
             cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
         for node, source in self._columns.under.items():
-            cost += 2 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
+            cost += FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
         for into, out in self._throughs:
             if min(self._importance[into], self._importance[out]) == main:
                 cost += BEND * min(abs(self.rows[into] - self.rows[out]), 3)
         for column in self.lanes.in_column.values():
-            origins = [self.origins[item] for item in column if isinstance(item, Node)]
-            cost += OUT_OF_ORDER * sum(upper > lower for upper, lower in pairwise(origins))
+            for upper, lower in pairwise(item for item in column if isinstance(item, Node)):
+                swapped = self.origins[upper] > self.origins[lower]
+                cost += OUT_OF_ORDER * swapped * (5 if upper.kind == lower.kind else 1)
         for node, pose in self._poses.items():
             cost += 2 * BEND * sum(not straight for _, straight in pose.taps.values())
             cost += OUT_OF_ORDER * disorder(node, pose.sides)
             if pose.stretches:
                 rows = [self.rows[slot] for slot in pose.rows]
-                cost += ROW_OF_STRETCH * (max(rows) - min(rows) - max(pose.rows.values()))
+                stretch = max(rows) - min(rows) - max(pose.rows.values())
+                cost += ROW_OF_STRETCH * stretch * (2 if node.title.width < SLIM else 1)
+                for (slot,) in (side for side in pose.sides if len(side) == 1):
+                    cost += ROW_OFF_CENTRE * abs(self.rows[slot] - (max(rows) + min(rows)) / 2)
         return cost
 
     def _pose(self, node: Node) -> Pose:
@@ -204,6 +214,12 @@ class Arrangement:
                 groups.append(group)
                 boxes = [box for node in group for box in self._boxes(node, margin)]
                 pieces.append(Piece(boxes, drift, any(node.pin for node in group)))
-        shifts, self.box = pack(pieces)
-        for members, shift in zip(groups, shifts, strict=True):
+        for members, shift in zip(groups, pack(pieces), strict=True):
             self.x |= dict.fromkeys(members, shift)
+        ink = around(
+            (self.figures[each].box if isinstance(each, Node) else Box(-1, 0, 1, 0)).moved(x, 0)
+            for each, x in self.x.items()
+        )
+        left = round(4 * ink.left) / 4
+        self.x = {each: x - left for each, x in self.x.items()}
+        self.box = self.box._replace(left=0, right=ink.right - left)

@@ -4,7 +4,7 @@ import random
 from collections.abc import Hashable, Sequence
 
 # The share of its choices that a variation makes anew.
-FORGOTTEN = 0.12
+FORGOTTEN = 0.25
 
 
 class Choices:

@@ -12,6 +12,8 @@ from ..sheet import Node, Sheet, Slot, Wire
 
 # These are taken for the feedback path even if nothing else reads their input.
 SENSOR_KINDS = ("Gain", "Delay", "UnitDelay", "Filter", "SampleHold")
+# The share of trials in which a source gets a column to itself.
+OWN_COLUMN = 0.35
 
 
 @dataclass
@@ -84,7 +86,7 @@ class Flow:
 
     def columns(self, chance: random.Random | None = None) -> Columns:
         """Assign columns. With `chance`, whatever is free to move takes a random place."""
-        graph = self._precedence
+        graph = self._with_own_columns(chance) if chance else self._precedence
         order = list(nx.topological_sort(graph))
         level: dict[Hashable, int] = dict.fromkeys(order, 1)
 
@@ -99,7 +101,7 @@ class Flow:
         for place in reversed(order):
             ahead = graph[place].items()
             if later := [level[each] - edge["gap"] for each, edge in ahead if each not in free]:
-                follows = not graph.pred[place] or _faces_left(place)
+                follows = not self._precedence.pred[place] or _faces_left(place)
                 if follows or (chance and chance.random() < 0.5):
                     level[place] = min(later)
         make_way()
@@ -123,6 +125,16 @@ class Flow:
             if node.flipped and not node.pin and not node.is_port
         }
         return Columns(column, band, under)
+
+    def _with_own_columns(self, chance: random.Random) -> "nx.DiGraph[Hashable]":
+        """Let some sources come after all else that their reader waits for, to stand beside it."""
+        graph = self._precedence.copy()
+        for source, readers in self._precedence.adj.items():
+            free = isinstance(source, Node) and not source.flipped and not graph.pred[source]
+            if free and len(readers) == 1 and chance.random() < OWN_COLUMN:
+                others = graph.pred[next(iter(readers))]
+                graph.add_edges_from([(each, source) for each in others if graph.pred[each]], gap=1)
+        return graph
 
     def _places(self) -> "tuple[dict[Node, Hashable], nx.DiGraph[Hashable]]":
         """Return each block's place, which pins may share, and the least gaps between places."""
@@ -154,7 +166,12 @@ class Flow:
         return place, graph
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":
-        """Search depth first from the references, and drop each wire that closes a cycle."""
+        """Search depth first from the references, and drop each wire that closes a cycle.
+
+        The author's tags come last, so that a loop is closed by a tag if it has one.
+        """
+        drawn = {node: [w for w in own if not w.tagged] for node, own in self.leaving.items()}
+        driven = {wire.target.node for own in drawn.values() for wire in own}
 
         def lateness(node: Node) -> tuple[bool, bool]:
             fed = [wire.target for wire in self.leaving[node]]
@@ -164,13 +181,13 @@ class Flow:
                 and slot is slot.node.inputs[0]
                 for slot in fed
             )
-            return bool(self.arriving[node]), not (compared or node.is_port)
+            return node in driven, not (compared or node.is_port)
 
         graph: nx.DiGraph[Node] = nx.DiGraph()
         graph.add_nodes_from(self.sheet.nodes)
         finished: dict[Node, bool] = {}
         for root in sorted(self.sheet.nodes, key=lateness):
-            stack = [] if root in finished else [(root, iter(self.leaving[root]))]
+            stack = [] if root in finished else [(root, iter(drawn[root]))]
             while stack:
                 node, wires = stack[-1]
                 finished[node] = False
@@ -179,7 +196,11 @@ class Flow:
                 elif not wire.feeds_back and finished.get(target := wire.target.node, True):
                     graph.add_edge(node, target)
                     if target not in finished:
-                        stack.append((target, iter(self.leaving[target])))
+                        stack.append((target, iter(drawn[target])))
+        for wire in self.sheet.wires:
+            ends = wire.source.node, wire.target.node
+            if wire.tagged and not wire.feeds_back and not nx.has_path(graph, *ends[::-1]):
+                graph.add_edge(*ends)
         return graph
 
     def _feedback_path(self) -> list[Node]:

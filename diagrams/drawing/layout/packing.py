@@ -20,8 +20,8 @@ class Piece(NamedTuple):
     pinned: bool = False
 
 
-def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
-    """Return how far to move each piece to the right, and the box around them all."""
+def pack(pieces: Sequence[Piece]) -> list[float]:
+    """Return how far to move each piece to the right."""
     whole = around(box for piece in pieces for box in piece.boxes)
     top = math.floor(whole.top)
     spans = [
@@ -37,8 +37,7 @@ def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
         shifts.append(max(skyline[rows].max() - box.left for box, rows in own))
         for box, rows in own:
             np.maximum(skyline[rows], shifts[-1] + box.right, out=skyline[rows])
-    width = float(skyline.max())
-    skyline[:] = width
+    skyline[:] = skyline.max()
     for k in reversed(range(len(pieces))):
         if drift := pieces[k].drift:
             latest = min(skyline[rows].min() - box.right for box, rows in spans[k])
@@ -46,4 +45,4 @@ def pack(pieces: Sequence[Piece]) -> tuple[list[float], Box]:
         for box, rows in spans[k]:
             np.minimum(skyline[rows], shifts[k] + box.left, out=skyline[rows])
     # Quarter points are exact in binary, so equal positions stay equal when they are added up.
-    return [round(4 * shift) / 4 for shift in shifts], Box(0, whole.top, width, whole.bottom)
+    return [round(4 * shift) / 4 for shift in shifts]

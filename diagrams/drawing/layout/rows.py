@@ -14,6 +14,8 @@ from .spacing import Spacing
 
 CLEARANCE = 3.0
 TOP, BOTTOM = 0, 1
+# The rows by which a box may grow.
+STRETCHES = (0, 1, 2, 3, 5, 8, 14)
 
 
 class Reach(NamedTuple):
@@ -134,7 +136,7 @@ class Rows:
                     apart = pose.rows[lower] - pose.rows[upper]
                     self._spacing.require(self._at[upper][0], self._at[lower][0], apart)
                 self._spacing.require(unknowns[-1], reach.last, 0)
-            stretch = self._choices.pick(pose.node, range(6))
+            stretch = self._choices.pick(pose.node, STRETCHES)
             self._spacing.require(reach.last, reach.first, -max(pose.rows.values()) - stretch)
 
     def _tighten_boxes(self) -> None:
@@ -144,6 +146,6 @@ class Rows:
                 for upper, lower in pairwise(side):
                     if not (lower.wired and upper.wired):
                         self._spacing.settle(*self._level(upper, lower))
-                if not any(slot.wired for slot in side):
+                if len(side) == 1 or not any(slot.wired for slot in side):
                     spare = self._spacing.least(reach.first, reach.last) - pose.rows[side[-1]]
                     self._spacing.settle(reach.first, self._at[side[0]][0], spare // 2)

@@ -13,12 +13,12 @@ from .flow import Flow
 from .routes import wire_elements
 from .strips import folded, is_pinned, set_frames_apart, strips_of
 
-FRAME_PADDING = 5.0
+FRAME_PADDING = 7.0
 # What a frame leaves free for the wires on one side of it.
 FRAME_ALLOWANCE = 35.0
 NARROWEST_INSIDE = 120.0
 BETWEEN_STRIPS = 8.0
-BESIDE_STRIPS = 20.0
+BESIDE_STRIPS = 30.0
 
 # Work is counted and never timed, so that a diagram gives the same picture on every machine.
 MOST_TRIALS = 10
@@ -79,7 +79,7 @@ def _placed(sheet: Sheet, page: Page) -> list[Placed]:
             free_ports(sheet, node)
             _keep_room(sheet, node, node.inner)
             margins = FRAME_ALLOWANCE * (bool(node.inputs) + bool(node.outputs)) + 2 * FRAME_PADDING
-            width = max(page.width - margins - 6, NARROWEST_INSIDE)
+            width = max(page.width - margins - 2, NARROWEST_INSIDE)
             insides[node] = inside = _inside(node.inner, page._replace(width=width))
             for slots in (node.inputs, node.outputs):
                 slots.sort(key=lambda slot: inside.rows[slot.port, slot.is_input])
@@ -100,11 +100,11 @@ def _arranged(strip: Sheet, insides: dict[Node, Inside], page: Page) -> list[Arr
     search = _Search(Setting(Flow(strip), insides, {}), page)
     chosen = search.first
     widths = {node: figure.box.width for node, figure in chosen.figures.items()}
-    width = max(page.width, *widths.values(), 0)
+    width = max(page.width, max(widths.values(), default=0) + 1)
     hopeless = chosen.box.width > HOPELESS * width and not is_pinned(strip)
     if not hopeless:
         chosen = search.best()
-    if chosen.box.width > width + 4 and (parts := folded(strip, widths, chosen.box.width, width)):
+    if chosen.box.width > width and (parts := folded(strip, widths, chosen.box.width, width)):
         page = page._replace(width=width)
         return [each for part in parts for each in _arranged(part, insides, page)]
     chosen = search.best() if hopeless else chosen
@@ -139,7 +139,7 @@ class _Search:
     def __init__(self, setting: Setting, page: Page) -> None:
         self._setting, self._page = setting, page
         self._size = size = len(setting.flow.sheet.nodes) + len(setting.flow.sheet.wires)
-        most = min(page.effort * MOST_TRIALS, size // 2, page.effort * TRIAL_WORK / (size + 1))
+        most = min(page.effort * MOST_TRIALS, size, page.effort * TRIAL_WORK / (size + 1))
         self._trials = max(1, round(most))
         self._costs: dict[Arrangement, float] = {}
         self.first = self._fresh(0)
@@ -148,8 +148,8 @@ class _Search:
         fresh = [self.first, *map(self._fresh, range(1, self._trials))]
         # Of the best few, the one that gains most from variation is seldom the first.
         rounds = self._trials if self._trials > 2 else 0
-        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:2]]
-        return self._refine(min(leaders, key=self._cost), range(rounds, 3 * rounds))
+        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:4]]
+        return self._refine(min(leaders, key=self._cost), range(rounds, 4 * rounds))
 
     def _fresh(self, seed: int) -> Arrangement:
         effort = self._page.effort * EFFORT / self._trials
@@ -158,7 +158,10 @@ class _Search:
 
     def _refine(self, arrangement: Arrangement, seeds: range) -> Arrangement:
         for seed in seeds:
-            arrangement = min(arrangement, arrangement.varied(seed), key=self._cost)
+            other, cost = arrangement.varied(seed), self._cost(arrangement)
+            # Packing is slow, and can only add to the cost.
+            if other.untidiness <= cost and self._cost(other) <= cost:
+                arrangement = other
         return arrangement
 
     def _cost(self, arrangement: Arrangement) -> float:
@@ -166,7 +169,7 @@ class _Search:
             # A fold is worse than any likely number of crossings.
             excess = max(arrangement.narrowest().width / self._page.width, 1)
             oversize = 0.5 * (excess > 1) + 3 * math.log(excess)
-            self._costs[arrangement] = arrangement.untidiness() + self._size * oversize
+            self._costs[arrangement] = arrangement.untidiness + self._size * oversize
         return self._costs[arrangement]
 
 

@@ -17,7 +17,7 @@ from .lanes import Item, Lane, Lanes
 # Costs, where a crossing is 1.
 BLOCKED_TAP = 2.5
 PORT_MOVED = 0.05
-FEEDBACK_ABOVE = 0.25
+FEEDBACK_ABOVE = 0.4
 
 HOT, WARM, COLD = 0.7, 0.25, 0.08
 # Moves for each node and lane: from a random start, and in a variation.
@@ -167,7 +167,9 @@ class Stacking:
         if isinstance(item, Node) and _may_reorder(item) and chance.random() < 0.6:
             sides = self._sides[item] = [list(side) for side in self._sides[item]]
             side = chance.choice([side for side in sides if _is_choice(side)])
-            side.insert(chance.randrange(len(side)), side.pop(chance.randrange(len(side))))
+            # Tags cross nothing, so they stay in their order.
+            side.remove(moved := chance.choice([slot for slot in side if slot.wired]))
+            side.insert(chance.randrange(len(side) + 1), moved)
         elif (near := self._neighbours[item]) and chance.random() < 0.5:
             key = self.key[chance.choice(near)] + chance.gauss(0, 2 / len(self._items))
         else:
@@ -181,7 +183,7 @@ class Stacking:
             above = item.backward and self.key[item] < self.key[item.source.node]
             return FEEDBACK_ABOVE * above
         if source := self.columns.under.get(item):
-            return 2 * FEEDBACK_ABOVE * (self.key[item] < self.key[source])
+            return FEEDBACK_ABOVE * (self.key[item] < self.key[source])
         return PORT_MOVED * disorder(item, self._sides[item])
 
     def _gap_cost(self, gap: int) -> float:

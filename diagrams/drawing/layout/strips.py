@@ -44,8 +44,11 @@ def set_frames_apart(sheet: Sheet, width: float) -> None:
     widths = {node: _likely_width(node.inner) for node in sheet.nodes if node.inner}
     for frame in [] if is_pinned(sheet) else sorted(widths, key=widths.__getitem__, reverse=True):
         strip = next(each for each in strips_of(sheet) if frame in each.nodes)
-        if _likely_width(strip) > width:
-            wires = [w for w in strip.wires if frame in (w.source.node, w.target.node)]
+        wires = [w for w in strip.wires if frame in (w.source.node, w.target.node)]
+        near = {frame: None} | {end.node: None for w in wires for end in (w.source, w.target)}
+        # A fold cuts fewer wires, but would open a loop.
+        whole = strip if any(w.feeds_back for w in strip.wires) else strip.part(list(near))
+        if _likely_width(whole) > width:
             cut(sheet, [w for w in wires if w.tagged is not False and not _is_leaf(w, strip)])
 
 
