@@ -14,18 +14,20 @@ SYMBOLS = {
     "conductance": "$g$",
     "fault_current": r"$\frac{2\eta}{3}|i_f|$",
     "load": r"$\tau_L$",
+    "other_phase": "other phase",
+    "per_unit": "per unit",
+    "residual": "$r$",
     "speed_ref": r"$\omega^{*}$",
     "torque": r"$\tau$",
+    "unbalance": "$U$",
     "values": r"$\hat p$",
     "weight": "$w$",
 }
 # What is written under a block, by its name.
 NAMES = {
-    "F": "",
-    "pF": "",
-    "error": "",
-    "magnitude": "",
+    **dict.fromkeys(["error", "magnitude", "residual", "terminals", "middle"], ""),
     "current_pi": "current PI",
+    "dc_link": "DC link",
     "speed_pi": "speed PI",
     **{name: SYMBOLS[name] for name in ("load", "speed_ref")},
 }

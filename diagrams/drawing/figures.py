@@ -201,7 +201,7 @@ class Figure:
     def _box(self) -> None:
         node, (over, under) = self._node, self._pose.margins
         subsystem, lines = node.look.form == "subsystem", node.lines
-        width = max((line.width for line in lines), default=14.0)
+        width = max([node.least_width, *(line.width for line in lines)]) or 14.0
         height = sum(line.height + 1.5 for line in lines) - 1.5 if lines else 10.0
         before, after = (
             max((slot.label.width for slot in side), default=0.0) for side in self._pose.sides

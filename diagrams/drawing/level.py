@@ -80,7 +80,7 @@ class Level:
             node.fixed_order |= kinds[node.kind] > 1  # like blocks have like ports
         sheet = Sheet([*ports, *nodes.values()], self._wires(), self._groups(nodes))
         self._name_signals(sheet)
-        _unflip(sheet, [node for node in nodes.values() if node.inner and node.flipped])
+        _follow_flips(sheet)
         return sheet
 
     def _borrow_from_subsystems(self) -> None:
@@ -372,12 +372,23 @@ class Level:
         return dict(groups)
 
 
-def _unflip(sheet: Sheet, opened: list[Node]) -> None:
-    """Make opened subsystems face right, and with them the flipped blocks that lead to them."""
-    for node in opened:
+def _follow_flips(sheet: Sheet) -> None:
+    """Keep a flipped path whole when a block is put into it, or a subsystem on it is opened."""
+    before, after = defaultdict(list), defaultdict(list)
+    for wire in sheet.wires:
+        if not (wire.tagged or wire.target.node.is_port):
+            before[wire.target.node].append(wire.source.node)
+            after[wire.source.node].append(wire.target.node)
+    flipped = {node for node in sheet.nodes if node.flipped}
+    for node in sheet.nodes:
+        within = after[node] and flipped.issuperset(after[node]) and flipped & {*before[node]}
+        # Between a flipped block and itself lies the forward path of a loop.
+        if node.flipped is None and within and not {*before[node]} & {*after[node]}:
+            node.flipped = True
+    turning = [node for node in sheet.nodes if node.inner]
+    for node in turning:
+        turning += [each for each in before[node] if node.flipped and each.flipped]
         node.flipped = False
-        feeding = {w.source.node: None for w in sheet.wires if w.target.node is node}
-        opened += [each for each in feeding if each.flipped]
 
 
 def _port_keys(name: str, block: Block) -> list[tuple[str, str]]:

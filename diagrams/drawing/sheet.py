@@ -77,6 +77,7 @@ class Node:
         flipped: Whether it faces left. None leaves that to the layout.
         on_frame: Whether it is a port that lies on the frame around its level.
         rank: The length of the longest forward path that leads to it.
+        least_width: The room that it keeps for its lines, to be as wide as others.
         room: The least height that a port keeps free above and below its row.
     """
 
@@ -96,6 +97,7 @@ class Node:
     pin: tuple[int, int] | None = None
     on_frame: bool = False
     rank: int = 0
+    least_width: float = 0.0
     room: tuple[float, float] = (3.0, 3.0)
 
     @property

@@ -9,8 +9,9 @@ from .notation import reading
 from .sheet import Mark, Node, Sheet, Slot, Tag, Wire
 from .text import BLANK, NAMED, NORMAL, Text
 
-# From this many blocks on, a level's inputs and its most read signals travel as tags.
+# From this many blocks or shared inputs on, the inputs and the most read signals travel as tags.
 MANY_BLOCKS = 5
+MANY_INPUTS = 3
 MANY_READERS = 3
 LEAST_BUS = 3
 # In columns.
@@ -148,9 +149,10 @@ def _bundle_inputs(node: Node) -> None:
 def far_travelling(sheet: Sheet) -> list[Wire]:
     """Return the wires that the author has tagged, and those that would make a maze."""
     chosen = [wire for wire in sheet.wires if wire.tagged]
-    if _blocks_in(sheet) < MANY_BLOCKS:
-        return chosen
     far = {wire for wires in by_source(sheet.wires).values() for wire in _far_readers(wires)}
+    shared_inputs = {wire.source for wire in far if wire.source.node.is_port}
+    if _blocks_in(sheet) < MANY_BLOCKS and len(shared_inputs) < MANY_INPUTS:
+        return chosen
     arriving: dict[Node, list[Wire]] = defaultdict(list)
     for wire in sheet.wires:
         if not (wire.tagged or wire.feeds_back or wire.source.node.is_port):

@@ -2,9 +2,9 @@
 
 import random
 
-from interturn import axis_estimator, blocks, drem_estimator, monitor
+from interturn import Imperfections, axis_estimator, blocks, drem_estimator, monitor
 from interturn.diagrams import Diagram, detector, drive, experiment
-from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.detectors import METHODS
 from interturn.diagrams.drives.paper import FAULT, MOTOR
 from interturn.diagrams.drives.realistic import realistic_drive
 
@@ -24,13 +24,24 @@ def drive_with_detector():
     return watched.rewire(outputs={"estimate": "gpebo.fault_current"})
 
 
+FLAWS = Imperfections(
+    sensor_bandwidth=3e4,
+    connection=(0, 0.2, 0),
+    current_drift=(0.1, 0, 0),
+    encoder_ripple=0.01,
+    dc_ripple=0.02,
+    iron_loss=0.02,
+)
 BUILT_IN = {
     "drive": plain_drive,
     "drive-with-detector": drive_with_detector,
     "experiment": experiment,
     "realistic-drive": lambda: realistic_drive(MOTOR, FAULT, speed=300.0, load=1.0),
+    "flawed-drive": lambda: realistic_drive(
+        MOTOR, FAULT, speed=300.0, load=1.0, imperfections=FLAWS, sampling="mean"
+    ),
     "printed-drive": lambda: experiment("printed")["drive"],
-    **{name: lambda name=name: detector(name, MOTOR) for name in BUILDERS},
+    **{name: lambda name=name: detector(name, MOTOR) for name in [*METHODS, "gpebo+sequence"]},
     "monitor": lambda: monitor("conductance", MOTOR),
     "monitor-gpebo": lambda: monitor("gpebo", MOTOR),
     "axis-estimator": lambda: axis_estimator(MOTOR),

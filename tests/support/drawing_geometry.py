@@ -229,7 +229,10 @@ class Ink:
         for signal, start, end in segments:
             own[signal].append((start, end))
         self.graphs = {signal: ink_graph(pieces) for signal, pieces in own.items()}
-        self.carrier = {each: signal for signal in own for each in each_of(signal)}
+        self.carrying = defaultdict(nx.Graph)
+        for signal, graph in self.graphs.items():
+            for each in each_of(signal):
+                self.carrying[each].update(graph)
         self.tips = defaultdict(list)
         for arrow in picture.find("arrow"):
             source, target = arrow.owner.split(" -> ")
@@ -238,7 +241,7 @@ class Ink:
 
     def ends(self, signal, point=None):
         """The loose ends of a signal's lines, or of the one through a point."""
-        graph = self.graphs.get(self.carrier.get(signal), nx.Graph())
+        graph = self.carrying[signal]
         points = graph if point is None else nx.node_connected_component(graph, point)
         return [each for each in points if graph.degree[each] == 1]
 

@@ -122,6 +122,7 @@ class Arrangement:
                     cost += BEND * (ends.count(track.top) == 1)
                     cost += BEND * (ends.count(track.bottom) == 1)
                     cost += ROW_OF_WIRE * (track.bottom - track.top)
+                    cost += ROW_OF_WIRE * (track.left == [track.bottom])  # a fan-out reads down
                 left, right = (
                     {self.rows[end] for end in side if self._importance[end] == main}
                     for side in (junction.left, junction.right)

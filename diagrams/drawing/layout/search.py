@@ -66,6 +66,9 @@ def _thin_out(sheet: Sheet) -> None:
     for node in sheet.nodes:
         if node.inner:
             _thin_out(node.inner)
+    closed = [node for node in sheet.nodes if node.look.form == "subsystem" and not node.inner]
+    for node in closed:
+        node.least_width = max(each.title.width for each in closed if each.rank == node.rank)
 
 
 def _placed(sheet: Sheet, page: Page) -> list[Placed]:
