@@ -15,7 +15,7 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.parameters import ParameterError, refusal
 from interturn.blocks.core.spelling import suggest
 
-from .terminals import index_text
+from .terminals import as_index, index_text
 from .wires import Pin, split_element
 
 if TYPE_CHECKING:
@@ -276,8 +276,8 @@ class _Reader:
             (at, wire_key(source, target))
             for at in dict(sources)
             for source, target in _links(_level(self._diagram, at))
-            if (at, Pin(*source[:2])) in sources and pick in ((), source.element)
-            if (at, Pin(*target[:2])) in targets and place in ((), target.element)
+            if (at, Pin(*source[:2])) in sources and pick in ((), as_index(source.element))
+            if (at, Pin(*target[:2])) in targets and place in ((), as_index(target.element))
         ]
 
     def _pins(self, path: str, side: str) -> list[tuple[str, Pin]]:

@@ -31,6 +31,8 @@ HALF_HEIGHT = 9.0
 LEAD = 6.0
 STUB = 7.0
 TAG = 11.0
+# A name narrower than this stands over an upright arrow.
+SHORT_NAME = 18.0
 # From a wire up to what is written on it.
 LIFT = 1.8
 # A sum's input that cannot drop straight from its lane turns this many rows away.
@@ -62,13 +64,14 @@ def _reaches(slot: Slot) -> list[tuple[float, float]]:
     # A note must be clearly nearer to its own wire than to the one above.
     above = max(above, *(2 * LIFT + note.height for note in slot.notes), 2.5)
     if slot.branch:
-        above = max(above, _branch_rise(slot.branch) + _level_reach([slot.branch.text])[0] + 1)
+        above = max(above, _branch_rise(slot.branch) + _level_reach([slot.branch.text])[0])
     return [_level_reach([slot.label]), (above, max(below, 1.0))]
 
 
 def _branch_rise(tag: Tag) -> float:
-    """Return how far above its wire a branch's name stands."""
-    return TAG + max(_level_reach([tag.text])[1] - 4, 0)
+    """Return how far above its wire a branch's name stands: over the arrow, or beside its tip."""
+    below = _level_reach([tag.text])[1]
+    return TAG + (below + 1.5 if tag.text.width < SHORT_NAME else max(below - 4, 0))
 
 
 def room_outside(slot: Slot, name: Text) -> tuple[float, float]:
@@ -325,7 +328,8 @@ class Figure:
             start = reach = self._branch(slot, slot.branch, (x, y), side) + 3
             start += LEAD
         if slot.tag:
-            length = max(TAG + 3 * (node.look.form == "sum"), start + 3 * (not slot.is_input))
+            crowded = node.look.form == "sum" or slot.mark is Mark.WRONG
+            length = max(TAG + 3 * crowded, start + 3 * (not slot.is_input))
             end = x + side * math.ceil(length), y
             self._tag(slot, slot.tag, [*lead, end], (end[0] + side * 2, y), side < 0)
         elif not slot.wired and not (node.on_frame and slot.mark is Mark.NONE):
@@ -333,7 +337,7 @@ class Figure:
             self._add(Shape((*lead, (x + side * STUB, y)), "stub", node.path, slot.mark.colour))
         if slot.mark is Mark.WRONG:
             reach = STUB + 4
-            role = "clash" if slot.wired else "open"
+            role = "clash" if slot.wired or slot.tag else "open"
             self._add(Circle(x + side * (STUB + 1), y, 2, role, node.path, slot.mark.colour, 0.9))
         line = Shape((*lead, (x + side * reach, y)), "lead")
         self.boxes.append(line.box.grown(0, 2.5))
@@ -344,10 +348,12 @@ class Figure:
         top = y - _reaches(slot)[1][0]
         near = (box for box in self.boxes if box.top < y and box.bottom > top + 1)
         edges = (side * (edge - x) for box in near for edge in (box.left, box.right))
-        away = math.ceil(max(edges) + 7)
-        root, tip = (x + side * away, y), (x + side * away, y - TAG - 1)
+        short = tag.text.width < SHORT_NAME
+        away = math.ceil(max(edges) + max(7, short * tag.text.width / 2 + 2))
+        root, tip = (x + side * away, y), (x + side * away, y - TAG)
         self._add(junction(root, tag.signal, tag.mark.colour, tag.heavy))
-        self._tag(slot, tag, [root, tip], (tip[0] + side * 4, y - _branch_rise(tag)), side < 0)
+        at = tip[0] + side * 4 * (not short), y - _branch_rise(tag)
+        self._tag(slot, tag, [root, tip], at, 0.5 if short else side < 0)
         return away
 
     def _upright(self, slot: Slot, point: Point, side: int) -> None:
@@ -383,5 +389,7 @@ class Figure:
             self.boxes.append(element.box.grown(0.7, 0.7))
         if tag.text.string:
             self._add(label(tag.text, at, align, tag.role, tag.owner, tag.mark.colour, level=True))
-            if not slot.is_input:  # or what follows would seem to carry on from the name
+            if (
+                not slot.is_input and align != 0.5
+            ):  # or what follows would seem to carry on from the name
                 self.boxes.append(self.boxes[-1].grown(PADDING + 1, 0))

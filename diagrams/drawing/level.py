@@ -9,11 +9,11 @@ from typing import Any
 from interturn.blocks.core.block import Block
 from interturn.blocks.core.look import Look
 from interturn.blocks.core.parameters import ParameterError
-from interturn.blocks.core.ports import Port
+from interturn.blocks.core.ports import Port, picked_shape
 
 from ..core.diagram import Diagram
 from ..core.style import ALL, OPTIONS, Style, current, source_key, target_key, wire_key
-from ..core.terminals import index_text, join
+from ..core.terminals import as_index, covered, index_text, join, overlap
 from ..core.wires import Link, Pin
 from .looks import lines_of, look_of
 from .notation import labelled, named, unit_text
@@ -140,7 +140,7 @@ class Level:
         if not (source and target and output) or output.element or target.element:
             return False
         before, after = (self._survey.likely_shape(self._path, pin) for pin in (source, output))
-        return before[len(source.element) :] == after
+        return picked_shape(before, as_index(source.element)) == after
 
     def _keys_along(self, link: Link) -> list[str]:
         """Return the keys of a drawn wire, and of the hidden blocks' signals that it carries."""
@@ -304,8 +304,8 @@ class Level:
         links, path = self._arriving[pin[:2]], join(self._path, *pin[:2])
         slots = [] if links else [Slot(node, pin.port, True, path, label, mark=Mark.WRONG)]
         places = [link.target.element for link in links if link.target]
-        for place, link in sorted(zip(places, links, strict=True), key=lambda pair: pair[0]):
-            clash = len(links) > 1 and (() in places or places.count(place) > 1)
+        for place, link in sorted(zip(places, links, strict=True), key=lambda p: covered(p[0])):
+            clash = sum(overlap(place, other) for other in places) > 1
             slot = Slot(node, pin.port, True, path, label, wired=link.source is not None)
             slot.mark = Mark.WRONG if clash or not slot.wired else Mark.NONE
             note = index_text(link.source.element if link.source else ())

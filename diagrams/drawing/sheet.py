@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from interturn.blocks.core.look import Look
+from interturn.blocks.core.ports import picked_shape
 
+from ..core.terminals import Element, as_index
 from .scene import INK, PAPER
 from .text import BLANK, Text
 
@@ -123,16 +125,16 @@ class Wire:
 
     source: Slot
     target: Slot
-    pick: tuple[int, ...]
+    pick: Element
     shape: tuple[int, ...]
     mark: Mark
-    place: tuple[int, ...] = ()
+    place: Element = ()
     tagged: bool | None = None
     feeds_back: bool = False
 
     @property
     def is_vector(self) -> bool:
-        return math.prod(self.shape[len(self.pick) :]) > 1
+        return math.prod(picked_shape(self.shape, as_index(self.pick)) or ()) > 1
 
 
 @dataclass(eq=False)

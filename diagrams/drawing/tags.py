@@ -183,7 +183,7 @@ def _blocks_in(sheet: Sheet) -> int:
 
 def cut(sheet: Sheet, wires: Iterable[Wire]) -> None:
     """Replace wires by their signal's name at both ends."""
-    gone = {w: None for w in wires if not w.target.node.is_port and w.target.mark is Mark.NONE}
+    gone = {w: None for w in wires if not w.target.node.is_port}
     sheet.wires = [wire for wire in sheet.wires if wire not in gone]
     left = by_source(sheet.wires)
     for source, own in by_source(gone).items():

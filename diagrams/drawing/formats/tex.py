@@ -4,7 +4,8 @@ import re
 import unicodedata
 from itertools import accumulate
 
-from ..notation import ACCENTS, GREEK, SUBSCRIPTS, SUPERSCRIPTS
+from interturn.blocks.display.symbols import ACCENTS, GREEK, SUBSCRIPTS, SUPERSCRIPTS
+
 from ..text import Text, glyph
 
 # Signs that may also be typed in a formula.

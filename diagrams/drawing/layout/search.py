@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ..figures import Inside, room_outside
+from ..figures import TAG, Inside, room_outside
 from ..groups import frame_groups
 from ..scene import ROW, Box, Element
-from ..sheet import Node, Sheet
+from ..sheet import Node, Sheet, Slot
 from ..tags import bundle, cut, far_travelling, free_ports, gather_elements, tidy
 from .arrangement import Arrangement, Setting
 from .flow import Flow
@@ -14,7 +14,6 @@ from .routes import wire_elements
 from .strips import folded, is_pinned, set_frames_apart, strips_of
 
 FRAME_PADDING = 7.0
-# What a frame leaves free for the wires on one side of it.
 FRAME_ALLOWANCE = 35.0
 NARROWEST_INSIDE = 120.0
 BETWEEN_STRIPS = 8.0
@@ -81,13 +80,19 @@ def _placed(sheet: Sheet, page: Page) -> list[Placed]:
         if node.inner:
             free_ports(sheet, node)
             _keep_room(sheet, node, node.inner)
-            margins = FRAME_ALLOWANCE * (bool(node.inputs) + bool(node.outputs)) + 2 * FRAME_PADDING
+            margins = _allowance(node.inputs) + _allowance(node.outputs) + 2 * FRAME_PADDING
             width = max(page.width - margins - 2, NARROWEST_INSIDE)
             insides[node] = inside = _inside(node.inner, page._replace(width=width))
             for slots in (node.inputs, node.outputs):
                 slots.sort(key=lambda slot: inside.rows[slot.port, slot.is_input])
     strips = [each for strip in strips_of(sheet) for each in _arranged(strip, insides, page)]
     return _stacked(strips, page.width)
+
+
+def _allowance(side: list[Slot]) -> float:
+    """Return what a frame leaves free on one side, for its wires or its tags."""
+    tags = (slot.tag.text.width + 2 * TAG if slot.tag else FRAME_ALLOWANCE for slot in side)
+    return max(tags, default=0)
 
 
 def _keep_room(sheet: Sheet, frame: Node, inner: Sheet) -> None:

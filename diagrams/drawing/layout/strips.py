@@ -8,7 +8,7 @@ from statistics import fmean
 import networkx as nx
 
 from ..figures import Pose
-from ..sheet import Mark, Node, Sheet, Wire
+from ..sheet import Node, Sheet, Wire
 from ..tags import cut, tidy
 from .flow import Flow
 
@@ -99,12 +99,10 @@ def folded(sheet: Sheet, widths: Mapping[Node, float], whole: float, width: floa
 
     def damage(k: int) -> float:
         wires = passing(k)
-        if any(wire.target.mark is not Mark.NONE for wire in wires):
-            return math.inf
         return len({wire.source for wire in wires}) + sum(wire.feeds_back for wire in wires)
 
     count = max(2, math.ceil((whole - FOLD_TAGS) / max(width - FOLD_TAGS, FOLD_TAGS)))
-    costs = {k: cost for k in used[1:] if (cost := damage(k)) < math.inf}
+    costs = {k: damage(k) for k in used[1:]}
     if not costs or is_pinned(sheet):
         return []
 

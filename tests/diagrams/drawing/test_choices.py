@@ -153,6 +153,17 @@ def test_a_picture_that_cannot_fit_shrinks_with_a_warning():
         assert picture_of(LOOP, width=3, pins=pins).root.get("width") == "85.03pt"
 
 
+@pytest.mark.parametrize(
+    "show", [lambda each, path: each.draw(path), lambda each, path: each.draw().svg()]
+)
+def test_the_warning_counts_subscripts_and_points_at_the_caller(show, tmp_path):
+    alone = Diagram({"a rather long name": Step()}, outputs={"u_k": "a rather long name"})
+    needed = Picture(alone.draw().svg()).width / 72 * 2.54
+    with pytest.warns(UserWarning, match=r"shrinks to 5\.\d pt") as caught:
+        show(alone.styled(width=0.95 * needed), tmp_path / "alone.svg")
+    assert caught[0].filename == __file__
+
+
 def test_monochrome_has_only_black_and_white_and_still_shows_a_change():
     diagram = Diagram({"loop": LOOP, "k": Gain(1)})
     svg = diagram.draw(against=diagram.replace("k", Gain(2)), monochrome=True).svg()

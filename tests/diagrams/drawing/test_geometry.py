@@ -24,19 +24,19 @@ def brief_search(monkeypatch):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_built_in_diagrams_are_clean_and_legible_at_18_cm(name):
+def test_built_in_diagrams_are_clean_and_legible_at_17_cm(name):
     diagram, svg = built_in(name)
     picture = Picture(svg)
     assert faults(picture, diagram) == []
     assert {block.owner for block in picture.find("block")} == set(diagram.blocks)
     assert picture.find("remark") == []
     crossings, bends, _ = measures(picture)
-    assert crossings <= 3
-    assert bends <= 14
+    assert crossings <= 2
+    assert bends <= 12
     assert picture.height < 24 / 2.54 * 72
-    assert picture.width <= 18 / 2.54 * 72
-    assert picture.smallest_text_at(18) >= 7
-    assert picture.smallest_text_at(18, scripts=True) >= 6
+    assert picture.width <= 17 / 2.54 * 72
+    assert picture.smallest_text_at(17) >= 7
+    assert picture.smallest_text_at(17, scripts=True) >= 6
 
 
 @pytest.mark.parametrize("name", ["experiment", "realistic-drive", "adaptive-gpebo", "monitor"])
@@ -44,8 +44,8 @@ def test_opened_subsystems_are_legible_and_about_as_compact_as_alone(name):
     diagram = BUILT_IN[name]()
     picture = Picture(diagram.draw(depth=1).svg())
     assert faults(picture, diagram, depth=1) == []
-    assert picture.smallest_text_at(18) >= 7
-    assert picture.smallest_text_at(18, scripts=True) >= 6
+    assert picture.smallest_text_at(17) >= 7
+    assert picture.smallest_text_at(17, scripts=True) >= 6
     assert picture.height < 24 / 2.54 * 72
     opened = {name for name, block in diagram.blocks.items() if isinstance(block, Diagram)}
     assert {frame.owner for frame in picture.find("frame")} == opened
@@ -89,7 +89,7 @@ def test_a_long_chain_is_folded_to_the_page(brief_search):
     picture = Picture(chain.draw().svg())
     assert faults(picture, chain) == []
     assert all(start[0] <= end[0] for _, start, end in picture.segments()), "it looks like feedback"
-    assert picture.smallest_text_at(18) >= 7
+    assert picture.smallest_text_at(17) >= 7
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
 from support.drawing_cases import BUILT_IN
 from support.drawing_geometry import Picture
 
 from interturn import Diagram
-from interturn.blocks import Demux, Gain, MatMul, Mux, Step
+from interturn.blocks import Constant, Demux, Filter, Function, Gain, MatMul, Mux, Norm, Step
 
 CHAIN = Diagram({"a": Step(), "k": Gain(2), "g": Gain(3)}, ["a -> k -> g"], outputs={"y": "g"})
 PAIR = Diagram({"a": Step(), "b": Step()}, outputs={"out1": "a", "out2": "b"})
@@ -77,6 +78,50 @@ def test_the_wire_that_a_hidden_block_leaves_keeps_its_label_and_its_tag(path):
     picture = picture_of(CHAIN, hide=["k"], labels={path: "effort"}, tags=[path])
     assert picture.texts("note") == ["effort"]
     assert picture.texts("tag") == ["$a$", "$a$"]
+
+
+@pytest.mark.parametrize(("block", "end"), [(Norm(), "k"), (Demux(2), "k.out2")])
+def test_a_hidden_block_that_changes_the_shape_leaves_no_wire(block, end):
+    blocks = {"a": Constant([1, 2]), "k": block, "g": Gain(3)}
+    diagram = Diagram(blocks, ["a -> k", f"{end} -> g"])
+    assert "a.y -> g.u" not in arrows(picture_of(diagram, hide=["k"]))
+
+
+def test_a_hidden_block_passes_on_the_element_that_it_reads():
+    picked = CHAIN.replace("a", Constant([1, 2])).rewire("a[1] -> k")
+    picture = picture_of(picked, hide=["k"])
+    assert "a.y -> g.u" in arrows(picture)
+    assert picture.texts("note") == ["[1]"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        (Gain(2), Gain(4), True),
+        (Gain(2), Filter(4), False),
+        (Function(lambda u: 2 * u), Function(lambda u: u**2), False),
+        (CHAIN, CHAIN.remove("k"), True),
+        (CHAIN, Diagram({"other": Step()}), False),
+    ],
+)
+def test_a_label_goes_with_the_block_that_it_described(old, new, kept):
+    level = Diagram({"k": old}).styled(labels={"k": "$L$"})
+    replaced = Diagram({"level": level}).replace("level.k", new)
+    assert ("$L$" in {label.text for label in picture_of(replaced, depth=1).labels}) == kept
+
+
+def test_tags_in_two_opened_subsystems_do_not_share_a_name():
+    tagged = CHAIN.styled(tags=["k"], labels={"k ->": "$e$"})
+    picture = picture_of(Diagram({"one": tagged, "two": tagged}), depth=1)
+    tags = {(tag.owner, tag.text) for tag in picture.find("tag")}
+    assert tags == {("one.k.y", "$e$"), ("two.k.y", "two.k.y")}
+
+
+def test_a_signal_too_large_to_compute_is_drawn_by_its_shape():
+    blocks = {"column": Constant(np.ones((9000, 1))), "row": Constant(np.ones((1, 9000)))}
+    wires = ["column -> outer.in1", "row -> outer.in2"]
+    diagram = Diagram(blocks | {"outer": MatMul()}, wires, outputs={"y": "outer"})
+    assert "(9000×9000)" in picture_of(diagram, types=True).texts("note")
 
 
 def test_a_port_below_a_missing_one_does_not_pass_for_the_first():
