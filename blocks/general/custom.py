@@ -49,7 +49,11 @@ class FromFunction(Labelled):
             leading = [named.pop(name) for name in self._by_position if name in named]
             return self.function(*leading, **named)
 
-        by_name = [each.replace(kind=each.KEYWORD_ONLY) for each in _arguments(self.function)]
+        kind, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+        by_name = [
+            inspect.Parameter(name, kind, default=None if name in self._optional else empty)
+            for name in self._names
+        ]
         call.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
         return call
 

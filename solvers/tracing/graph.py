@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from enum import IntEnum
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from interturn.blocks.core import size
 from interturn.diagrams.core.errors import DiagramError
 
 from .operations import EVALUATE
+from .refusals import TraceError
 
 Node = int
 ZERO, ONE = 0, 1
@@ -44,7 +45,8 @@ class Graph:
         self.values: list[float] = []
         self.tables: list[Any] = []
         self.table_sizes: list[Node] = []
-        self.refusals: list[str] = []
+        self.refusals: list[TraceError] = []
+        self.paths: Any = None  # the `Paths` of a user's code, while that is traced
         # Parameters that a block's own code looked at: the graph holds only while they agree.
         self.truths_used: set[Node] = set()
         self.values_used: set[Node] = set()
@@ -65,6 +67,11 @@ class Graph:
     def looked_at(self) -> int:
         """How often blocks' code has depended on a parameter's truth or value."""
         return len(self.truths_used) + len(self.values_used)
+
+    def refuse(self, error: TraceError) -> NoReturn:
+        """Raise an error, and note it in case the block catches it."""
+        self.refusals.append(error)
+        raise error
 
     def require_room(self, count: int) -> None:
         """Give up at once on work that would ask for so many more nodes."""

@@ -4,6 +4,8 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
+from traceback import walk_tb
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +14,27 @@ from interturn.blocks.core import size
 from interturn.blocks.core.block import Block, Signal
 from interturn.blocks.core.clock import Clock
 from interturn.blocks.general.custom import ODE, Function
+from interturn.blocks.general.formulas.expression import Expression
 from interturn.diagrams.core.equations import Equation, own_copy
 from interturn.diagrams.core.terminals import index_text
 
 from ..errors import BlockFailure
 from ..schedule import Schedule
 from .checks.agreement import require_agreement
-from .checks.observing import Path, calls_screened, path_through, require_same_path
+from .checks.observing import (
+    Path,
+    calls_screened,
+    path_through,
+    require_no_guesses,
+    require_same_path,
+)
 from .checks.surroundings import ITERATES, IrreversibleError, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
 from .graph import ONE, ZERO, Graph, Kind, Node, TooLargeError
-from .symbols import functions  # noqa: F401  (it teaches symbols the NumPy functions)
-from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, TraceError, plain, wrap
+from .paths import Paths
+from .refusals import FinalError, TraceError, users_line
+from .stand_ins import StandIns
+from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, plain, wrap
 
 
 class Call(NamedTuple):
@@ -34,6 +45,16 @@ class Call(NamedTuple):
     probing: bool = False
 
 
+class Way(NamedTuple):
+    """How a method is called: with numbers for its parameters or not, and as a copy or not."""
+
+    plainly: bool
+    copied: bool = False
+
+
+# Code that fails on symbolic parameters may work on plain ones, and where its copy fails, itself.
+_OUR_WAYS = (Way(False), Way(True))
+_USERS_WAYS = (Way(False, True), Way(False), Way(True, True), Way(True))
 Callback = Callable[[Any], Any]
 
 
@@ -83,9 +104,19 @@ class Tracer:
         with np.errstate(all="ignore"):
             if surroundings is None:
                 return self._first_that_works(
-                    equation, lambda plainly: self._trace_once(equation, arguments, plainly)
+                    equation, lambda way: self._trace_once(equation, arguments, way), _OUR_WAYS
                 )
-            return self._checked_nodes(equation, arguments, surroundings)
+            try:
+                return self._checked_nodes(equation, arguments, surroundings)
+            except TraceError as error:
+                if error.line is None and (code := self._code(equation)) in surroundings.codes:
+                    error.line = code, code.co_firstlineno
+                raise
+
+    def _code(self, equation: Equation) -> Any:
+        block = self._block(equation)
+        method = block.function if isinstance(block, Function | ODE) else equation.method
+        return getattr(method, "__code__", None)
 
     def _block(self, equation: Equation) -> Block:
         return self._schedule.model.parts[equation.path].block
@@ -98,16 +129,22 @@ class Tracer:
         return Surroundings(block) if BlockPrint.of(block).has_users_code else None
 
     def _first_that_works(
-        self, equation: Equation, trace: Callable[[bool], list[Node]], only_plainly: bool = False
+        self, equation: Equation, trace: Callable[[Way], list[Node]], ways: tuple[Way, ...]
     ) -> list[Node]:
-        """Code that fails on symbolic parameters may still work on plain ones."""
         self._twin(equation)
-        if not only_plainly:
-            with contextlib.suppress(TraceError):
-                return trace(False)
-        nodes = trace(True)
-        self._fix_parameters(equation)
-        return nodes
+        errors = {}
+        for way in ways:
+            try:
+                nodes = trace(way)
+            except FinalError:
+                raise
+            except TraceError as error:
+                errors[way] = error
+            else:
+                if way.plainly:
+                    self._fix_parameters(equation)
+                return nodes
+        raise errors[max(errors)]
 
     def _fix_parameters(self, equation: Equation) -> None:
         """Note that the graph holds only for the numbers that a block has now."""
@@ -128,28 +165,32 @@ class Tracer:
             surroundings.untouched(),
             contextlib.suppress(BlockFailure),
             path_through(surroundings.codes) as path,
-            calls_screened(surroundings),
+            calls_screened(surroundings) as ran,
         ):
             first = numeric([graph.values[node] for node in given])
 
-        def trace(plainly: bool) -> list[Node]:
+        def once(way: Way) -> list[Node]:
+            return self._trace_once(equation, arguments, way, Paths(graph, surroundings.codes))
+
+        def trace(way: Way) -> list[Node]:
             with surroundings.untouched():
-                self._rehearse(equation, arguments, plainly, path)
-                nodes = self._trace_once(equation, arguments, plainly, exact=True)
+                self._rehearse(equation, arguments, way, surroundings, path, ran)
+                nodes = once(way)
 
             # Code that is not sealed is traced again, which shows what it reads of a large table.
             light = surroundings if surroundings.sealed else surroundings.without_bulk()
 
             def retraces() -> bool:
                 with light.untouched():
-                    return self._trace_once(equation, arguments, plainly, exact=True) == nodes
+                    return once(way) == nodes
 
             self.users_code.append(lambda: light.unchanged() and (light.sealed or retraces()))
             return nodes
 
         try:
             # A Python float raises errors where a symbol does not, as in 1 / 0.0.
-            return self._first_that_works(equation, trace, surroundings.needs_numbers)
+            ways = tuple(way for way in _USERS_WAYS if way.plainly >= surroundings.needs_numbers)
+            return self._first_that_works(equation, trace, ways)
         except TraceError:
             if first is None or any(graph.kinds[node] == Kind.SIGNAL for node in given):
                 raise
@@ -160,7 +201,13 @@ class Tracer:
         return nodes_of(graph, first)
 
     def _rehearse(
-        self, equation: Equation, arguments: dict[str, Any], plainly: bool, path: Path
+        self,
+        equation: Equation,
+        arguments: dict[str, Any],
+        way: Way,
+        surroundings: Surroundings,
+        path: Path,
+        ran: set[CodeType],
     ) -> None:
         """Trace a method into a graph of its own, where each input can vary, and check that."""
         graph = Graph(self._graph.limit)
@@ -176,9 +223,17 @@ class Tracer:
 
         own, alone = _with_symbols(arguments, moved), Tracer(graph, self._schedule)
         alone._twin(equation)
-        with path_through(set(path)) as on_symbols:
-            results = alone._trace_once(equation, own, plainly, exact=True)
-        require_same_path(path, on_symbols)
+        with path_through(set(path)) as on_symbols, contextlib.ExitStack() as screens:
+            # The numbers took only one path, so the calls on the others have yet to be screened.
+            seen = [ran]
+            paths = Paths(
+                graph,
+                surroundings.codes,
+                lambda: seen.append(screens.enter_context(calls_screened(surroundings))),
+            )
+            results = alone._trace_once(equation, own, way, paths)
+        require_same_path(path, on_symbols, paths.forks)
+        require_no_guesses(paths, set().union(*seen), surroundings)
         given, numeric = alone._packed(equation, own)
         require_agreement(graph, given, results, numeric)
 
@@ -214,40 +269,55 @@ class Tracer:
                     graph.parameter(array[index], f"{path}.{name}{index_text(index)}")
                 )
                 nodes[index] = parameters[-1]
-            return symbols_of(graph, nodes.ravel().tolist(), array.shape)
+            symbols = symbols_of(graph, nodes.ravel().tolist(), array.shape)
+            if array.ndim:
+                symbols.flags.writeable = False
+            return symbols.as_python() if type(value) is float else symbols
 
         return self._twins.setdefault(path, map_parameters(block, symbolic, as_data))
 
     def _trace_once(
-        self, equation: Equation, arguments: dict[str, Any], plainly: bool, exact: bool = False
+        self, equation: Equation, arguments: dict[str, Any], way: Way, paths: Paths | None = None
     ) -> list[Node]:
-        graph = self._graph
-        block = self._block(equation) if plainly else self._twin(equation)
+        """A user's code has `paths`, and is traced exactly, as a user's formula is."""
+        graph, stand_ins = self._graph, StandIns()
+        block = self._block(equation) if way.plainly else self._twin(equation)
+
+        def run() -> list[Node] | None:
+            method: Any = (stand_ins(block) if way.copied else block).equation(equation.name)
+            try:
+                returned = method(**{name: own_copy(value) for name, value in arguments.items()})
+            finally:
+                stand_ins.require_unchanged()
+            if returned is None and paths and paths.forks:  # as when no test holds for NaN
+                return None
+            results = self._schedule.results(equation, returned, lambda value: wrap(plain(value)))
+            return [node for result in results for node in nodes_of(graph, result)]
+
         graph.refusals.clear()
         whole, own, patience = graph.limit, size.limit(size.OWN_OPERATIONS), graph.patience
-        graph.exact = exact
+        graph.exact, graph.paths = bool(paths) or isinstance(block, Expression), paths
         if whole < math.inf:
             graph.limit = min(len(graph.ops) + own, whole)
         try:
-            method: Any = block.equation(equation.name)
-            returned = method(**{name: own_copy(value) for name, value in arguments.items()})
-            results = self._schedule.results(equation, returned, lambda value: wrap(plain(value)))
-            nodes = [node for result in results for node in nodes_of(graph, result)]
+            nodes = paths.merged(run) if paths else run()
         except TraceError as error:
-            graph.refusals.append(str(error))
+            graph.refusals.append(error)
         except TooLargeError:
             if graph.limit == whole:
                 raise
-            graph.refusals.append(
-                f"{equation.name}() has more than {own:,} operations, too many to compile"
-            )
+            reason = f"{equation.name}() has more than {own:,} operations, too many to compile"
+            graph.refusals.append(TraceError(reason))
         except Exception as error:
-            graph.refusals.append(f"on symbols it raises {type(error).__name__}: {error}")
+            reason = f"on symbols it raises {type(error).__name__}: {error}"
+            line = users_line(reversed(list(walk_tb(error.__traceback__))))
+            graph.refusals.append(TraceError(reason, line))
         finally:
-            graph.exact, graph.limit, graph.patience = False, whole, patience
+            graph.exact, graph.paths, graph.limit, graph.patience = False, None, whole, patience
         # The first counts: NumPy may turn it into another error, and the block may catch it.
         if graph.refusals:
-            raise TraceError(graph.refusals[0])
+            raise graph.refusals[0]
+        assert nodes is not None
         return nodes
 
     def _packed(self, equation: Equation, arguments: dict[str, Any]) -> tuple[list[Node], Callback]:

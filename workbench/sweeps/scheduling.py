@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import threading
 import uuid
 import warnings
@@ -132,10 +133,16 @@ def sweep(
     finally:
         CANCELLED.pop(job.name).set()
     runs = [done[number] for number in sorted(done)]
-    told = ("", " ".join(map(str, first.cautions)))
+    told = " ".join(map(str, first.cautions))
+
+    def is_news(message: str) -> bool:
+        # A function that was sent to a worker has lost the name of its file.
+        pattern = ".*".join(map(re.escape, message.split("<dynamic-code>")))
+        return message not in ("", told) and not re.fullmatch(pattern, told)
+
     troubled = {
         "failed": [run for run in runs if run.status != "ok"],
-        "warned": [run for run in runs if run.status == "ok" and run.message not in told],
+        "warned": [run for run in runs if run.status == "ok" and is_news(run.message)],
     }
     for trouble, some in troubled.items():
         if some:

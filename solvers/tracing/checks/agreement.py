@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import BlockFailure
 from ..graph import Graph, Kind, Node
 from ..operations import EVALUATE, LIBM
-from ..symbols.symbol import TraceError
+from ..refusals import TraceError
 
 SCALES = (1.0, 1.0, 1e-3, 10.0, 1e3)
 TOLERANCE = 1e-10

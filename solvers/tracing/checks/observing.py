@@ -15,15 +15,20 @@ from zipfile import ZipExtFile
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
-from ..symbols.symbol import TraceError
+from ..paths import Paths
+from ..refusals import TraceError
 from .surroundings import DRAWS, IrreversibleError, Surroundings
 
 Path = dict[CodeType, set[int]]
 
-_SYSTEM = {"time", "posix", "nt", "io", "_io", "_socket", "select"}
+_SYSTEM = {"time", "posix", "nt", "io", "_io", "_socket", "select", "_warnings"}
 _OUTWARD = {"print", "input", "datetime.now", "datetime.utcnow", "datetime.today", "date.today"}
+_OUTWARD |= {"breakpoint", "exit"}
 # These raise for some numbers, or give Python's own numbers, whose arithmetic does.
 _RAISING = {"inv", "solve", "item", "tolist", "round", "floor", "ceil", "trunc"}
+
+
+_TRACING = __name__.rsplit(".", 2)[0]
 
 
 class _Stop(BaseException):
@@ -31,10 +36,11 @@ class _Stop(BaseException):
 
 
 @contextlib.contextmanager
-def calls_screened(surroundings: Surroundings) -> Iterator[None]:
-    """Stop code that runs on numbers, with a TraceError, at a call that a graph could not repeat.
+def calls_screened(surroundings: Surroundings) -> Iterator[set[CodeType]]:
+    """Stop code, with a TraceError, at a call that a graph could not repeat.
 
     Code that catches errors may not call what raises them, since compiled code never raises.
+    It gives the codes that ran.
     """
     codes, catching = surroundings.codes, surroundings.catching
     reasons: list[TraceError] = []
@@ -46,6 +52,8 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
         return any(each and each.f_code in codes for each in (frame, frame.f_back))
 
     def screen(frame: FrameType, event: str, called: Any) -> None:
+        if str(frame.f_globals.get("__name__")).startswith(_TRACING):
+            return
         name = called.__name__ if event == "c_call" else frame.f_code.co_name
         from_library = event == "c_call" or frame.f_globals.get("__package__") == "numpy.linalg"
         ran.add(frame.f_code)
@@ -64,7 +72,7 @@ def calls_screened(surroundings: Surroundings) -> Iterator[None]:
     previous: Any = sys.getprofile()
     try:
         sys.setprofile(screen)
-        yield
+        yield ran
     except _Stop:
         pass
     finally:
@@ -124,9 +132,27 @@ def _branches(code: CodeType) -> bool:
     return bool(code.co_exceptiontable) or not set(dis.hasjrel).isdisjoint(code.co_code[::2])
 
 
-def require_same_path(first: Path, second: Path) -> None:
-    """Raise a TraceError if a function that ran both times took other branches."""
-    if any(first[code] != second[code] for code in first.keys() & second.keys()):
-        raise TraceError(
-            "it takes another branch on symbols than on numbers, as a test of type or dtype does"
-        )
+def require_same_path(on_numbers: Path, on_symbols: Path, forks: bool) -> None:
+    """Raise a TraceError if a function took other branches. If it `forks`, symbols take more."""
+    for code in on_numbers.keys() & on_symbols.keys():
+        first, second = on_numbers[code], on_symbols[code]
+        if others := first - second if forks else first ^ second:
+            before = max((each for each in first & second if each < min(others)), default=0)
+            line = next(line for _, end, line in code.co_lines() if before < end and line)
+            raise TraceError(
+                "it takes another branch on symbols than on numbers, as a test of type does",
+                (code, line),
+            )
+
+
+def require_no_guesses(paths: Paths, ran: set[CodeType], surroundings: Surroundings) -> None:
+    """Raise a TraceError for code that may go another way than its trace, at untried values."""
+    doubts = [
+        (paths.forks, surroundings.catching, "it has an `except` and branches on a signal"),
+        (paths.forks, surroundings.inspecting, "it tests a type and branches on a signal"),
+        (paths.may_fail, surroundings.catching, "it has an `except`, and can raise an error"),
+    ]
+    for applies, codes, reason in doubts:
+        if applies and (suspects := ran & codes):
+            code = min(suspects, key=lambda each: each.co_firstlineno)
+            raise TraceError(reason, (code, code.co_firstlineno))

@@ -1,11 +1,10 @@
 """What a user's code can see besides its arguments, and whether any of that has changed."""
 
 import array
+import cmath
 import contextlib
 import copy
-import dis
 import functools
-import itertools
 import math
 import operator
 import pickle
@@ -21,17 +20,15 @@ from numpy.lib.npyio import NpzFile
 
 from interturn.blocks.core.frozen import Frozen
 
-from ..symbols.symbol import TraceError
+from ..refusals import FinalError, TraceError, is_library
+from .bytecode import OUTSIDE, reading
 
 MOST_OBJECTS = 5000
 LARGEST_ARRAY = 1_000_000
 # An array or list of more entries is slow to compare for each case of a sweep.
 BULKY = 10_000
-_LIBRARIES = {*sys.stdlib_module_names, "control", "interturn", "numpy", "pandas", "scipy"}
 _PURE_BUILTINS = {"abs", "enumerate", "float", "int", "len", "max", "min", "range", "sum", "zip"}
-# The ways in which NumPy reaches outside a function's arguments.
-_OUTSIDE = {"random", "load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "lib"}
-_OUTSIDE |= {"datetime64", "matlib"}
+_PURE_BUILTINS |= {"all", "any", "bool", "complex", "divmod", "pow", "round", "ValueError"}
 _PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
 # Where wrappers that are written in C keep what they wrap.
 _WRAPPED = ("__self__", "__func__", "__wrapped__", "func", "args", "keywords", "fget")
@@ -44,7 +41,7 @@ DRAWS = "it draws random numbers, and so gives another result each time: use Noi
 ITERATES = "it reads an iterator or a file, and so gives another result each time: use Table"
 
 
-class IrreversibleError(TraceError):
+class IrreversibleError(FinalError):
     """Code whose effects cannot be undone, so that only the run may call it."""
 
 
@@ -61,14 +58,16 @@ class Surroundings:
     """The variables that some functions or objects lead to, and the users' `codes` among them.
 
     If they are `sealed`, the code can see nothing else. `catching` holds the codes that have an
-    `except`, and `opaque` the ids of objects whose contents cannot be watched. Code that
-    `needs_numbers` may tell a symbolic parameter from a float at some values only.
+    `except`, `inspecting` those that test types, and `opaque` the ids of objects whose contents
+    cannot be watched. Code that `needs_numbers` may tell a symbolic parameter from a float at
+    some values only.
     """
 
     def __init__(self, *roots: Any) -> None:
         self.sealed, self.needs_numbers = True, False
         self.codes: set[CodeType] = set()
         self.catching: set[CodeType] = set()
+        self.inspecting: set[CodeType] = set()
         self.opaque: set[int] = set()
         self._variables: list[Place] = []
         self._generators: list[Place] = []
@@ -125,11 +124,11 @@ class Surroundings:
         self.sealed &= not self._waiting
 
     def _visit(self, value: Any) -> None:
-        if value is np or value is math or _is_pure_function(value):
+        if value is np or value is math or value is cmath or _is_pure_function(value):
             return
-        if type(value) is FunctionType and not _is_library(value.__module__):
+        if type(value) is FunctionType and not is_library(value.__module__):
             self._visit_function(value)
-        elif type(value) is ModuleType and not _is_library(value.__name__):
+        elif type(value) is ModuleType and not is_library(value.__name__):
             self._modules.append((value, set()))
             self.sealed &= "__getattr__" not in vars(value)
         elif isinstance(value, np.ndarray):
@@ -147,17 +146,19 @@ class Surroundings:
                 self._visit_object(value)
 
     def _visit_function(self, function: FunctionType) -> None:
-        reading = _reading(function.__code__)
-        self.codes |= reading.codes
-        self._names |= reading.names
-        self.catching |= reading.codes if reading.catches else set()
-        self.needs_numbers |= reading.catches or reading.tests_identity
-        builtins = reading.variables - function.__globals__.keys()
-        self.sealed &= reading.sealed and builtins <= _PURE_BUILTINS
-        self._watch_names(function.__globals__, reading.variables)
+        found = reading(function.__code__)
+        self.codes |= found.codes
+        self._names |= found.names
+        self.catching |= found.codes if found.catches else set()
+        if found.tests_types or found.tests_identity:
+            self.inspecting |= found.codes
+        self.needs_numbers |= found.catches or found.tests_identity
+        builtins = found.variables - function.__globals__.keys()
+        self.sealed &= found.sealed and builtins <= _PURE_BUILTINS
+        self._watch_names(function.__globals__, found.variables)
         if "globals" in builtins:
             self._watch_dict(function.__globals__)
-        self._waiting += [sys.modules.get(name) for name in reading.imports]
+        self._waiting += [sys.modules.get(name) for name in found.imports]
         for cell in function.__closure__ or ():
             self._watch_attribute(cell, "cell_contents")
         self._watch(
@@ -198,7 +199,7 @@ class Surroundings:
 
     def _visit_class(self, cls: type) -> None:
         for owner in cls.__mro__:
-            if not _is_library(owner.__module__):
+            if not is_library(owner.__module__):
                 for name in vars(owner):
                     if not name.startswith("__") or name in ("__call__", "__getitem__"):
                         self._watch_class_attribute(owner, name)
@@ -223,7 +224,7 @@ class Surroundings:
             self._watch_dict(attributes)
             for name, each in attributes.items():
                 self._follow_attribute(name, each)
-        for owner in () if _is_library(cls.__module__) else cls.__mro__:
+        for owner in () if is_library(cls.__module__) else cls.__mro__:
             for name, each in vars(owner).items():
                 if isinstance(each, MemberDescriptorType):
                     self._watch_attribute(value, name)
@@ -274,12 +275,8 @@ class Surroundings:
         self._watch(read, lambda old: setattr(owner, name, *old) if old else delattr(owner, name))
 
 
-def _is_library(module: Any) -> bool:
-    return str(module).partition(".")[0] in _LIBRARIES
-
-
 def _is_iterator(cls: type) -> bool:
-    return issubclass(cls, Iterator) and _is_library(cls.__module__)
+    return issubclass(cls, Iterator) and is_library(cls.__module__)
 
 
 def _attributes(value: Any) -> Any:
@@ -306,8 +303,8 @@ def _cells(function: FunctionType) -> list[Any]:
 def _is_pure_function(value: Any) -> bool:
     if type(value) is np.ufunc:
         return vars(np).get(value.__name__) is value
-    name = getattr(value, "__name__", "") if _is_library(type(value).__module__) else ""
-    homes = (vars(np), vars(math)) if isinstance(name, str) and name not in _OUTSIDE else ()
+    name = getattr(value, "__name__", "") if is_library(type(value).__module__) else ""
+    homes = (vars(np), vars(math)) if isinstance(name, str) and name not in OUTSIDE else ()
     return any(name in home and home[name] is value for home in homes)
 
 
@@ -339,39 +336,3 @@ def _same_value(new: Any, old: Any) -> bool:
     if isinstance(new, float):
         return new.hex() == old.hex()
     return type(new) in _PLAIN and bool(new == old)
-
-
-class _Reading(NamedTuple):
-    """What the bytecode of a function says, with that of the functions within it."""
-
-    codes: set[CodeType]
-    names: set[str]
-    variables: set[str]
-    imports: set[str]
-    catches: bool
-    tests_identity: bool  # as in `(self.k > 0) is True`, or `case True`
-    sealed: bool
-
-
-@functools.lru_cache(maxsize=512)
-def _reading(code: CodeType) -> _Reading:
-    codes = [code]
-    for each in codes:
-        codes += [inner for inner in each.co_consts if isinstance(inner, CodeType)]
-    steps = [step for each in codes for step in dis.get_instructions(each)]
-    names = {name for each in codes for name in each.co_names}
-    imports = {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-    operations = [step.opname for step in steps]
-    handlers = operations.count("PUSH_EXC_INFO") - operations.count("WITH_EXCEPT_START")
-    return _Reading(
-        set(codes),
-        names | {each for inner in codes for each in inner.co_consts if isinstance(each, str)},
-        {step.argval for step in steps if step.opname.endswith("_GLOBAL")},
-        imports,
-        catches=handlers > 0 or "suppress" in names,
-        tests_identity=any(
-            type(before.argval) is bool and step.opname == "IS_OP"
-            for before, step in itertools.pairwise(steps)
-        ),
-        sealed=not imports and not any(name in _OUTSIDE or name[:2] == "__" for name in names),
-    )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..graph import Kind
 from .symbol import (
     FUNCTIONS,
     Data,
@@ -15,9 +16,11 @@ from .symbol import (
     elementwise,
     first_signal,
     from_zero,
+    holds_symbol,
     kind_of,
     known,
     plain,
+    widest,
     wrap,
 )
 from .ufuncs import select
@@ -25,11 +28,11 @@ from .ufuncs import select
 # These only move, add and multiply elements, which NumPy can do with any objects.
 _ON_OBJECTS = """
     append array_split atleast_1d atleast_2d broadcast_arrays broadcast_to copy cross delete diag
-    diagonal expand_dims flip fliplr flipud kron moveaxis ndim outer polyval ravel real repeat
-    reshape roll shape size split squeeze swapaxes take tile transpose tril triu
+    diagonal expand_dims flip fliplr flipud kron moveaxis ndim outer polyval ravel repeat
+    reshape roll shape size split squeeze swapaxes tile transpose tril triu
 """
 _SUMMING: tuple[Any, ...] = (np.einsum, np.inner, np.tensordot, np.trace, np.vdot)
-_JOINING: tuple[Any, ...] = (
+JOINING: tuple[Any, ...] = (
     np.concatenate,
     np.stack,
     np.hstack,
@@ -37,6 +40,7 @@ _JOINING: tuple[Any, ...] = (
     np.dstack,
     np.column_stack,
 )
+_NUDGE = 2.0**-100
 _REDUCING: dict[Any, np.ufunc] = {
     np.sum: np.add,
     np.prod: np.multiply,
@@ -113,7 +117,7 @@ def _mean(a: Any, axis: int | None = None, keepdims: bool = False) -> Any:
 
 def _filled_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     if dtype is not None and np.dtype(dtype) != float:
-        return np.full(np.shape(a), fill_value, dtype)
+        return np.full(np.shape(a), known(fill_value), dtype)
     filling = plain(cast(fill_value, kind_of(a) if dtype is None else float))
     return np.broadcast_to(filling, np.shape(a)).copy().view(SymbolArray)
 
@@ -147,7 +151,7 @@ def _round(a: Any, decimals: int = 0) -> Any:
 
 
 def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
-    x = _array(cast(x, float))
+    x = _array(abs(_array(x)) if kind_of(x) is complex else cast(x, float))
     of_vectors = x.ndim == 1 or isinstance(axis, int)
     if ord in (None, "fro") or (ord == 2 and of_vectors):
         return np.sqrt(np.sum(x * x, axis=axis, keepdims=keepdims))
@@ -156,16 +160,22 @@ def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = Fal
     return np.linalg.norm(known(x), ord, axis, keepdims)
 
 
-def _eliminate(matrix: Any, right: Any) -> tuple[Any, Any]:
-    """Return [U | c] by Gaussian elimination with partial pivoting, and the sign of the swaps."""
+def _eliminate(matrix: Any, right: Any, nudge: float = 0.0) -> tuple[Any, Any]:
+    """Return [U | c] by Gaussian elimination with partial pivoting, and the sign of the swaps.
+
+    A pivot that is zero moves by `nudge`.
+    """
     if np.ndim(matrix) != 2:
         raise TypeError("only one matrix at a time can be traced")
-    table, sign = _array(cast(np.column_stack([plain(matrix), plain(right)]), float)), 1.0
+    table, sign = np.column_stack([plain(matrix), plain(right)]), 1.0
+    table = _array(cast(table, widest((float, kind_of(table)))))
     for k in range(len(table)):
         for i in range(k + 1, len(table)):
             swap = abs(table[i, k]) > abs(table[k, k])
             table[[k, i], k:] = _where(swap, table[[i, k], k:], table[[k, i], k:])
             sign = _where(swap, -sign, sign)
+        if nudge:
+            table[k, k] = _where(table[k, k] == 0, table[k, k] + nudge, table[k, k])
         for i in range(k + 1, len(table)):
             factor = _where(table[k, k] != 0, np.divide(table[i, k], table[k, k]), 0.0)
             table[i, k + 1 :] = table[i, k + 1 :] - factor * table[k, k + 1 :]
@@ -187,12 +197,21 @@ def _solve(a: Any, b: Any) -> Any:
 
 
 def _det(a: Any) -> Any:
-    table, sign = _eliminate(a, np.empty((len(a), 0)))
-    return from_zero(sign * np.prod(np.diag(table)))
+    # A zero pivot would hide the slopes of its column. So it is nudged, and the effect of that on
+    # the value is rounded away.
+    symbol = first_signal(a)
+    nudge = _NUDGE if symbol is not None and symbol.graph.exact else 0.0
+    table, sign = _eliminate(a, np.empty((len(a), 0)), nudge)
+    det = sign * np.prod(np.diag(table))
+    if nudge:
+        det = _where(np.any(np.diag(table) == nudge), (det + 1 / nudge) - 1 / nudge, det)
+    return from_zero(det)
 
 
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
-    if first_signal(v) is None:
+    # A constant input may change without a new trace.
+    is_input = type(v) is Symbol and v.graph.kinds[v.node] == Kind.PARAMETER
+    if first_signal(v) is None and not is_input:
         return np.searchsorted(known(a), known(v), side)  # type: ignore[call-overload]
     if side == "left":  # the kernel counts entries that are not above a value, so mirror it
         v, mirror = cast(v, float), -np.asarray(known(a), dtype=float)[::-1]
@@ -227,9 +246,40 @@ def _interp(x: Any, xp: Any, fp: Any) -> Any:
     return elementwise(between, lambda at: np.interp(at, points, values), x)
 
 
+def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    if not holds_symbol(x):
+        return np.digitize(known(x), known(bins), right)
+    return _searchsorted(bins, x, "left" if right else "right")
+
+
+def _take(a: Any, indices: Any, axis: int | None = None) -> Any:
+    if axis is None:
+        return _array(a).ravel()[indices]
+    return _array(a)[(*[slice(None)] * range(np.ndim(a))[axis], indices)]
+
+
+def _place_of_extreme(beats: np.ufunc) -> Callable[..., Any]:
+    """The first of equals wins, and so does the first NaN."""
+
+    def find(a: Any, axis: int | None = None) -> Any:
+        best, *others = _array(a).ravel() if axis is None else np.moveaxis(_array(a), axis, 0)
+        place = np.zeros(np.shape(best), int)[()]
+        for k, each in enumerate(others, 1):
+            wins = (beats(each, best) | np.isnan(each)) & ~np.isnan(best)
+            best, place = _where(wins, each, best), _where(wins, k, place)
+        return place
+
+    return find
+
+
+def _angle(z: Any, deg: bool = False) -> Any:
+    angle = np.arctan2(z.imag, z.real)
+    return np.rad2deg(angle) if deg else angle
+
+
 FUNCTIONS |= {getattr(np, name): _on_objects(getattr(np, name)) for name in _ON_OBJECTS.split()}
 FUNCTIONS |= {function: _reducing(ufunc) for function, ufunc in _REDUCING.items()}
-FUNCTIONS |= {function: _joining(function) for function in _JOINING}
+FUNCTIONS |= {function: _joining(function) for function in JOINING}
 FUNCTIONS |= {function: _summing(function) for function in _SUMMING}
 FUNCTIONS |= {
     np.cumsum: _counting(np.cumsum),
@@ -248,6 +298,13 @@ FUNCTIONS |= {
     np.round: _round,
     np.around: _round,
     np.searchsorted: _searchsorted,
+    np.digitize: _digitize,
+    np.take: _take,
+    np.argmax: _place_of_extreme(np.greater),
+    np.argmin: _place_of_extreme(np.less),
+    np.real: lambda z: z.real,
+    np.imag: lambda z: z.imag,
+    np.angle: _angle,
     np.interp: _interp,
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,

@@ -1,28 +1,30 @@
 """Symbols: what a block gets in place of numbers, so that its arithmetic is written down.
 
-Whatever would need a signal's value (`if`, `float`, `math.sin`) raises a TraceError. Whatever
-needs only parameters gets their values.
+Whatever would need a signal's value raises a TraceError. Whatever needs only parameters gets
+their values.
 """
 
+import sys
 from collections.abc import Callable, Collection
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..graph import Graph, Kind, Node
+from ..graph import ONE, ZERO, Graph, Kind, Node
+from ..refusals import TraceError as TraceError
 
-# Filled by `ufuncs` and `functions`, which build on the classes here.
+# Filled by the other modules of this folder, which build on the classes here.
 UFUNCS: dict[str, Callable[..., Any]] = {}
+COMPLEX_UFUNCS: dict[str, Callable[..., Any]] = {}
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
+HOOKS: dict[str, Callable[..., Any]] = {}
 
 SIGNAL_TEXT = "<signal>"
-_NUMBERS = (float, int, np.floating, np.integer, np.bool_)
+_NUMBERS = (float, int, complex, np.floating, np.integer, np.bool_)
+_AS_NUMPY = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
 # Products of matrices in users' code are summed in halves, down to this many terms.
 _FEW_TERMS = 4
-
-
-class TraceError(TypeError):
-    """Code that cannot be written down as a graph."""
 
 
 class Traced:
@@ -35,11 +37,15 @@ class Traced:
             return result
         if out.dtype != object and (signal := first_signal(result)) is not None:
             signal.refuse("it stores a signal in a float array")
-        np.asarray(out)[...] = plain(cast(result, kind_of(out)) if out.dtype == object else result)
+        if out.dtype == object and widest((kind_of(out), kind_of(result))) is not kind_of(out):
+            raise TypeError("the result does not fit the type of its array")
+        cells = cast(result, kind_of(out)) if out.dtype == object else known(result)
+        np.asarray(out)[...] = plain(cells)
         return out
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function in FUNCTIONS:
+        is_numeric = function.__module__ == "numpy.linalg" and not holds_symbol(args)
+        if function in FUNCTIONS and not is_numeric:
             return FUNCTIONS[function](*args, **options)
         if (signal := first_signal([args, list(options.values())])) is not None:
             signal.refuse(f"it calls numpy's {function.__name__}")
@@ -47,13 +53,16 @@ class Traced:
 
 
 class Symbol(Traced):
-    """One scalar. Its node is a float, whatever `kind` NumPy would have: bool, int or float."""
+    """One scalar. Its node is a float, whatever `kind` NumPy would have: bool, int or float.
 
-    __slots__ = ("graph", "kind", "node")
+    `python` is the condition that it is one of Python's own numbers, and not one of NumPy's.
+    """
+
+    __slots__ = ("graph", "kind", "node", "python")
     shape, ndim, size = (), 0, 1
 
-    def __init__(self, graph: Graph, node: Node, kind: type = float) -> None:
-        self.graph, self.node, self.kind = graph, node, kind
+    def __init__(self, graph: Graph, node: Node, kind: type = float, python: Node = ZERO) -> None:
+        self.graph, self.node, self.kind, self.python = graph, node, kind, python
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -62,24 +71,36 @@ class Symbol(Traced):
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         # Code that asks isinstance(u, float) must take the branch that it takes on numbers.
-        return float
+        return complex if self.kind is complex else float
 
     @property
     def is_signal(self) -> bool:
         return self.graph.kinds[self.node] == Kind.SIGNAL
 
     def refuse(self, reason: str) -> NoReturn:
-        """Raise a TraceError, and note it in case the block catches it."""
-        self.graph.refusals.append(reason)
-        raise TraceError(reason)
+        """Raise a TraceError."""
+        self.graph.refuse(TraceError(reason))
 
     def lift(self, value: Any) -> "Symbol":
         """Return a number as a symbol of the same graph."""
-        if type(value) is Symbol and value.graph is self.graph:
+        if type(value) in _SYMBOLS and value.graph is self.graph:
             return value
-        if type(value) is Symbol or not isinstance(value, _NUMBERS):
+        if value is None:
+            raise TypeError("NoneType is no number")
+        if type(value) in _SYMBOLS or not isinstance(value, _NUMBERS):
             self.refuse(f"it combines a signal with a {type(value).__name__}")
-        return Symbol(self.graph, self.graph.literal(float(value)), _scalar_kind(value))
+        python = ONE if type(value) in _AS_NUMPY else ZERO
+        if isinstance(value, complex):
+            return Complex(self.lift(value.real), self.lift(value.imag), python)
+        return Symbol(self.graph, self.graph.literal(float(value)), _scalar_kind(value), python)
+
+    def as_python(self, condition: Node = ONE) -> "Symbol":
+        """Return the same value as one of Python's own numbers."""
+        return Symbol(self.graph, self.node, self.kind, condition)
+
+    def as_numpy(self) -> "Symbol":
+        """Return the same value as one of NumPy's numbers."""
+        return self if self.python == ZERO else self.as_python(ZERO)
 
     def apply(self, op: str, *others: Any, detail: Any = None, kind: type = float) -> "Symbol":
         """Return an operation of the graph, with this symbol as its first argument."""
@@ -92,20 +113,35 @@ class Symbol(Traced):
         (self.graph.truths_used if truth_only else self.graph.values_used).add(self.node)
         return self.graph.values[self.node]
 
+    def _may_branch(self, frame: FrameType) -> bool:
+        paths = self.graph.paths
+        is_asked = paths and (frame.f_code is asking.__code__ or paths.is_asked_by(frame))
+        return self.is_signal and bool(is_asked)
+
     def __bool__(self) -> bool:
-        use = "it branches on a signal (if, and, or, min, max): use np.where"
-        return bool(self._value(use, truth_only=True))
+        if self._may_branch(sys._getframe(1)):
+            return self.graph.paths.decide(self.astype(bool).node)
+        return bool(self._value("it calls a library that branches on a signal", truth_only=True))
+
+    def __index__(self) -> int:
+        if self.kind is not int:
+            raise TypeError("only an integer can be an index")
+        if self._may_branch(frame := sys._getframe(1)):
+            return self.graph.paths.choose(self.node, frame)
+        return int(self._value("it takes a count or a slice from a signal"))
 
     def __float__(self) -> float:
-        return self._value("it turns a signal into a float (float(), math, a float array)")
+        return self._value("it hands a signal to a function or an array that takes only numbers")
 
     def __int__(self) -> int:
-        return int(self._value("it turns a signal into an int"))
+        return int(float(self))
 
     def __round__(self, digits: int | None = None) -> Any:
         if digits is None:
-            return self.apply("rint").astype(int)
-        return round(self._value("it rounds a signal to decimals"), digits)
+            return HOOKS["whole"](self, "rint")
+        if self.is_signal and self.python == ZERO:
+            return np.round(self, digits)
+        return round(self._value("it rounds a Python float to decimals"), digits)
 
     def __deepcopy__(self, memo: Any) -> "Symbol":
         return self
@@ -119,14 +155,26 @@ class Symbol(Traced):
     def copy(self) -> "Symbol":
         return self
 
-    item = conjugate = __copy__ = copy
+    def item(self) -> "Symbol":
+        return self.as_python()
+
+    def conj(self) -> "Symbol":
+        return UFUNCS["conjugate"](self.as_numpy()).as_python(self.python)
+
+    __copy__, conjugate = copy, conj
     real = T = property(copy)
 
+    @property
+    def imag(self) -> "Symbol":
+        return self.lift(self.kind(0)).as_python(self.python)
+
     def astype(self, dtype: Any) -> Any:
-        if np.dtype(dtype) not in (float, int, bool):
+        if np.dtype(dtype) not in (float, int, bool, complex):
             self.refuse(f"it converts a signal to {np.dtype(dtype)}")
+        if np.dtype(dtype) == complex:
+            return Complex(self.astype(float), self.lift(0.0))
         if np.dtype(dtype) == bool:
-            return self if self.kind is bool else self.apply("ne", 0, kind=bool)
+            return self.as_numpy() if self.kind is bool else self.apply("ne", 0, kind=bool)
         if np.dtype(dtype) == int and self.kind is float:
             is_whole = self.graph.ops[self.node] in ("floor", "ceil", "trunc", "rint")
             # Adding 0 turns −0 into 0, as an integer has no other zero.
@@ -136,7 +184,7 @@ class Symbol(Traced):
     def __getattr__(self, name: str) -> Any:
         # np.sin of a plain object array calls each element's sin().
         if name in UFUNCS:
-            return lambda *others: UFUNCS[name](self, *map(self.lift, others))
+            return lambda *others: UFUNCS[name](*_operands(self, self, *others))
         if name in ("sum", "mean", "max", "min", "clip", "reshape", "ravel", "flatten", "squeeze"):
             return getattr(plain(self).view(SymbolArray), name)
         raise AttributeError(f"a signal has no attribute '{name}'")
@@ -151,30 +199,99 @@ class Symbol(Traced):
         entries = np.asarray(known(table), dtype=float)
         return self.graph.table(entries), entries
 
+    def load(self, table: int, kind: type = float) -> "Symbol":
+        """Return the entry of a table at this flat position."""
+        size = Symbol(self.graph, self.graph.table_sizes[table])
+        return self.apply("load", size, detail=table, kind=kind)
+
     def traced_row(self, table: Any) -> Any:
         number, numbers = self.table_of(table)
-        size = Symbol(self.graph, self.graph.table_sizes[number])
         start = self.apply("mul", numbers.size // len(numbers))
-        cells = [
-            start.apply("add", k).apply("load", size, detail=number) for k in range(numbers[0].size)
-        ]
+        cells = [start.apply("add", k).load(number) for k in range(numbers[0].size)]
         return wrap(np.array(cells, dtype=object).reshape(numbers.shape[1:]))
 
 
+class Complex(Symbol):
+    """A complex scalar. It has no node of its own, but two real `parts`."""
+
+    __slots__ = ("parts",)
+
+    def __init__(self, real: Any, imag: Any, python: Node = ZERO) -> None:
+        self.graph, self.kind, self.python = real.graph, complex, python
+        self.parts = real.as_numpy(), imag.as_numpy()
+
+    @property
+    def node(self) -> Node:  # type: ignore[override]
+        self.refuse("it uses a complex number where only a real one compiles")
+
+    @property
+    def is_signal(self) -> bool:
+        return any(part.is_signal for part in self.parts)
+
+    @property
+    def real(self) -> Symbol:
+        return self.parts[0].as_python(self.python)
+
+    @property
+    def imag(self) -> Symbol:
+        return self.parts[1].as_python(self.python)
+
+    def as_python(self, condition: Node = ONE) -> Symbol:
+        return Complex(*self.parts, condition)
+
+    def astype(self, dtype: Any) -> Any:
+        if np.dtype(dtype) == bool:
+            return UFUNCS["not_equal"](*_operands(self, self, 0))
+        return self.as_numpy() if np.dtype(dtype) == complex else super().astype(dtype)
+
+    def __complex__(self) -> complex:
+        return complex(*map(float, self.parts))
+
+
+_SYMBOLS = (Symbol, Complex)
+
+
 class SymbolArray(Traced, np.ndarray[Any, Any]):
-    """An object array of symbols and numbers."""
+    """An object array of symbols and numbers, which are all of one kind."""
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        if not holds_symbol(self) and np.dtype(dtype) != float:
+            return known(self).astype(dtype)
         return elementwise(lambda each: each.astype(dtype), np.dtype(dtype).type, self)
 
+    def __getitem__(self, key: Any) -> Any:
+        found = super().__getitem__(key) if type(key) is int else HOOKS["read"](self, key)
+        return found.view(SymbolArray) if type(found) is np.ndarray else _as_numpy(found)
+
     def __setitem__(self, key: Any, value: Any) -> None:
-        super().__setitem__(key, cast(value, kind_of(self)))
+        HOOKS["write"](self, key, value)
 
-    def mean(self, axis: Any = None, **options: Any) -> Any:  # type: ignore[override]
-        return np.mean(self, axis, **options)
+    def fill(self, value: Any) -> None:
+        self[...] = value
 
-    def dot(self, other: Any, out: None = None) -> Any:  # type: ignore[override]
-        return np.dot(self, other)
+    def tolist(self) -> Any:
+        return [each.tolist() if np.ndim(each) else each.item() for each in self]
+
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
+        return self._part("real") if kind_of(self) is complex else self
+
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
+        return self._part("imag")
+
+    def _part(self, name: str) -> Any:
+        part = wrap(np.frompyfunc(lambda each: getattr(each, name), 1, 1)(plain(self)))
+        part.flags.writeable = False  # NumPy gives a view, and a write through that would be lost
+        return part
+
+
+def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **options: function(*args, **options)
+
+
+for _name in ("argmax", "argmin", "dot", "mean", "round", "searchsorted", "take"):
+    setattr(SymbolArray, _name, _method(getattr(np, _name)))
 
 
 class Data:
@@ -192,11 +309,29 @@ class Data:
         self._graph.values_used.add(self._graph.table_sizes[self.number])
         return self.array.shape
 
+    @property
+    def size_symbol(self) -> Any:
+        return Symbol(self._graph, self._graph.table_sizes[self.number])
+
+    def __getitem__(self, key: Any) -> Any:
+        return HOOKS["read"](self, key)
+
     def __len__(self) -> int:
         return self.shape[0]
 
     def __array__(self, *args: Any, **options: Any) -> NoReturn:
         raise TraceError("it computes with a whole table")
+
+
+def asking(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Call a function that asks for truth values as `if` does, so that each is a branch."""
+    return function(*args, **options)
+
+
+def _operate(name: str, *operands: Symbol) -> Any:
+    if operands[0].graph.paths:
+        return HOOKS["operate"](name, *operands)
+    return UFUNCS[name](*operands)
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Symbol, Any], Any]:
@@ -205,7 +340,7 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Symbol, Any], Any
     def operate(self: Symbol, other: Any) -> Any:
         if type(other) is Symbol or isinstance(other, _NUMBERS):
             other = self.lift(other)
-            return UFUNCS[name](other, self) if reflected else UFUNCS[name](self, other)
+            return _operate(name, other, self) if reflected else _operate(name, self, other)
         return ufunc(other, self) if reflected else ufunc(self, other)
 
     return operate
@@ -229,9 +364,9 @@ def _add_operators() -> None:
     for word, name in arithmetic.items():
         setattr(Symbol, f"__r{word}__", _operator(name, reflected=True))
     for word, name in unary.items():
-        setattr(Symbol, f"__{word}__", lambda self, name=name: UFUNCS[name](self))
+        setattr(Symbol, f"__{word}__", lambda self, name=name: _operate(name, self))
     for word in ("floor", "ceil", "trunc"):
-        setattr(Symbol, f"__{word}__", lambda self, word=word: self.apply(word).astype(int))
+        setattr(Symbol, f"__{word}__", lambda self, word=word: HOOKS["whole"](self, word))
     Symbol.__hash__ = None  # type: ignore[assignment, method-assign]
 
 
@@ -250,50 +385,78 @@ def wrap(value: Any) -> Any:
     if not isinstance(value, np.ndarray) or value.dtype != object:
         return value
     if not value.ndim:
-        return value.item()
+        return _as_numpy(value.item())
     kinds = set(map(_scalar_kind, value.flat))
     return cast(value, widest(kinds)) if len(kinds) > 1 else value.view(SymbolArray)
 
 
+def _as_numpy(entry: Any) -> Any:
+    if type(entry) in _SYMBOLS:
+        return entry.as_numpy()
+    return _AS_NUMPY[type(entry)](entry) if type(entry) in _AS_NUMPY else entry
+
+
 def _scalar_kind(value: Any) -> type:
-    if type(value) is Symbol:
+    if type(value) in _SYMBOLS:
         return value.kind
     if isinstance(value, bool | np.bool_):
         return bool
+    if isinstance(value, complex):
+        return complex
     return int if isinstance(value, int | np.integer) else float
 
 
 def widest(kinds: Collection[type]) -> type:
-    """Return the kind that NumPy gives to a mixture of bool, int and float."""
-    return float if float in kinds or not kinds else int if int in kinds else bool
+    """Return the kind that NumPy gives to a mixture of bool, int, float and complex."""
+    return next((kind for kind in (complex, float, int, bool) if kind in kinds), float)
+
+
+def kind_named(dtype: Any) -> type:
+    """Return the kind of a dtype, if symbols have it."""
+    for kind in _AS_NUMPY:
+        if np.dtype(dtype) == kind:
+            return kind
+    raise TraceError(f"it converts a signal to {np.dtype(dtype)}")
 
 
 def kind_of(value: Any) -> type:
-    """Return bool, int or float: the dtype that a symbol or an array would have on numbers."""
+    """Return the dtype that a symbol or an array would have on numbers."""
     return widest(set(map(_scalar_kind, plain(value).flat)))
 
 
 def cast(value: Any, kind: type) -> Any:
-    """Return a number, a symbol or an array of them as bool, int or float."""
+    """Return a number, a symbol or an array of them as another kind."""
     if all(_scalar_kind(each) is kind for each in plain(value).flat):
         return value
     return elementwise(lambda each: each.astype(kind), np.dtype(kind).type, value)
 
 
-def first_signal(value: Any) -> Symbol | None:
-    """Return a symbol within a value that depends on a signal, if there is one."""
-    if type(value) is Symbol:
-        return value if value.is_signal else None
+def first_symbol(value: Any, only_signals: bool = False) -> Symbol | None:
+    """Return a symbol within a value, if there is one."""
+    if type(value) in _SYMBOLS:
+        return value if value.is_signal or not only_signals else None
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = list(value.flat)
     if isinstance(value, list | tuple):
-        return next((found for each in value if (found := first_signal(each)) is not None), None)
+        for each in value:
+            if (found := first_symbol(each, only_signals)) is not None:
+                return found
     return None
+
+
+def first_signal(value: Any) -> Symbol | None:
+    """Return a symbol within a value that depends on a signal, if there is one."""
+    return first_symbol(value, only_signals=True)
+
+
+def holds_symbol(value: Any) -> bool:
+    """Whether there is a symbol within a value."""
+    return first_symbol(value) is not None
 
 
 def known(value: Any) -> Any:
     """Return a value with its parameters as numbers. A signal in it is refused."""
-    if type(value) is Symbol:
+    if type(value) in _SYMBOLS:
         return value.kind(value)
     if isinstance(value, list | tuple):
         return type(value)(map(known, value))
@@ -302,11 +465,15 @@ def known(value: Any) -> Any:
     return value
 
 
+def _operands(symbol: Symbol, *values: Any) -> list[Symbol]:
+    return [symbol.lift(each).as_numpy() for each in values]
+
+
 def _on_scalars(symbolic: Callable[..., Any], numeric: Callable[..., Any], count: int) -> np.ufunc:
     def each(*elements: Any) -> Any:
         for element in elements:
-            if type(element) is Symbol:
-                return symbolic(*map(element.lift, elements))
+            if type(element) in _SYMBOLS:
+                return symbolic(*_operands(element, *elements))
         return numeric(*elements)
 
     return np.frompyfunc(each, count, 1)
@@ -329,7 +496,8 @@ def _apply_ufunc(
     if ufunc is np.matmul and not options:
         return from_zero(_matmul(*arrays))
     ours = getattr(np, ufunc.__name__, None) is ufunc or ufunc.__name__ == "clip"
-    if not ours or ufunc.__name__ not in UFUNCS or options.keys() - {"axis", "keepdims"}:
+    ours = ours and ufunc.__name__ in UFUNCS and (arrays[0].size > 0 or method != "reduce")
+    if not ours or options.keys() - {"axis", "keepdims"}:
         if (signal := first_signal(arrays)) is not None:
             signal.refuse(f"it calls {ufunc.__name__} in a way that has no compiled form")
         return getattr(ufunc, method)(*known(inputs), **options)
@@ -347,13 +515,17 @@ def _apply_ufunc(
 
 def from_zero(total: Any) -> Any:
     """Return a sum as NumPy gives it. It starts from 0, so it is never −0."""
-    return elementwise(lambda each: each.apply("add", 0, kind=each.kind), lambda x: x + 0, total)
+    return elementwise(
+        lambda each: each + 0 if each.kind is complex else each.apply("add", 0, kind=each.kind),
+        lambda x: x + 0,
+        total,
+    )
 
 
 def _matmul(a: Any, b: Any) -> Any:
     """Users' code keeps each 0 · x. Summed in halves, a sparse matrix's rows share those terms."""
     size = a.shape[-1] if a.ndim else 0
-    symbols = (each for array in (a, b) for each in array.flat if type(each) is Symbol)
+    symbols = (each for array in (a, b) for each in array.flat if type(each) in _SYMBOLS)
     if (symbol := next(symbols, None)) is not None:
         symbol.graph.require_patience(2 * a.size * b.size // max(size, 1))
     if size <= _FEW_TERMS or symbol is None or not symbol.graph.exact:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..graph import Kind
 from ..operations import LIBM
-from .symbol import UFUNCS, Symbol, widest
+from .symbol import COMPLEX_UFUNCS, UFUNCS, Complex, Symbol, widest
 
 Scalar = Any  # a Symbol, whose operators are added at run time
 
@@ -16,6 +16,9 @@ Scalar = Any  # a Symbol, whose operators are added at run time
 def select(condition: Scalar, chosen: Scalar, other: Scalar) -> Scalar:
     """Return `chosen` where the condition is not zero, else `other`."""
     chosen, other = condition.lift(chosen), condition.lift(other)
+    if complex in (chosen.kind, other.kind):
+        pairs = zip(chosen.astype(complex).parts, other.astype(complex).parts, strict=True)
+        return Complex(*(select(condition, *pair) for pair in pairs))
     return condition.apply("select", chosen, other, kind=widest((chosen.kind, other.kind)))
 
 
@@ -87,10 +90,14 @@ def _operation(op: str, kind: type = float) -> Callable[..., Scalar]:
 
 
 def _typed(name: str, on_floats: Callable[..., Scalar]) -> Callable[..., Scalar]:
-    """Extend a function to operands that are all integers or truth values."""
+    """Extend a function to operands that are complex, or all integers or truth values."""
 
     def apply(*operands: Scalar) -> Scalar:
         first, last = operands[0], operands[-1]
+        if first.kind is complex or last.kind is complex:
+            if name not in COMPLEX_UFUNCS:
+                first.refuse(f"it calls {name} on a complex number")
+            return COMPLEX_UFUNCS[name](*operands)
         if first.kind is float or last.kind is float:
             return on_floats(*operands)
         if name in ("add", "subtract") and first.kind is last.kind is bool:
