@@ -123,7 +123,7 @@ def test_slopes_are_exact_and_need_no_rest():
 
 
 def test_a_block_that_cannot_be_traced_is_differenced_with_a_warning():
-    odd = Diagram({"odd": Function(lambda u: math.sin(u))}, inputs={"u": "odd"})
+    odd = Diagram({"odd": Function(lambda u: math.sin(u) + 0 * math.erf(u))}, inputs={"u": "odd"})
     with pytest.warns(FallbackWarning, match="'odd'.*finite differences"):
         assert_close(linearize(odd, outputs="odd", at={"u": 1}).D, [[math.cos(1)]], 1e-8)
 
