@@ -12,7 +12,9 @@ from interturn.diagrams.core.diagram import Diagram
 from .dynamics import Dynamics
 from .plant import Plant, Tap
 from .points import OperatingPoint, operating_point, valid_time
+from .sampling import discretised
 from .slopes import passes_change, steady_slopes
+from .timing import Kind
 
 if TYPE_CHECKING:
     import control
@@ -30,11 +32,15 @@ def linearize(
     opened: Names = (),
     at: OperatingPoint | Mapping[str, Any] | None = None,
     time: float | None = None,
+    dt: float | None = None,
 ) -> "control.StateSpace":
-    """Return the linear model of a continuous diagram, from some signals to others.
+    """Return the linear model of a diagram, from some signals to others.
+
+    If a sampled block takes part, the model is discrete. It is exact at the samples, for inputs
+    that are held between them, so its margins include the hold and the delays.
 
     Args:
-        diagram: A diagram without sampled blocks or delays.
+        diagram: A continuous or a sampled diagram.
         inputs: Signals at any depth, named as in a result. Each input is added to its signal.
             By default they are the diagram's own inputs.
         outputs: The signals to read. By default they are the diagram's own outputs.
@@ -44,6 +50,7 @@ def linearize(
         at: An operating point, which is otherwise found. It may also be a dict of states and of
             the diagram's own inputs, which need not be at rest.
         time: When the sources are read, in s. By default it is the operating point's time, or 0.
+        dt: The step, in s, of blocks that are sampled at every step.
 
     Returns:
         A python-control system. Its labels are the signals' names, with `_` for `.`.
@@ -64,8 +71,8 @@ def linearize(
     if time is not None:
         time = checked("linearize", "time", time, valid_time)
     if at is None:
-        at = operating_point(diagram, time=time or 0.0)
-    plant = _plant(diagram, at, "linearize")
+        at = operating_point(diagram, time=time or 0.0, dt=dt)
+    plant = _plant(diagram, at, "linearize", dt)
     drifting: Collection[str] = ()
     if isinstance(at, OperatingPoint):
         if time not in (None, at.time):
@@ -81,17 +88,22 @@ def linearize(
         cuts += ins
     if not ins:
         raise refusal("linearize", "inputs", inputs, "Name the signals to excite.")
-    dynamics = Dynamics(plant, time, ins, outs, cuts)
+    dynamics = Dynamics(plant, time, ins, outs, cuts, holding=True)
     dynamics.warn_of_differences()
-    slopes, states = steady_slopes(dynamics, time, outs, drifting)
-    size = len(states)
+    slopes, variables = steady_slopes(dynamics, time, outs, drifting)
     if loop is not None:
-        if not passes_change(slopes, size):
+        if not passes_change(slopes, len(variables)):
             remedy = "No change returns to it: it is in no loop, or a limit holds the loop open."
             raise refusal("linearize", "loop", loop, remedy)
-        slopes[size:] *= -1
+        slopes[len(variables) :] *= -1
+    states, period = [each.name for each in variables], 0.0
+    if any(each.kind is not Kind.CONTINUOUS for each in dynamics.variables):
+        tapped = [each for tap in ins for each in plant.held(tap.terminal)]
+        cut = None if loop is None else ins[0].name
+        slopes, states, period = discretised(slopes, variables, tapped, cut)
+    size = len(states)
     A, B, C, D = (part for rows in np.vsplit(slopes, [size]) for part in np.hsplit(rows, [size]))
-    return control.ss(A, B, C, D, dt=0, inputs=_labels(ins), outputs=_labels(outs), states=states)
+    return control.ss(A, B, C, D, period, inputs=_labels(ins), outputs=_labels(outs), states=states)
 
 
 @public
@@ -132,15 +144,15 @@ def to_control(
     return system
 
 
-def _plant(diagram: Diagram, at: Mapping[str, Any], user: str) -> Plant:
+def _plant(diagram: Diagram, at: Mapping[str, Any], user: str, dt: float | None = None) -> Plant:
     if not isinstance(at, OperatingPoint):
-        return Plant(diagram, checked(user, "at", at, instance(Mapping)), user)
+        return Plant(diagram, checked(user, "at", at, instance(Mapping)), user, dt)
     if at.diagram != diagram:
         raise ParameterError(
             f"{user}: the operating point is that of another diagram. Find this one's, or give "
             "at=point.states to use those states as they are."
         )
-    return Plant(diagram, at.inputs | at.states, user)
+    return Plant(diagram, at.inputs | at.states, user, dt)
 
 
 def _ports(

@@ -1,4 +1,4 @@
-"""dx/dt = f(t, x, u) and y = g(t, x, u) of a plant, traced once, with exact slopes."""
+"""The rates f(t, x, u) and the outputs g(t, x, u) of a plant, traced once, with exact slopes."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -18,7 +18,8 @@ from ..tracing.derivatives import jacobian
 from ..tracing.graph import Graph, Node
 from ..tracing.operations import EVALUATE
 from ..tracing.tracer import Tracer, nodes_of, symbols_of
-from .plant import INSTANT, Plant, Tap
+from .plant import Plant, Tap
+from .timing import Kind
 
 
 class Dynamics:
@@ -26,6 +27,10 @@ class Dynamics:
 
     An `opened` signal passes on its value but no change of it. An output is read after the
     input at its port, but before an opening there.
+
+    A discrete state's or a delay's rate is its next change over its time, and so 0 at rest. With
+    `holding`, it is the next value itself, and each held output is one more of the `variables`:
+    its rate is the sample that would be taken, and the blocks that read it have slopes to it.
     """
 
     def __init__(
@@ -36,6 +41,7 @@ class Dynamics:
         outputs: Sequence[Tap] = (),
         opened: Sequence[Tap] = (),
         replaced: Sequence[Tap] = (),
+        holding: bool = False,
     ) -> None:
         self.plant, self._graph = plant, Graph()
         graph, schedule = self._graph, plant.schedule
@@ -45,22 +51,37 @@ class Dynamics:
         self._x = [graph.leaf("memory", value) for value in plant.x]
         self._u = [graph.leaf("memory", 0.0) for _ in inputs]
         t = symbols_of(graph, [self._t], ())
-        self._moment = Moment(t, t, symbols_of(graph, [graph.parameter(INSTANT)], ()))
-        self._states = schedule.states(symbols_of(graph, self._x))
+        self._moment = Moment(t, t, symbols_of(graph, [graph.parameter(schedule.grid.dt)], ()))
+        self._memory = symbols_of(graph, self._x)
+        self._states = schedule.states(self._memory)
+        self.variables, self._holding = list(plant.variables), holding
+        self._samples: list[Node] = []
+        self._shifts: list[Node] = []
         self._values: dict[Terminal, Signal] = {}
         self._readings: dict[Terminal, list[Node]] = {}
         with np.errstate(all="ignore"):
             for terminal in plant.model.order:
                 self._values[terminal] = self._tapped(terminal, self._value_at(terminal))
-            self._rates = [
-                node
-                for path in schedule.state_slots["derivative"]
-                for rate in self._trace(plant.model.parts[path].equations["derivative"])
-                for node in nodes_of(graph, rate)
-            ]
+            self._rates = self._changes() + self._samples
         graph.evaluating = False
         self._outputs = [self._readings[tap.terminal][tap.place] for tap in outputs]
         self.rates, self.outputs = self._function(self._rates), self._function(self._outputs)
+
+    def _changes(self) -> list[Node]:
+        graph, plant = self._graph, self.plant
+        changes = [
+            each
+            for mover, paths in plant.schedule.state_slots.items()
+            for path in paths
+            for each in self._trace(plant.model.parts[path].equations[mover])
+        ]
+        changes += [self._values[late._replace(side="input")] for late in plant.schedule.histories]
+        nodes = [node for each in changes for node in nodes_of(graph, each)]
+        for k, each in enumerate(plant.variables):
+            if each.kind is not Kind.CONTINUOUS and not self._holding:
+                step = graph.node("sub", nodes[k], self._x[k])
+                nodes[k] = graph.node("div", step, graph.literal(each.time))
+        return nodes
 
     def _trace(self, equation: Equation) -> list[Signal]:
         path = equation.path
@@ -72,6 +93,8 @@ class Dynamics:
         model = self.plant.model
         if terminal in model.feeds:
             value = gather(model.feeds[terminal], self._values)
+        elif terminal.side == "late":
+            value = self.plant.slots[str(terminal)].read(self._memory)
         elif equation := model.parts[terminal.path].equations.get(terminal.port):
             (value,) = self._trace(equation)
         else:
@@ -81,6 +104,12 @@ class Dynamics:
     def _tapped(self, terminal: Terminal, value: Signal) -> Signal:
         graph = self._graph
         arriving = nodes_of(graph, value)
+        if self._holding and (held := self.plant.held(terminal)):
+            self.variables += held
+            for k, sample in enumerate(arriving):
+                self._samples.append(sample)
+                self._shifts.append(graph.leaf("memory", 0.0))
+                arriving[k] = graph.node("add", graph.node("hold", sample), self._shifts[-1])
         leaving = list(arriving)
         cut = {tap.place for tap in self._opened if tap.terminal == terminal}
         for k in cut:
@@ -95,17 +124,18 @@ class Dynamics:
         ]
         return symbols_of(graph, leaving, self.plant.model.shapes[terminal])
 
-    def slopes(self, t: float, x: Vector) -> Any:
-        """Return [[A, B], [C, D]] at u = 0."""
+    def slopes(self, t: float, x: Vector, u: Vector = ()) -> Any:
+        """Return [[A, B], [C, D]]. By default the inputs change nothing."""
         rows, columns, entries = self._slopes
-        matrix = np.zeros((len(self._rates) + len(self._outputs), len(self._x) + len(self._u)))
-        matrix[rows, columns] = entries(t, x)
+        matrix = np.zeros((len(self._rates) + len(self._outputs), len(self._rates) + len(self._u)))
+        matrix[rows, columns] = entries(t, x, u)
         return matrix
 
     @cached_property
     def _slopes(self) -> tuple[list[int], list[int], Callable[..., Vector]]:
         with np.errstate(all="ignore"):
-            gradients = jacobian(self._graph, self._rates + self._outputs, self._x + self._u)
+            leaves = self._x + self._shifts + self._u
+            gradients = jacobian(self._graph, self._rates + self._outputs, leaves)
         return (
             [row for row, gradient in enumerate(gradients) for _ in gradient],
             [column for gradient in gradients for column in gradient],

@@ -1,4 +1,4 @@
-"""A continuous diagram with values on its own inputs, and the names of its signals and states."""
+"""A diagram with values on its own inputs, and the names of its signals and states."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks.core.block import spread
-from interturn.blocks.core.parameters import array, checked, instance, refusal
+from interturn.blocks.core.block import Block, spread
+from interturn.blocks.core.parameters import array, checked, instance, positive, refusal
 from interturn.blocks.core.ports import Port, Shape, describe_shape
 from interturn.blocks.core.spelling import suggest
-from interturn.blocks.general.sources import Constant
+from interturn.blocks.general.nonlinearities import DeadZone, Quantizer
+from interturn.blocks.general.sources import Constant, Noise
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
@@ -21,9 +22,10 @@ from interturn.diagrams.core.wires import split_element
 
 from ..errors import SimulationWarning
 from ..grid import Grid
-from ..schedule import Schedule
+from ..schedule import Schedule, Slot
+from .timing import Kind, Variable, obstacles, variable
 
-# What blocks see as clock.dt: short enough that nothing is limited by it.
+# What blocks see as clock.dt, unless it is given: short enough that nothing is limited by it.
 INSTANT = 1e-9
 finite = array("a finite real number, or an array of them", np.isfinite)
 
@@ -37,11 +39,16 @@ class Tap(NamedTuple):
 
 
 class Plant:
-    """`values` may give the diagram's own inputs and its states. `user` is named in errors."""
+    """`values` may give the diagram's own inputs and its states. `user` is named in errors.
 
-    def __init__(self, diagram: Diagram, values: Mapping[str, Any], user: str) -> None:
+    The states `x` are the continuous ones, the discrete ones, and what each delay puts out.
+    """
+
+    def __init__(
+        self, diagram: Diagram, values: Mapping[str, Any], user: str, dt: float | None = None
+    ) -> None:
         checked(user, "diagram", diagram, instance(Diagram))
-        self.user = user
+        self.user, self._dt = user, dt if dt is None else checked(user, "dt", dt, positive)
         values = {name: checked(user, name, value, finite) for name, value in values.items()}
         given = {
             port: np.shape(values[port])
@@ -56,20 +63,16 @@ class Plant:
         }
         sources = {port: _unused(port, diagram) for port in diagram.inputs}
         try:
-            self.model = model = Model(_driven(diagram, sources, self.inputs), INSTANT)
+            self.model = model = Model(_driven(diagram, sources, self.inputs), dt or INSTANT)
         except DiagramError as error:
             diagram.check()
             *others, last = error.problems
             raise DiagramError(*others, last + own.hint()) from error.__cause__
         for caution in cautions + model.cautions:
             warnings.warn(caution, SimulationWarning, stacklevel=4)
-        _require_continuous(model)
-        self.schedule = Schedule(model, Grid(0.0, INSTANT))
-        self.slots = {join(slot.path, slot.name): slot for slot in self.schedule.all_state_slots()}
-        self.state_names = [
-            each for name, slot in self.slots.items() for each in _elements(name, slot.shape)
-        ]
-        self.x = self.schedule.memory[0].copy()
+        if problems := list(obstacles(model, dt, continuous=user == "to_control")):
+            raise DiagramError(*problems)
+        self._lay_out()
         for name in values.keys() - self.inputs.keys():
             self._set_state(name, values[name])
 
@@ -81,6 +84,41 @@ class Plant:
         self.terminals |= self.own_inputs
         for side in ("input", "output"):
             self.terminals |= {str(each): each for each in model.order if each.side == side}
+
+    def _lay_out(self) -> None:
+        model, grid = self.model, Grid(0.0, self._dt or INSTANT)
+        periods = [time for part in model.parts.values() if (time := part.block.sample_period)]
+        if periods and self._dt is None:
+            grid = Grid(0.0, grid.step_that_fits(periods))
+        self.schedule = schedule = Schedule(model, grid)
+        self.x = schedule.memory[0, : schedule.state_size].copy()
+        self.slots: dict[str, Slot] = {}
+        self.variables: list[Variable] = []
+        for slot in schedule.all_state_slots():
+            self._add(
+                slot, Kind.CONTINUOUS if slot.start < schedule.continuous_size else Kind.DISCRETE
+            )
+        for late in schedule.histories:
+            slot = Slot(late.path, late.port, model.shapes[late], len(self.x))
+            self._add(slot, Kind.DELAYED)
+            first = spread(model.parts[late.path].lags[late.port].initial, slot.shape)
+            self.x = np.append(self.x, first)
+        self.state_names = [each.name for each in self.variables]
+
+    def _add(self, slot: Slot, kind: Kind) -> None:
+        self.slots[join(slot.path, slot.name)] = slot
+        self.variables += self.scalars(slot.path, slot.name, slot.shape, kind)
+
+    def scalars(self, path: str, name: str, shape: Shape, kind: Kind) -> list[Variable]:
+        """Describe each scalar of a block's state or output."""
+        part = self.model.parts[path]
+        return [variable(each, part, kind, self._dt) for each in _elements(join(path, name), shape)]
+
+    def held(self, terminal: Terminal) -> list[Variable]:
+        """Describe each scalar of a port, if it is the output of a block that holds it."""
+        if terminal.side != "output" or terminal.path not in self.schedule.periods:
+            return []
+        return self.scalars(terminal.path, terminal.port, self.model.shapes[terminal], Kind.HELD)
 
     def _set_state(self, name: str, value: Any) -> None:
         if name not in self.slots:
@@ -133,7 +171,7 @@ def _driven(diagram: Diagram, sources: Mapping[str, str], values: Mapping[str, A
         for port, declared in diagram.inputs.items()
     }
     return Diagram(
-        given["blocks"] | constants,
+        {name: _smoothed(block) for name, block in diagram.blocks.items()} | constants,
         [
             *diagram.wires,
             *(
@@ -153,18 +191,12 @@ def _input_value(user: str, port: str, value: Any, kind: Port) -> Any:
     return spread(np.ravel(value)[0], shape)[()] if np.shape(value) != shape else value
 
 
-def _require_continuous(model: Model) -> None:
-    problems = []
-    for part in model.parts.values():
-        for lag in part.lags.values():
-            problems.append(
-                f"{part} is a delay, which has no finite state. Replace it with "
-                f"LTI(control.tf(*control.pade({lag.time}, 3)))."
-            )
-        if part.block.sample_period is not None or "update" in part.equations:
-            problems.append(
-                f"{part} is sampled, and python-control needs a continuous diagram here. "
-                "Replace it with a continuous block, or take a subsystem without it."
-            )
-    if problems:
-        raise DiagramError(*problems)
+def _smoothed(block: Block) -> Block:
+    """Take quantisers and noise out: a loop would have no slope through them, and no rest."""
+    if isinstance(block, Diagram):
+        return block._swapped({name: _smoothed(each) for name, each in block.blocks.items()})
+    if type(block) is Quantizer:
+        return DeadZone(0 * block.interval, 0)
+    if type(block) is Noise:
+        return Constant(spread(block.mean, block._shape), unit=block.unit, frame=block.frame)
+    return block

@@ -15,10 +15,12 @@ from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.wires import split_element
 
 from ..results.result import UnknownSignal
+from ..stepping.methods import Vector
 from .dynamics import Dynamics
-from .plant import Plant
+from .plant import Plant, finite
 from .search import Search, Trial
 
+USER = "operating_point"
 valid_time = number("a finite time in seconds", math.isfinite)
 
 
@@ -33,7 +35,7 @@ class OperatingPoint(Mapping[str, Any]):
         diagram: The diagram.
         time: When its sources were read, in s.
         inputs: The diagram's own inputs, by name.
-        states: The states, by name.
+        states: The states by name. A delay's is the value that its past holds.
         drifting: The rate, per second, of each state that moves on without affecting any other, as
             a rotor's angle does.
     """
@@ -77,20 +79,24 @@ def operating_point(
     diagram: Diagram,
     inputs: Mapping[str, Any] | None = None,
     *,
+    outputs: Mapping[str, Any] | None = None,
     time: float = 0.0,
     guess: Mapping[str, Any] | None = None,
+    dt: float | None = None,
 ) -> OperatingPoint:
-    """Find a state at which a continuous diagram rests, stable or not.
+    """Find a state at which a diagram rests, stable or not.
 
     Args:
-        diagram: A diagram without sampled blocks or delays.
+        diagram: A continuous or a sampled diagram.
         inputs: The values of the diagram's own inputs, by name. By default they are 0.
+        outputs: Values that some signals must have, such as `{"tank.level": 2}`. The own inputs
+            that are not given are then found, so they must hold as many numbers.
         time: When the sources and the fault are read, in s. They are held as they are then.
-        guess: States by name, such as `{"mechanics.omega": 300}`, to search from in place of their
-            initial values.
+        guess: States or own inputs by name, such as `{"mechanics.omega": 300}`, to search from.
+        dt: The step, in s, of blocks that are sampled at every step.
 
     Returns:
-        Every state and signal there.
+        Every input, state and signal there.
 
     Raises:
         DiagramError: If no such state is found. It names the states that do not rest.
@@ -100,37 +106,95 @@ def operating_point(
         >>> point = it.operating_point(it.experiment()["drive"])
         >>> print(point["omega"].round(3), point["motor.torque"].round(3))
         300.0 10.0
+        >>> tank = it.blocks.ODE(lambda x, inflow: inflow - x**0.5, initial=1)
+        >>> tanks = it.Diagram({"tank": tank}, inputs={"inflow": "tank"})
+        >>> print(it.operating_point(tanks, outputs={"tank": 4})["inflow"].round(6))
+        2.0
     """
-    user = "operating_point"
-    time = checked(user, "time", time, valid_time)
-    inputs = checked(user, "inputs", {} if inputs is None else inputs, instance(Mapping))
-    guess = checked(user, "guess", {} if guess is None else guess, instance(Mapping))
-    for name in inputs.keys() - checked(user, "diagram", diagram, instance(Diagram)).inputs.keys():
+    time = checked(USER, "time", time, valid_time)
+    inputs, outputs, guess = (
+        checked(USER, name, {} if given is None else given, instance(Mapping))
+        for name, given in (("inputs", inputs), ("outputs", outputs), ("guess", guess))
+    )
+    for name in inputs.keys() - checked(USER, "diagram", diagram, instance(Diagram)).inputs.keys():
         remedy = f"The diagram has no input '{name}'. {suggest(name, diagram.inputs)}"
-        raise refusal(user, "inputs", inputs, remedy)
-    plant = Plant(diagram, {**guess, **inputs}, user)
-    taps = {name: plant.taps("outputs", name) for name in plant.terminals}
-    dynamics = Dynamics(plant, time, outputs=[tap for each in taps.values() for tap in each])
-    rest = Search(dynamics, time).run(plant.x)
-    if rest.restless.any():
-        raise _restless(plant, rest, time)
+        raise refusal(USER, "inputs", inputs, remedy)
+    plant = Plant(diagram, {**guess, **inputs}, USER, dt)
+    free = [port for port in diagram.inputs if outputs and port not in inputs]
+    rest = _rest(plant, time, free, outputs)
+    x, found = np.split(rest.x, [len(plant.x)])
+    x.flags.writeable = False
+    moving = np.flatnonzero(rest.moving)
+    drifting = {plant.state_names[k]: float(rest.rates[k]) for k in moving}
 
-    values, signals = iter(dynamics.outputs(time, rest.x)), {}
+    taps = {name: plant.taps("outputs", name) for name in plant.terminals}
+    every, set_anew = [tap for each in taps.values() for tap in each], plant.taps("inputs", free)
+    dynamics = Dynamics(plant, time, set_anew, every, replaced=set_anew, holding=True)
+    if drifting and len(dynamics.variables) > len(x):
+        _require_steady_samples(dynamics, dynamics.slopes(time, x, found), moving)
+    values, signals = iter(dynamics.outputs(time, x, found)), {}
     for name, terminal in plant.terminals.items():
         flat = [next(values) for _ in taps[name]]
         signals[name] = np.reshape(flat, plant.model.shapes[terminal])
         signals[name].flags.writeable = False
-    rest.x.flags.writeable = False
-    states = {name: slot.read(rest.x) for name, slot in plant.slots.items()}
-    drifting = {plant.state_names[k]: float(rest.rates[k]) for k in np.flatnonzero(rest.moving)}
-    return OperatingPoint(diagram, time, plant.inputs, states, drifting, signals)
+    states = {name: slot.read(x) for name, slot in plant.slots.items()}
+    inputs = plant.inputs | {port: signals[str(plant.own_inputs[port])][()] for port in free}
+    return OperatingPoint(diagram, time, inputs, states, drifting, signals)
 
 
-def _restless(plant: Plant, trial: Trial, time: float) -> DiagramError:
-    moving = [f"'{plant.state_names[k]}'" for k in np.flatnonzero(trial.restless)]
-    return DiagramError(
-        f"No operating point was found at t = {time:.9g} s. These states do not come to rest: "
-        f"{', '.join(moving)}. A limit may keep a loop from its reference, or the motion may be "
-        "periodic, as a turning motor's is once it has a short. Change the inputs or the `time`, "
-        "or give operating_point a `guess`."
+def _rest(plant: Plant, time: float, free: list[str], outputs: Mapping[str, Any]) -> Trial:
+    """Search for the states and the `free` inputs. An output's error counts as an input's rate."""
+    ins, outs, size = plant.taps("inputs", free), plant.taps("outputs", outputs), len(plant.x)
+    wanted = np.hstack([[], *(_wanted(plant, name, value) for name, value in outputs.items())])
+    if len(ins) != len(outs):
+        remedy = (
+            f"They fix {len(outs)} numbers, and the own inputs that are not given hold {len(ins)}"
+            f"{' (' + ', '.join(free) + ')' if free else ''}. Make them as many, with `inputs` or "
+            "with diagram.rewire(inputs=...)."
+        )
+        raise refusal(USER, "outputs", outputs, remedy)
+    dynamics = Dynamics(plant, time, ins, outs, replaced=ins)
+    start = np.hstack([plant.x, *(np.ravel(plant.inputs[port]) for port in free)])
+
+    def search(signs: Vector) -> Trial:
+        def rates(z: Vector) -> Vector:
+            point = time, z[:size], z[size:]
+            return signs * np.hstack([dynamics.rates(*point), dynamics.outputs(*point) - wanted])
+
+        def slopes(z: Vector) -> Any:
+            return signs[:, None] * dynamics.slopes(time, z[:size], z[size:])
+
+        return Search(rates, slopes, size).run(start)
+
+    # Where Newton's method is stuck the inputs follow the errors, and either way may be right.
+    for way in (-1.0, 1.0) if ins else (1.0,):
+        if not (rest := search(np.repeat([1.0, way], [size, len(ins)]))).restless.any():
+            return rest
+    names = [f"'{name}'" for name in (*plant.state_names, *(tap.name for tap in outs))]
+    raise DiagramError(
+        f"No operating point was found at t = {time:.9g} s. These "
+        f"{'miss their values or' if outs else 'states'} do not come to rest: "
+        f"{', '.join(names[k] for k in np.flatnonzero(rest.restless))}. A limit may keep a loop "
+        "from its reference, or the motion may be periodic, as a turning motor's is once it has a "
+        "short or is sampled in its phases. Change the inputs or the `time`, or give "
+        "operating_point a `guess`."
     )
+
+
+def _wanted(plant: Plant, name: str, value: Any) -> Vector:
+    value, count = np.ravel(checked(USER, name, value, finite)), len(plant.taps("outputs", name))
+    if len(value) not in (1, count):
+        raise refusal(USER, name, value, f"The signal holds {count} numbers.")
+    return np.broadcast_to(value, count)
+
+
+def _require_steady_samples(dynamics: Dynamics, slopes: Any, drifting: Vector) -> None:
+    """The search takes each sample for fresh, but one of a drifting state falls behind."""
+    size = len(dynamics.variables)
+    for k in range(len(dynamics.plant.x), size):
+        if slopes[k, drifting].any() and slopes[:size, k].any():
+            raise DiagramError(
+                f"{dynamics.variables[k].part} holds a signal that drifts, so the diagram moves "
+                "between samples and has no operating point. Sample signals that stand still, such "
+                "as those in dq."
+            )

@@ -1,7 +1,7 @@
 """The search for a state at rest: Newton's method, and the flow itself where that is stuck."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from interturn.diagrams.core.errors import DiagramError
 
 from ..stepping.methods import Vector
-from .dynamics import Dynamics
 
 # A rate is zero if it is this small a share of the terms that make it up.
 TOLERANCE = 1e-12
@@ -62,10 +61,15 @@ def _terms(slopes: Any, x: Vector) -> Vector:
 
 
 class Search:
-    """Looks for a state at which every rate is zero, but for those of free states."""
+    """Looks for a state at which every rate is zero, but for those of free states.
 
-    def __init__(self, dynamics: Dynamics, time: float) -> None:
-        self._dynamics, self._time = dynamics, time
+    Only the first `count` entries may be free.
+    """
+
+    def __init__(
+        self, rates: Callable[[Vector], Vector], slopes: Callable[[Vector], Any], count: int
+    ) -> None:
+        self._rates_at, self._slopes_at, self._count = rates, slopes, count
 
     def run(self, x: Vector) -> Trial:
         """Return a trial at rest, or else the last one on the flow from x."""
@@ -79,16 +83,15 @@ class Search:
         """Return the rates, or NaN after a step that runs away or leaves a block's domain."""
         with contextlib.suppress(DiagramError):
             if (np.abs(x) < HUGE).all():
-                return self._dynamics.rates(self._time, x)
+                return self._rates_at(x)
         return np.full(len(x), np.nan)
 
     def _trial(self, x: Vector) -> Trial:
-        rates = self._dynamics.rates(self._time, x)
-        slopes = self._dynamics.slopes(self._time, x)[: len(x), : len(x)]
+        rates, slopes = self._rates_at(x), self._slopes_at(x)
         slopes[~np.isfinite(slopes)] = 0.0
         rounding = 100 * TOLERANCE * (_terms(slopes, x) + np.abs(rates))
         free = np.zeros(len(x), dtype=bool)
-        for k in np.flatnonzero((np.abs(slopes) <= rounding[:, None]).all(axis=0)):
+        for k in np.flatnonzero((np.abs(slopes) <= rounding[:, None]).all(axis=0)[: self._count]):
             unit = np.arange(len(x)) == k
             # A state behind a saturation has no slope either, but it does matter further off.
             free[k] = all(

@@ -1,12 +1,35 @@
 import math
+import re
 
 import control as ct
 import numpy as np
 import pytest
 from support.block_runs import ROUND, SLOW_SALIENT, assert_close
 
-from interturn import Diagram, DiagramError, ParameterError, drive, experiment, operating_point
-from interturn.blocks import ODE, PI, Constant, Delay, Function, Noise, Step, Sum, UnitDelay
+from interturn import (
+    Diagram,
+    DiagramError,
+    ParameterError,
+    drive,
+    experiment,
+    linearize,
+    operating_point,
+)
+from interturn.blocks import (
+    ODE,
+    PI,
+    Constant,
+    Delay,
+    Expression,
+    Filter,
+    Function,
+    Noise,
+    Quantizer,
+    SampleHold,
+    Step,
+    Sum,
+    UnitDelay,
+)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -90,18 +113,85 @@ def test_a_turning_motor_with_a_short_has_no_point():
         operating_point(experiment()["drive"], time=0.15)
 
 
+@pytest.mark.parametrize("period", [0.1, 1 / 3000, 1e-6])
+def test_a_sampled_loop_with_a_delay_a_quantiser_and_noise_rests(period):
+    blocks = {"ref": Constant(2.3), "error": Sum("+-+"), "pi": PI(4, 6, -9, 9, period=period)}
+    blocks |= {"late": Delay(0.013), "last": UnitDelay(period), "noise": Noise(mean=0.1)}
+    blocks |= {"plant": ODE(lambda x, u: u - x * abs(x)), "adc": Quantizer(1)}
+    wires = ["ref -> error.in1", "noise -> error.in3", "error -> pi -> late -> last -> plant"]
+    point = operating_point(Diagram(blocks, [*wires, "plant -> adc -> error.in2"]))
+    expected = {"plant.x": 2.4} | dict.fromkeys(["pi.integral", "late.u", "last.previous"], 2.4**2)
+    assert point.states == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_block_that_runs_at_every_step_needs_that_step():
+    diagram = Diagram({"c": Constant(1), "late": UnitDelay()}, ["c -> late"])
+    with pytest.raises(DiagramError, match=r"'late'.*every step.*dt="):
+        operating_point(diagram)
+    assert operating_point(diagram, dt=0.1)["late"] == pytest.approx(1)
+
+
+def test_a_held_angle_that_acts_back_is_no_rest():
+    blocks = {"angle": ODE(lambda x: 5.0), "held": SampleHold(0.1), "lag": Filter(1)}
+    blocks["error"] = Expression("sin(a - b)")
+    wires = ["angle -> held -> error.b", "angle -> error.a", "error -> lag"]
+    with pytest.raises(DiagramError, match=r"'held'.*drifts"):
+        operating_point(Diagram(blocks, wires))
+
+
+def fed(rate, initial=0.0):
+    block = ODE(rate, initial)
+    return Diagram({"p": block}, inputs={port: f"p.{port}" for port in block.inputs})
+
+
+def test_a_trim_agrees_with_find_eqpt_and_linearises_there():
+    system = ct.nlsys(pendulum, lambda t, x, u, params: x[0], states=2, inputs=1, outputs=1)
+    x, u = ct.find_eqpt(system, [2, 0], [0], [2.5], iy=[0])
+    swing = fed(lambda t, x, u: pendulum(t, x, [u]), [0, 0])
+    point = operating_point(swing, outputs={"p[0]": 2.5})
+    assert_close(np.append(point["p"], point.inputs["u"]), np.append(x, u), 1e-8)
+    assert_close(linearize(swing, "u", "p", at=point).A, system.linearize(x, u).A, 1e-5)
+
+
 @pytest.mark.parametrize(
-    "block, remedy",
+    "rate, u",
     [
-        (Delay(0.01), r"control\.pade\(0\.01"),
-        (UnitDelay(), "is sampled"),
-        (PI(1, 1, period=1e-3), "is sampled"),
-        (Diagram({"n": Noise(), "s": Sum()}, ["n -> s.in1"], {"u": "s.in2"}), "is sampled"),
+        (lambda x, u: u - 3, 3),  # it rests at any level, for one input
+        (lambda x, u: u**3 - x, 8 ** (1 / 3)),  # no slope at the start
+        (lambda x, u: -(u**3) - x, -(8 ** (1 / 3))),
+        (lambda x, u: 1e6 * (1e-5 * u - x), 8e5),
+        (lambda x, u: x - np.exp(u), np.log(8)),  # unstable
     ],
 )
-def test_delays_and_sampled_blocks_are_refused_by_name(block, remedy):
-    with pytest.raises(DiagramError, match=f"'late.*{remedy}"):
-        operating_point(Diagram({"c": Constant(1), "late": block}, ["c -> late"]))
+def test_a_trim_finds_the_input(rate, u):
+    point = operating_point(fed(rate), outputs={"p": 8})
+    assert (point["p"], point["u"]) == pytest.approx((8, u), rel=1e-9)
+
+
+def test_a_motor_is_trimmed_to_a_speed_and_a_d_current():
+    whole = drive(SLOW_SALIENT, speed=300, load=4).remove("current_pi", "speed_pi")
+    blocks = {name: whole[name] for name in ("motor", "mechanics", "load")}
+    wires = [wire for wire in whole.wires if set(re.findall(r"(?:^|> )(\w+)", wire)) <= set(blocks)]
+    machine = Diagram(blocks, wires, inputs={"v": "motor.v_dq"})
+    point = operating_point(machine, outputs={"mechanics.omega": 250, "motor.i_dq[0]": 0})
+    m = SLOW_SALIENT
+    i_q = 4 / (1.5 * 3 * m.flux)
+    assert_close(point.inputs["v"], [-250 * m.L_q * i_q, m.R_s * i_q + 250 * m.flux], 1e-8)
+    assert point.drifting == {"mechanics.theta": pytest.approx(250)}
+
+
+def test_given_inputs_stay_and_a_guess_picks_among_the_others():
+    diagram = fed(lambda x, u, v: u * u + v - x)
+    point = operating_point(diagram, {"v": 1}, outputs={"p": 5}, guess={"u": -1})
+    assert point.inputs == pytest.approx({"u": -2, "v": 1})
+    with pytest.raises(ParameterError, match=r"fix 1 numbers.*hold 2 \(u, v\)"):
+        operating_point(diagram, outputs={"p": 5})
+
+
+@pytest.mark.parametrize("rate", [lambda x, u: np.tanh(u) - x, lambda x, u: 0 * u - x])
+def test_an_output_out_of_reach_is_refused(rate):
+    with pytest.raises(DiagramError, match="miss their values"):
+        operating_point(fed(rate), outputs={"p": 2})
 
 
 @pytest.mark.parametrize(
@@ -112,6 +202,9 @@ def test_delays_and_sampled_blocks_are_refused_by_name(block, remedy):
         ({"inputs": [1]}, "Mapping"),
         ({"guess": {"pi.integrl": 1}}, "pi.integral"),
         ({"guess": {"pi.integral": [1, 2]}}, "scalar"),
+        ({"outputs": {"pii": 1}}, "Did you mean 'pi'"),
+        ({"outputs": {"pi": [1, 2]}}, "holds 1 numbers"),
+        ({"dt": 0}, "above 0"),
         ({"time": math.inf}, "finite time"),
     ],
 )
