@@ -411,7 +411,7 @@ class PhaseShort(Block):
         "conductance": Port(3, "S"),
         "fault_share": CURRENT_DQ,
     }
-    symbol = r"$\mathrm{Re}(Fe^{j\theta_k})$"
+    symbol = r"$F,\ k$"
     optional_inputs = ("per_unit",)
     sample_period = EVERY_STEP
 

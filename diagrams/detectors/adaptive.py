@@ -42,7 +42,9 @@ def adaptive_gpebo(motor: Motor, initial: ArrayLike | None = None) -> Diagram:
     return in_notation(
         diagram,
         labels={"transition.values": "$p$"},
-        tags=["observer", "transition", "guard.values", "-> learning.in2"],
+        tags={"guard.values": True, "guard.settled": True}
+        | dict.fromkeys(["-> window.excitation", "-> window.converged"], False),
+        flip=["learning"],
     )
 
 
@@ -65,4 +67,5 @@ def _adaptive(fixed: Diagram, motor: Motor, initial: ArrayLike | None) -> Diagra
         )
     )
     labels = dict.fromkeys(["guard.values", "observer.values", "motor_values"], "$p$")
-    return in_notation(diagram, labels=labels | {"guard.estimate": ""})
+    labels |= dict.fromkeys(["motor_estimator.excited ->", "guard.excited"], "$x$")
+    return in_notation(diagram, labels=labels | {"guard.estimate": "", "guard.adapting": ""})

@@ -26,13 +26,16 @@ SMOOTHING = 1 / 8
 LABELS = {
     path: symbol
     for symbol, paths in {
-        "": ["equation.terms", "sequences.terms", "phasor.correction"],
-        r"$\theta$": ["equation.angle"],
+        "": ["equation.terms", "sequences.terms"],
+        r"$\bar\theta$": ["equation.angle", "sequences.theta"],
+        r"$\delta$": ["-> correction", "phasor.correction"],
+        "$v,\\ Ri,$\n$L\\dot{i},\\ \\omega\\phi$": ["equation"],
         r"$\bar u$": ["average.mean", "fit.sequences", "phasor.sequences", "short.sequences"],
         r"$\bar\omega$": ["speed.mean", "fit.omega", "phasor.omega"],
+        "$u$": ["speed.u"],
         "$I_{-}$": ["phasor.negative", "leakage.negative", "short.negative"],
         "$I_{+}$": ["phasor.mirror", "leakage.mirror"],
-        "share": ["short.fault_share", "fit.fault_share"],
+        "$F/2$": ["short.fault_share", "fit.fault_share"],
     }.items()
     for path in paths
 }

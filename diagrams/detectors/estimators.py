@@ -27,7 +27,7 @@ from interturn.blocks.detection.guard import PLAUSIBLE_FACTOR
 from interturn.blocks.machine.motor import PHASES
 
 from ..core.diagram import Diagram
-from ..notation import NAMES, in_notation
+from ..notation import in_notation
 
 
 class Unknown(NamedTuple):
@@ -112,15 +112,16 @@ def axis_estimator(
     )
     return in_notation(
         diagram,
-        names={"misfits": ""},
+        names={"misfits": "", "phase": "faulty phase"} | {axis: f"axis {axis}" for axis in PHASES},
         labels={
             f"{axis}.{port}": f"${symbol}_{axis}$"
             for axis in PHASES
             for port, symbol in (("values", r"\hat p"), ("excited", "x"), ("misfit", "m"))
         }
-        | dict.fromkeys(["phase.Theta", "values.Theta", "excited.Theta"], r"$\Theta_g$"),
+        | dict.fromkeys(["phase.Theta", "values.Theta", "excited.Theta"], r"$\Theta_g$")
+        | dict.fromkeys(["misfits ->", "values.misfits", "excited.misfits"], "$m$"),
         tags=[f"{axis}.{port}" for axis in PHASES for port in ("excited", "misfit")]
-        + ["phase", "-> values.misfits"],
+        + ["-> values.misfits"],
     )
 
 
@@ -157,7 +158,7 @@ def _one_axis(motor: Motor, phase: str, memory: float, bandwidth: float) -> Diag
         },
         outputs={"values": "basis", "excited": "fit.excited", "misfit": "fit.misfit"},
     )
-    return in_notation(diagram, names={"y": NAMES["F"], "Psi": ""})
+    return in_notation(diagram, labels={"regressor": r"$y,\ \Psi$"}, names={"Psi": ""})
 
 
 def _phase_finder(motor: Motor, memory: float, bandwidth: float) -> Diagram:
@@ -186,7 +187,7 @@ def _phase_finder(motor: Motor, memory: float, bandwidth: float) -> Diagram:
         },
         outputs={"Theta": "fit.Theta"},
     )
-    return in_notation(diagram, names={"y": NAMES["pF"], "Psi": ""})
+    return in_notation(diagram, labels={"regressor": r"$y,\ \Psi$"}, names={"Psi": ""})
 
 
 def _tracking(unknowns: list[Unknown], memory: float, evidence: float) -> TrackingLS:
@@ -253,5 +254,5 @@ def drem_estimator(motor: Motor, *, bandwidth: float = 100.0) -> Diagram:
     return in_notation(
         diagram,
         labels=dict.fromkeys(["map.G", "drem.G"], r"$\mathcal{G}$") | {"drem.mu": r"$\hat\mu$"},
-        names={"y": NAMES["pF"], "Psi": ""},
+        names={"Psi": ""},
     )

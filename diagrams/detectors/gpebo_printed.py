@@ -79,7 +79,7 @@ def gpebo_printed(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     )
     return in_notation(
         diagram,
-        labels={"observer ->": r"$\hat{\imath}$"},
-        names={"y_Psi": r"$y, \Psi$", "Psi": ""},
-        tags=["observer -> correction.i_hat", "transition -> correction.Phi"],
+        labels={"observer ->": r"$\hat{\imath}$"}
+        | dict.fromkeys(["regressor.direct", "regressor.linkage", "-> correction.Theta"], ""),
+        names={"y_Psi": "", "Psi": ""},
     )

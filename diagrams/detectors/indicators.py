@@ -61,7 +61,9 @@ def sequence(motor: Motor) -> Diagram:
             "allowance": "leakage",
         },
     )
-    return in_notation(diagram, labels={"negative.mean": "$I_{-}$", "voltage.mean": "$V$"})
+    labels = dict.fromkeys(["negative.mean", "phasor.negative", "leakage.negative"], "$I_{-}$")
+    labels |= dict.fromkeys(["voltage.mean", "phasor.voltage"], "$V$")
+    return in_notation(diagram, labels=labels)
 
 
 INDICATORS: dict[str, Callable[[Motor], Diagram]] = {"magnitude": magnitude, "sequence": sequence}

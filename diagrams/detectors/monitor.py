@@ -198,7 +198,8 @@ def _of_parts_present(
         port: [f"{name}.{port}" for name, block in present.items() if port in block.inputs]
         for port in MEASURED
     }
-    return in_notation(Diagram(present, feeding.values(), inputs, outputs))
+    diagram = Diagram(present, feeding.values(), inputs, outputs)
+    return in_notation(diagram, flip=present.keys() & {"average"})
 
 
 def _fixed(threshold: float) -> Constant:

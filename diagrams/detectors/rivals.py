@@ -98,7 +98,10 @@ def _observer(
             "model ->": r"$\hat{\imath}$",
             "model.injection": r"$\nu$",
             "law.error": "$s$",
+            "response": r"$Q\dot x = Ax + \nu$",
+            "response.e": "",
+            "injection ->": r"$\nu$",
             "disturbance": r"$\hat e$",
         },
-        names={"e_hat": ""},
+        names={"e_hat": "", "injection": ""},
     )
