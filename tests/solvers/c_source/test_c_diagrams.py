@@ -188,7 +188,7 @@ class Picky(b.Block):
 
     def y(self):
         sign = 1 if self.branched > 0 else -1
-        rest = self.read * math.sqrt(self.read) + self.cached * self._twice
+        rest = self.read * math.erf(self.read) + self.cached * self._twice
         return sign * self.branched * self.plain + rest
 
 
@@ -217,9 +217,9 @@ def test_step_reports_a_number_that_is_not_finite(tmp_path):
         run_c(export_c(b.Saturation(-1, 1), DT), tmp_path, [np.array([0.0, np.nan])])
 
 
-class BranchingStart(b.Integrator):
+class OddStart(b.Integrator):
     def initial_state(self, u):
-        return {"x": 1.0 if u > 0 else 0.0}
+        return {"x": math.erf(u)}
 
     def derivative(self, u):
         return u
@@ -228,7 +228,7 @@ class BranchingStart(b.Integrator):
         return x
 
 
-@pytest.mark.parametrize("block", [b.Function(lambda u: math.erf(u)), BranchingStart()])
+@pytest.mark.parametrize("block", [b.Function(lambda u: math.erf(u)), OddStart()])
 def test_a_block_that_cannot_be_traced_is_refused_by_name(block):
     inner = Diagram({"odd": block}, inputs={"u": "odd"}, outputs={"y": "odd"})
     outer = Diagram({"inner": inner}, inputs={"u": "inner"}, outputs={"y": "inner"})

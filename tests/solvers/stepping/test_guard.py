@@ -178,15 +178,17 @@ def test_the_default_method_gives_way_before_its_blow_up_overflows(run):
 
 
 @called_back
-def test_a_block_that_fails_only_in_a_step_that_is_too_long(run):
-    result = run(alone(lambda t, x: -100 * math.log(x), 30.0), 1, 1)
+@pytest.mark.parametrize("log", [math.log, lambda x: math.log(x) + 0 * math.erf(x)])
+def test_a_block_that_fails_only_in_a_step_that_is_too_long(log, run):
+    result = run(alone(lambda t, x: -100 * log(x), 30.0), 1, 1)
     assert result["x"][-1] == pytest.approx(1, abs=1e-2)
 
 
 @called_back
-def test_a_block_that_fails_on_the_solution_is_reported_with_its_cause(run):
+@pytest.mark.parametrize("root", [math.sqrt, lambda x: math.sqrt(x) + 0 * math.erf(x)])
+def test_a_block_that_fails_on_the_solution_is_reported_with_its_cause(root, run):
     with pytest.raises(SimulationError, match=r"'x'.* t = 0.5 s.*ValueError") as caught:
-        run(alone(lambda t, x: math.sqrt(0.55 - t), 0.0, stiff=True), 1, 0.1)
+        run(alone(lambda t, x: root(0.55 - t), 0.0, stiff=True), 1, 0.1)
     assert isinstance(caught.value.__cause__, ValueError)
 
 

@@ -62,7 +62,7 @@ def test_workers_see_a_module_as_it_is_in_memory(backend, helpers):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_block_in_python_sees_a_module_as_it_is_in_memory(backend, helpers):
     helpers.k = 5.0
-    diagram = through(Function(lambda u, t: helpers.k * u * math.cos(0 * t)))
+    diagram = through(Function(lambda u, t: helpers.k * u * math.erfc(0 * t)))
     assert swept(backend, diagram) == ([5, 10, 15], backend != "threading")
 
 

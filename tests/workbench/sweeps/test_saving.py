@@ -116,7 +116,7 @@ def test_a_diagram_that_computes_the_same_resumes(tmp_path):
     assert runs_made(tmp_path) == 2
 
 
-@pytest.mark.parametrize("gain", [Gain, lambda k: Function(lambda u, t: k * u * math.cos(0 * t))])
+@pytest.mark.parametrize("gain", [Gain, lambda k: Function(lambda u, t: k * u * math.erfc(0 * t))])
 def test_cases_that_are_files_keep_their_own_runs(gain, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files, folder = [Path("1"), Path("2")], Path("saved")
