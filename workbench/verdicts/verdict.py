@@ -8,11 +8,20 @@ from interturn.blocks.core.signatures import public
 from interturn.blocks.display.markup import panel, table
 from interturn.solvers import Result
 
+from .evidence.causes import Cause
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Interval = tuple[float, float]
 MOST_LISTED = 5
+CAUSE_NAMES = {
+    "short": "a short",
+    "connection": "a bad connection",
+    "sensor": "a current sensor",
+    "angle": "an error in the angle",
+    "dc-ripple": "ripple on the DC link",
+}
 
 
 class AlarmInterval(NamedTuple):
@@ -21,7 +30,7 @@ class AlarmInterval(NamedTuple):
     Attributes:
         start: When it was raised, in s.
         end: When it ended, or the log did, in s.
-        phase: "a", "b" or "c", or None if the detector names none.
+        phase: "a", "b" or "c", or None if the log does not tell.
         fault_current: The settled amplitude of (2η/3) i_f, in A.
     """
 
@@ -46,6 +55,16 @@ class Verdict:
         threshold: The median threshold over what was judged, in A.
         notes: Remarks on the log, such as why nothing could be judged.
         signals: The outputs of `monitor` over the log, or None if it does not fit the motor.
+        causes: What the log cannot rule out, likeliest first, each with its `kind` and `phase`.
+            They are those of the first alarm, or of something that only looks like a fault.
+        standing: Whether what is reported was there from the start, with no reference to say
+            that it is abnormal.
+        fault_current_range: The least and the largest `fault_current` that the log allows, in A.
+        reading: The amplitude at the log's end, less a reference's or a baseline's, in A. It is
+            given with no fault too, for a trend.
+        asymmetry: The amplitude that was taken as normal, in A.
+        reference: Whether the log was judged against a stored reference.
+        limits: What this log could have hidden.
     """
 
     fault: bool | None
@@ -57,6 +76,13 @@ class Verdict:
     threshold: float | None = None
     notes: tuple[str, ...] = ()
     signals: Result | None = field(default=None, repr=False, compare=False)
+    causes: tuple[Cause, ...] = ()
+    standing: bool = False
+    fault_current_range: tuple[float, float] | None = None
+    reading: float | None = None
+    asymmetry: float | None = None
+    reference: bool = False
+    limits: tuple[str, ...] = ()
 
     @property
     def onset(self) -> float | None:
@@ -65,7 +91,7 @@ class Verdict:
 
     @property
     def phase(self) -> str | None:
-        """The phase of the first alarm: "a", "b" or "c", or None if the detector names none."""
+        """The phase of the first alarm: "a", "b" or "c", or None if the log does not tell."""
         return self.alarms[0].phase if self.alarms else None
 
     @property
@@ -83,12 +109,19 @@ class Verdict:
             "onset": self.onset,
             "phase": self.phase,
             "fault_current": self.fault_current,
+            "fault_current_range": self.fault_current_range and list(self.fault_current_range),
+            "causes": [cause._asdict() for cause in self.causes],
+            "standing": self.standing,
             "alarms": [alarm._asdict() for alarm in self.alarms],
             "unjudged": [_named(stretch) for stretch in self.unjudged],
             "baseline": _named(self.baseline) if self.baseline else None,
             "span": _named(self.span),
             "threshold": self.threshold,
+            "reading": self.reading,
+            "asymmetry": self.asymmetry,
+            "reference": self.reference,
             "detector": self.detector,
+            "limits": list(self.limits),
             "notes": list(self.notes),
         }
 
@@ -107,39 +140,63 @@ class Verdict:
             judged = self.span[1] - self.span[0]
             judged -= sum(end - start for start, end in self.unjudged)
             judged -= self.baseline[1] - self.baseline[0] if self.baseline else 0.0
+            seen = f" The log shows {_worded(self.causes[0])}." if self.causes else ""
             return (
                 f"No fault found in the {judged:.3g} s that were judged, "
-                f"of {self.span[1] - self.span[0]:.3g} s."
+                f"of {self.span[1] - self.span[0]:.3g} s.{seen}"
             )
-        where = f" in phase {self.phase}" if self.phase else ""
-        return (
-            f"Fault{where} from t = {_time(self.alarms[0].start)} s, "
-            f"with a fault current of {self.fault_current:.3g} A."
-        )
+        if self.standing:
+            return f"An asymmetry of {self.fault_current:.3g} A stands from the start of the log."
+        since = f"from t = {_time(self.alarms[0].start)} s"
+        if self.causes and self.causes[0].kind != "short":
+            return f"Fault {since}, most likely {_worded(self.causes[0])}."
+        phases = [cause.phase for cause in self.causes if cause.kind == "short" and cause.phase]
+        where = f" in phase {self.phase or ' or '.join(phases)}" if self.phase or phases else ""
+        if self.phase and len(phases) > 1:
+            where += f", or possibly {phases[1]},"
+        return f"Fault{where} {since}, with a fault current of {self.fault_current:.3g} A."
 
-    def _details(self) -> list[tuple[str, str]]:
+    def details(self) -> list[tuple[str, str]]:
+        """Return the labelled lines that follow the headline."""
         alarms = [
             f"{_between(alarm[:2])} ({f'phase {alarm.phase}, ' if alarm.phase else ''}"
             f"{alarm.fault_current:.3g} A)"
             for alarm in self.alarms
         ]
         rows = {
+            "Causes": ", or ".join(map(_worded, self.causes)),
+            "Size": self.fault_current_range
+            and "{:.2g} to {:.2g} A".format(*self.fault_current_range),
             "Alarms": _listed(alarms),
             "Not judged": _listed(list(map(_between, self.unjudged))),
             "Baseline": _between(self.baseline) if self.baseline else "",
+            "Normal": self.asymmetry is not None
+            and f"an asymmetry of {self.asymmetry:.2g} A, as in "
+            + (
+                "the reference"
+                if self.reference
+                else "the baseline"
+                if self.baseline
+                else "this log"
+            ),
             "Threshold": self.threshold is not None
             and f"about {self.threshold:.2g} A; a smaller fault would pass unseen",
             "Detector": self.detector,
         }
-        return [(name, text) for name, text in rows.items() if text]
+        hidden = [("Limit", limit) for limit in self.limits]
+        return [(name, text) for name, text in rows.items() if text] + hidden
 
     def _repr_html_(self) -> str:
-        details = table(["Item", "Finding"], self._details())
+        details = table(["Item", "Finding"], self.details())
         return panel("Verdict:", self.headline, details, notes=self.notes)
 
     def __str__(self) -> str:
-        details = (f"  {name + ':':<12}{text}" for name, text in self._details())
+        details = (f"  {name + ':':<12}{text}" for name, text in self.details())
         return "\n".join([self.headline, *details, *(f"Note: {note}" for note in self.notes)])
+
+
+def _worded(cause: Cause) -> str:
+    return CAUSE_NAMES[cause.kind] + (f" in phase {cause.phase}" if cause.phase else "")
 
 
 def _named(stretch: Interval) -> dict[str, float]:

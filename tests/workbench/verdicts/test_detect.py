@@ -132,20 +132,21 @@ def test_a_baseline_picks_the_window_for_a_coarse_eccentric_encoder():
 def test_an_alarm_that_a_coarse_encoder_could_raise_says_so():
     motor, current, speed, short = MACHINES["many poles"]
 
-    def verdict(fault, count):
+    def verdict(fault, count, name="conductance"):
         table = bench_log(motor, fault, current / 3, speed, step_time=0.0, span=(0.3, 0.4)).table
         signals = dict(zip(NAMES, table.T, strict=True))
         angles = np.unwrap(signals["theta"])
         if count:  # its error aliases to twice the electrical frequency
             count *= np.median(np.diff(angles))
             angles = np.round(angles / count) * count
-        return detect(recording_from(**signals | {"theta": angles}), motor)
+        return detect(recording_from(**signals | {"theta": angles}), motor, detector=name)
 
-    aliased = verdict(None, 1 / (3 + speed * 1e-4 / np.pi))
-    assert aliased.fault
-    assert "steps of about" in str(aliased)
+    count = 1 / (3 + speed * 1e-4 / np.pi)
+    aliased = verdict(None, count)
+    assert (aliased.fault, aliased.causes) == (False, (("angle", None),))
+    assert "steps of about" in str(verdict(None, count, "open-loop+sequence"))
     real = verdict(Fault(*short, "a", 0.33), None)
-    assert (real.fault, real.notes) == (True, ())
+    assert (real.fault, real.causes[0]) == (True, ("short", "a"))
 
 
 def test_what_cannot_be_judged_is_never_healthy(example):

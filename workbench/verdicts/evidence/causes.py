@@ -1,0 +1,168 @@
+"""Which causes a signature leaves, likeliest first.
+
+Each cause in a phase k is a current F along that phase's axis. It makes N = F* e^(j4πk/3), and
+adds F to the balanced part. A cost is −2 ln of a likelihood, or the square of so many deviations.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from interturn.blocks.detection.phasors import TINY
+from interturn.blocks.machine.motor import PHASES
+
+from .readings import Values
+from .signature import Signature
+
+SIGNATURES = np.exp(4j * math.pi / 3 * np.arange(3))
+FAULTS = ("short", "connection", "sensor")
+# What each kind costs before any evidence. A sensor's cost is shared by many ways to fail, and
+# is less if it stands from the start, since sensors are often built unequal.
+PRIOR = {"short": 0.0, "connection": 2.5, "sensor": 5.0, "dc-ripple": 7.0}
+UNEQUAL_FROM_NEW = -1.5
+# In rad: how far N may be turned. A shorted coil lies off its phase's axis, which counts twice.
+COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
+# The numbers of coils in series that a phase may have. More are rarer, and give more lag.
+COILS = (1, 2, 3, 4, 6, 8, 12, 16)
+# In rad. With only two sensors, phase c is computed from them, which turns their error.
+SENSOR_TURNS = {"a": (0, -math.pi / 6), "b": (0, math.pi / 6), "c": (0,)}
+# The share by which wrong parameters may bend N's course over the operating points.
+MISFIT = 0.1
+# The standard deviation of a failing sensor's gain error.
+GAIN_ERROR = 0.1
+# Costs above the best: up to which a kind is listed, a second phase of it is, and neither is named.
+POSSIBLE, SECOND_PHASE, TIE = 10.0, 3.0, 0.25
+# An alarm is put down to the angle if less than this share of it is left with the right one.
+LEFT_BY_THE_ANGLE = 0.4
+
+
+class Cause(NamedTuple):
+    """Something that a log cannot rule out.
+
+    Attributes:
+        kind: "short", "connection", "sensor", "angle" or "dc-ripple".
+        phase: "a", "b" or "c", or None if it has none or the log does not tell.
+    """
+
+    kind: str
+    phase: str | None
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether it lies in the machine, its leads or its current sensors."""
+        return self.kind in FAULTS
+
+
+class _Fit(NamedTuple):
+    """The cost of N's own course, and that with the weaker evidence, which only ranks."""
+
+    cause: Cause
+    course: float
+    total: float
+
+
+def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], str | None]:
+    """Return the causes, and the likeliest one's phase unless another is about as likely."""
+    if abs(signature.negative) < LEFT_BY_THE_ANGLE * abs(signature.other_angle):
+        return (Cause("angle", None),), None
+    fits = sorted(_fits(signature, is_change), key=lambda fit: fit.total)
+    least = min(fit.course for fit in fits)
+    kept: dict[Cause, float] = {}
+    for kind in PRIOR:
+        own = [fit for fit in fits if fit.cause.kind == kind and fit.course < least + POSSIBLE]
+        for fit in own:
+            if fit.total < own[0].total + SECOND_PHASE:
+                kept.setdefault(fit.cause, fit.total)
+    best, *others = causes = tuple(sorted(kept, key=kept.__getitem__))
+    is_tied = any(each.kind == best.kind and kept[each] < kept[best] + TIE for each in others)
+    return causes, None if is_tied else best.phase
+
+
+def _fits(signature: Signature, is_change: bool) -> Iterator[_Fit]:
+    track, size = signature.track, abs(signature.negative)
+    link = _link_ripple(signature)
+    # No fault in the machine makes ripple along the voltage alone, and at other frequencies.
+    along, across = signature.ripple
+    is_rippled = along > max(3 * across, size / math.sqrt(2)) and link < POSSIBLE / 2
+    link += 0 if is_rippled else POSSIBLE / 2 + _step(signature, 0)
+    yield _Fit(Cause("dc-ripple", None), link, link + PRIOR["dc-ripple"])
+    if is_rippled:
+        return
+
+    def fit(cause: Cause, current: Values, axis: complex, spread: float, extra: float = 0) -> _Fit:
+        """`current` is the course of F, for a cause of any size."""
+        course = _course(signature, current.conj() * axis, spread) + extra
+        mirror = signature.saliency * signature.negative.conjugate() * (cause.kind != "connection")
+        hints = _doubtful(signature.mirror - mirror, 0.25 * size + 3 * signature.noise)
+        hints += _step(signature, np.exp(1j * np.angle(current.sum())))
+        return _Fit(cause, course, course + hints + PRIOR[cause.kind])
+
+    gain_error = 1.5 * size / (np.abs(track.current).max() + TINY)
+    sensor_cost = min(gain_error / GAIN_ERROR, 1e3) ** 2
+    sensor_cost += 0 if is_change else UNEQUAL_FROM_NEW
+    for phase, axis in zip(PHASES, SIGNATURES, strict=True):
+        # The lag is unknown, so its likelihoods are averaged.
+        coils, currents = zip(*_short_currents(signature, axis), strict=True)
+        _, *costs = zip(
+            *(fit(Cause("short", phase), each, axis, COIL_OFFSET) for each in currents), strict=True
+        )
+        yield _Fit(Cause("short", phase), *(_either(each, 1 / np.array(coils)) for each in costs))
+        drop = -track.current / track.impedance.conj()
+        yield fit(Cause("connection", phase), drop, axis, WRONG_IMPEDANCE)
+        for turn in SENSOR_TURNS[phase]:
+            for error in np.exp(1j * turn) * np.outer([1, -1], track.current):
+                yield fit(Cause("sensor", phase), error, axis, WRONG_IMPEDANCE, sensor_cost)
+    if not is_change:  # several sensors may be off, which makes any angle
+        yield fit(Cause("sensor", None), track.current, 1, math.inf, sensor_cost)
+
+
+def _link_ripple(signature: Signature) -> float:
+    """Ripple on the DC link scales the voltage, so the mirror's voltage is as large as N's."""
+    v, z = signature.voltage, signature.impedance
+    mirror = v / v.conjugate() * (z * signature.negative).conjugate() / z
+    deviation = 0.3 * abs(signature.negative) + signature.noise
+    return abs((signature.mirror - mirror) / deviation) ** 2
+
+
+def _short_currents(signature: Signature, axis: complex) -> Iterator[tuple[int, Values]]:
+    """F = V / (1/g + jωL_f), for each number of coils whose leakage could pass this much."""
+    track, reactance = signature.track, -signature.impedance.imag
+    unbalanced = 1 + axis * signature.backward_voltage.conjugate() / signature.voltage
+    admittance = abs(signature.negative / (signature.voltage * unbalanced))
+    for coils in COILS:
+        if abs(sine := 1.5 * (coils - 1) * admittance * reactance) < 1:
+            loop = math.sqrt(1 - sine**2) - 1j * sine * track.impedance.imag / reactance
+            yield coils, track.voltage * unbalanced / loop
+
+
+def _course(signature: Signature, shape: Values, spread: float) -> float:
+    """The cost of N's course against a shape, which may be turned by about `spread`."""
+    negative, deviation = signature.track[:2]
+    sizes = np.abs(negative)
+    weights = 1 / (deviation**2 + MISFIT**2 * (sizes**2 + 0.1 * sizes.max() ** 2))
+    factor = np.sum(weights * shape.conj() * negative) / (weights @ np.abs(shape) ** 2 + TINY)
+    # Wrong parameters err alike at neighbouring points, so many of them count as a few.
+    misfit = 2 * (weights @ np.abs(negative - factor * shape) ** 2) * min(4 / len(sizes), 1)
+    variance = min(spread**2 + abs(signature.noise / signature.negative) ** 2 / 2, math.tau)
+    turn = 0.0 if math.isinf(spread) else np.angle(factor) ** 2 / variance
+    return float(misfit + turn + math.log(variance / COIL_OFFSET**2))
+
+
+def _step(signature: Signature, direction: complex) -> float:
+    """The cost of the balanced part's step at the onset, if that was seen."""
+    if signature.positive is None:
+        return 0.0
+    step, deviation = signature.positive
+    return 2 * _doubtful(step - direction * abs(signature.negative), deviation + signature.noise)
+
+
+def _doubtful(error: complex, deviation: float) -> float:
+    """A cost that grows slowly, for evidence that a real machine may not follow."""
+    return 2 * math.log1p(abs(error / deviation) ** 2)
+
+
+def _either(costs: Sequence[float], weights: Values) -> float:
+    least = min(costs)
+    return least - 2 * math.log(np.average(np.exp((least - np.array(costs)) / 2), weights=weights))

@@ -1,0 +1,1 @@
+"""A healthy machine, learned once and stored."""
