@@ -15,8 +15,9 @@ from interturn.tables import text_table
 from .averages import Means, Stretch, Values, evenly, means, stretch_of
 from .checking import frame_problem, swapped_signals
 from .motor_file import motor_text, write_motor_file
+from .plausibility import impedance
 from .regression import Solution, solve
-from .revolutions import whole_revolutions
+from .revolutions import sequences, whole_revolutions
 
 UNITS = {"R_s": "ohm", "L_d": "H", "L_q": "H", "flux": "Wb", "angle_offset": "rad"}
 NEEDS = {
@@ -30,6 +31,10 @@ LEAST_WINDOW_ROWS = 16
 LEAST_WINDOWS = 8
 MOST_WINDOWS = 1000
 WORST_MISFIT = 0.15
+# In rad/s. An observer or a resolver's converter lags by the acceleration over the square of this.
+TRACKING_BANDWIDTH = 300.0
+USUAL_DROP = 0.3  # of the voltage, at the highest current
+UNSEEN_SALIENCY = 0.5  # the doubt about an L_d that is only taken to equal L_q
 
 
 @public
@@ -101,7 +106,8 @@ def fit_motor(
         stretch: The start and the end of the healthy part, in seconds of the log's own time.
             By default it is the whole log.
         pole_pairs: The number of pole pairs.
-        salient: Whether L_d and L_q are fitted apart. By default they are if the motor's differ.
+        salient: Whether L_d and L_q are fitted apart. By default they are if the motor's differ,
+            or if the log shows that they do.
         trust_angle: Whether the angle's offset is taken to be zero.
 
     Returns:
@@ -125,15 +131,49 @@ def fit_motor(
         raise ParameterError(problem.message)
     if revolutions and (swapped := swapped_signals(revolutions, motor)):
         raise ParameterError(swapped)
-    if salient is None:
-        salient = motor is not None and motor.L_d != motor.L_q
+    windows, times = _window_means(log, revolutions)
+    lag = np.gradient(windows.omega, times) / TRACKING_BANDWIDTH**2
     solution = solve(
-        _window_means(log, revolutions), motor, salient=salient, trust_angle=trust_angle
+        windows,
+        motor,
+        is_round=salient is not None and not salient,
+        trust_angle=trust_angle,
+        slips=np.c_[windows.omega * log.period, lag],  # a voltage may be a row late
+        unbalance=_unbalance(revolutions, motor),
     )
+    if salient is None and (motor is None or motor.L_d == motor.L_q):
+        solution = _as_round(solution)
     return _report(solution, motor, pairs, trust_angle)
 
 
-def _window_means(log: Stretch, revolutions: list[Stretch]) -> Means:
+def _unbalance(revolutions: list[Stretch], motor: Motor | None) -> float:
+    """A fault adds about as many volts to the positive sequence as it leaves in the negative."""
+    if not revolutions:
+        return 0.0
+    # Ramps and steps leak as much into the part that turns the other way.
+    mirrored = [each._replace(i=each.i.conj(), v=each.v.conj()) for each in revolutions]
+    v, i = (np.abs(sequences(revolutions, x)[1]) - np.abs(sequences(mirrored, x)[1]) for x in "vi")
+    read = means(revolutions)
+    usual = USUAL_DROP * np.abs(read.v) / max(np.abs(read.i).max(), 1e-9)
+    ohms = impedance(motor, read.omega) if motor else usual
+    return max(float(np.mean(v + ohms * i)), 0.0)
+
+
+def _as_round(solution: Solution) -> Solution:
+    """Give the less certain inductance the other's value, unless the log tells them apart.
+
+    An L_q that is not determined may be many times L_d, so it stays undetermined.
+    """
+    values, errors, determined = (each.copy() for each in solution[:3])
+    known, other = 1 + np.argsort(errors[1:3])
+    apart = abs(values[known] - values[other])
+    if determined[2] and apart < 2 * math.hypot(errors[known], errors[other]):
+        errors[other] = min(math.hypot(errors[other], apart), UNSEEN_SALIENCY * abs(values[known]))
+        values[other], determined[other] = values[known], True
+    return Solution(values, errors, determined, solution.misfit)
+
+
+def _window_means(log: Stretch, revolutions: list[Stretch]) -> tuple[Means, Values]:
     """A tapered window of two revolutions hides harmonics, unbalance and the sensors' offsets."""
     steps = len(log.theta) - 1
     longest = 2 * steps // (LEAST_WINDOWS + 1)
@@ -147,7 +187,8 @@ def _window_means(log: Stretch, revolutions: list[Stretch]) -> Means:
     )
     size = int(np.clip(wanted, LEAST_WINDOW_ROWS, longest))
     firsts = evenly(steps - size + 1, min(4 * steps // size, MOST_WINDOWS))
-    return means([log.rows(first, first + size) for first in firsts], tapered=True)
+    windows = [log.rows(first, first + size) for first in firsts]
+    return means(windows, tapered=True), firsts * log.period
 
 
 def _report(solution: Solution, motor: Motor | None, pairs: int, trust_angle: bool) -> MotorFit:
@@ -165,8 +206,6 @@ def _report(solution: Solution, motor: Motor | None, pairs: int, trust_angle: bo
             "unexplained. Check the columns and the units, or choose another stretch."
         )
     parameters = {name: value for name, value in estimates.items() if name != "angle_offset"}
-    if "angle_offset" in estimates:
-        estimates["angle_offset"] = math.remainder(estimates["angle_offset"], 2 * math.pi)
     if motor is not None:
         motor = motor.with_parameters(**parameters)
     elif len(parameters) == 4:
