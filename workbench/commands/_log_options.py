@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -18,6 +18,18 @@ LogArgument = Annotated[
         metavar="FILE",
         help="A log: text (also gzipped), Excel, MAT, NPZ, Parquet, TDMS, MDF or COMTRADE.",
     ),
+]
+LogsArgument = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="Logs, or folders of them: text (also gzipped), Excel, MAT, NPZ, Parquet, TDMS, MDF "
+        "or COMTRADE.",
+    ),
+]
+PolePairsOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="For a mechanical angle, if there is no motor file."),
 ]
 
 # Each option's type, the word for its value, and its help.
@@ -51,6 +63,11 @@ class LogOptions(NamedTuple):
         """Return what `read_log` would be asked."""
         from interturn.logs.reading import request_for
 
+        arguments = self.arguments(pole_pairs)
+        return request_for(file, arguments.pop("mapping", None), arguments)
+
+    def arguments(self, pole_pairs: int | None) -> dict[str, Any]:
+        """Return the options by their names in `read_log`."""
         arguments = {
             name.replace("scale", "scales"): ",".join(value) if isinstance(value, list) else value
             for name, value in self.given.items()
@@ -61,7 +78,7 @@ class LogOptions(NamedTuple):
             arguments["time_range"] = parse_stretch("--time-range", arguments["time_range"])
         if pole_pairs is not None:
             arguments["pole_pairs"] = pole_pairs
-        return request_for(file, arguments.pop("mapping", None), arguments)
+        return arguments
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -90,6 +107,16 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def spare(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
+    """Refuse to write over a file that the command reads."""
+    from interturn import ParameterError
+
+    written = [path for path in outputs if path and path.exists()]
+    for kept in inputs:
+        if kept and kept.exists() and any(map(kept.samefile, written)):
+            raise ParameterError(f"That would overwrite {kept}. Give another name.")
 
 
 def parse_stretch(flag: str, text: str) -> tuple[float, float]:

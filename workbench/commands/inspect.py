@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ._log_options import LogArgument, LogOptions, with_log_options
+from ._log_options import LogArgument, LogOptions, PolePairsOption, spare, with_log_options
 
 if TYPE_CHECKING:
     from interturn.blocks import Recording
@@ -19,10 +19,7 @@ def inspect(
     motor: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A motor file, to check the log against.")
     ] = None,
-    pole_pairs: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="For a mechanical angle, with no --motor."),
-    ] = None,
+    pole_pairs: PolePairsOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the signals: png, svg or pdf.")
     ] = None,
@@ -35,7 +32,7 @@ def inspect(
 
     The exit status is 2 if it cannot be read yet. Its channels are listed and plotted even so.
     """
-    from interturn import ParameterError, check_log
+    from interturn import check_log
     from interturn.diagrams.drives.motor_files import load_motor
     from interturn.logs import mapping_files
     from interturn.logs.reading import read
@@ -43,12 +40,7 @@ def inspect(
     from interturn.solvers.results.figures import save_figure
 
     machine = load_motor(motor) if motor else None
-    for kept in filter(None, (file, motor)):
-        if any(
-            path and path.exists() and kept.exists() and path.samefile(kept)
-            for path in (out, save_mapping)
-        ):
-            raise ParameterError(f"That would overwrite {kept}. Give another name.")
+    spare([file, motor], [out, save_mapping])
     request = reading.request(file, machine.pole_pairs if machine else pole_pairs)
     found = survey(request)
     print(found)
@@ -61,7 +53,7 @@ def inspect(
             shlex.quote(columns) if columns.isprintable() else ascii(columns),
         )
         print(_summary(recording))
-        for note in (*recording.notes, *(check_log(recording, machine) if machine else ())):
+        for note in (*recording.notes, *check_log(recording, machine)):
             print(f"Note: {note}")
     finally:
         if out:
@@ -77,9 +69,10 @@ def _summary(recording: "Recording") -> str:
     import numpy as np
 
     current, voltage = (np.hypot(*each.T) for each in (recording.currents, recording.voltages))
+    volts = f" and {np.median(voltage):.3g} V" * recording.has_voltages
     return (
         f"Read as: {len(current):,} rows at {1 / recording.period:.6g} Hz, from "
         f"{recording.start:.9g} to {recording.start + recording.duration:.9g} s\n"
-        f"Medians: {np.median(current):.3g} A and {np.median(voltage):.3g} V (a phase's peak), at "
+        f"Medians: {np.median(current):.3g} A{volts} (a phase's peak), at "
         f"{np.median(recording.speeds):.4g} electrical rad/s"
     )

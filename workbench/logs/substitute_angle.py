@@ -18,7 +18,7 @@ from .timing.series import Series
 FEWEST_REVOLUTIONS = 3
 LEVELS = 48  # the angles in a revolution whose moments are smoothed
 COARSEST_STEP = TURN / 32  # a vector that turns by more in a row is not averaged further
-BLOCK_ROWS = 32
+BLOCK_ROWS = (32, 1024)  # over which its mean step is taken
 # In rad. A negative sequence of 80 % moves the vector's angle by less.
 MOST_RIPPLE = 1.0
 
@@ -46,11 +46,12 @@ def _without_pulses(vector: Values, times: Values) -> tuple[Values, Values]:
 
     Pulses and noise turn as much one way as the other, so they add nothing to the mean step.
     """
-    while len(vector) >= 4 * BLOCK_ROWS:
-        blocks = vector[: len(vector) // BLOCK_ROWS * BLOCK_ROWS].reshape(-1, BLOCK_ROWS)
+    while len(vector) >= 4 * BLOCK_ROWS[0]:
+        rows = int(np.clip(len(vector) // 8, *BLOCK_ROWS))
+        blocks = vector[: len(vector) // rows * rows].reshape(-1, rows)
         power = np.vecdot(blocks, blocks).real
         turning = np.abs(np.vecdot(blocks[:, :-1], blocks[:, 1:]).imag)
-        if power[turning > math.sin(COARSEST_STEP) * power].sum() > 0.2 * power.sum():
+        if power[turning > math.sin(COARSEST_STEP) * power].sum() > 0.05 * power.sum():
             break
         vector = np.convolve(vector, np.array([1, 4, 6, 4, 1]) / 16, "valid")[::2]
         times = times[2:-2:2]
