@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks.core.block import Block, spread
+from interturn.blocks.core.block import spread
 from interturn.blocks.core.parameters import array, checked, instance, positive, refusal
 from interturn.blocks.core.ports import Port, Shape, describe_shape
 from interturn.blocks.core.spelling import suggest
-from interturn.blocks.general.nonlinearities import DeadZone, Quantizer
+from interturn.blocks.general.nonlinearities import DeadZone, Quantizer, RateLimiter
 from interturn.blocks.general.sources import Constant, Noise
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
@@ -62,15 +62,16 @@ class Plant:
             for port, kind in types.items()
         }
         sources = {port: _unused(port, diagram) for port in diagram.inputs}
+        whole, as_it_is = _driven(diagram, sources, self.inputs), user == "to_control"
         try:
-            self.model = model = Model(_driven(diagram, sources, self.inputs), dt or INSTANT)
+            self.model = model = Model(whole if as_it_is else _smoothed(whole), dt or INSTANT)
         except DiagramError as error:
             diagram.check()
             *others, last = error.problems
             raise DiagramError(*others, last + own.hint()) from error.__cause__
         for caution in cautions + model.cautions:
             warnings.warn(caution, SimulationWarning, stacklevel=4)
-        if problems := list(obstacles(model, dt, continuous=user == "to_control")):
+        if problems := list(obstacles(model, dt, continuous=as_it_is)):
             raise DiagramError(*problems)
         self._lay_out()
         for name in values.keys() - self.inputs.keys():
@@ -171,7 +172,7 @@ def _driven(diagram: Diagram, sources: Mapping[str, str], values: Mapping[str, A
         for port, declared in diagram.inputs.items()
     }
     return Diagram(
-        {name: _smoothed(block) for name, block in diagram.blocks.items()} | constants,
+        given["blocks"] | constants,
         [
             *diagram.wires,
             *(
@@ -191,12 +192,14 @@ def _input_value(user: str, port: str, value: Any, kind: Port) -> Any:
     return spread(np.ravel(value)[0], shape)[()] if np.shape(value) != shape else value
 
 
-def _smoothed(block: Block) -> Block:
-    """Take quantisers and noise out: a loop would have no slope through them, and no rest."""
+def _smoothed(block: Any) -> Any:
+    """Take out rounding and noise, which allow no rest, and rate limits, which it never meets."""
     if isinstance(block, Diagram):
         return block._swapped({name: _smoothed(each) for name, each in block.blocks.items()})
     if type(block) is Quantizer:
         return DeadZone(0 * block.interval, 0)
+    if type(block) is RateLimiter:
+        return RateLimiter(spread(np.inf, block._shape), initial=None, period=block.period)
     if type(block) is Noise:
         return Constant(spread(block.mean, block._shape), unit=block.unit, frame=block.frame)
     return block

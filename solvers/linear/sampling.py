@@ -24,6 +24,7 @@ class Linear(NamedTuple):
     period: float
 
 
+@np.errstate(all="ignore")
 def discretised(
     slopes: Any, variables: Sequence[Variable], tapped: Sequence[Variable], loop: str | None
 ) -> Linear:
@@ -46,6 +47,8 @@ def discretised(
     period = _Period(slopes, variables, samplers, bool(loop))
     for first in period.starts if loop else [0]:
         linear, can_close = period.model(first)
+        if not np.isfinite(linear.slopes).all():
+            raise DiagramError(f"A state grows beyond all numbers within {linear.period:g} s.")
         if can_close or not loop:
             return linear
     slowest = max(samplers, key=lambda each: each.time)

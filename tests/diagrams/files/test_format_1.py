@@ -24,6 +24,14 @@ def test_variant_follows_its_closed_form():
     np.testing.assert_allclose(result["plant"], 2 * (1 - np.exp(-6 * result.t)), atol=1e-9)
 
 
+def test_a_formula_with_slices_follows_its_closed_form():
+    result = simulate(Diagram.load(FOLDER / "formula.toml"), 1, 0.25)
+    np.testing.assert_allclose(
+        result["law"], np.outer(-2 * np.sin(result.t), [3, 1, 2]) + np.array([1.5, 0, 2])
+    )
+    assert result["slow"][-1].tolist() == [-3, -1.25, -0.75]
+
+
 def test_motor_file():
     assert load_motor(FOLDER / "motor.toml") == MOTOR
 

@@ -25,6 +25,7 @@ from interturn.blocks import (
     Function,
     Noise,
     Quantizer,
+    RateLimiter,
     SampleHold,
     Step,
     Sum,
@@ -114,13 +115,19 @@ def test_a_turning_motor_with_a_short_has_no_point():
 
 
 @pytest.mark.parametrize("period", [0.1, 1 / 3000, 1e-6])
-def test_a_sampled_loop_with_a_delay_a_quantiser_and_noise_rests(period):
+def test_a_sampled_loop_with_a_delay_a_rate_limit_a_quantiser_and_noise_rests(period):
     blocks = {"ref": Constant(2.3), "error": Sum("+-+"), "pi": PI(4, 6, -9, 9, period=period)}
     blocks |= {"late": Delay(0.013), "last": UnitDelay(period), "noise": Noise(mean=0.1)}
     blocks |= {"plant": ODE(lambda x, u: u - x * abs(x)), "adc": Quantizer(1)}
-    wires = ["ref -> error.in1", "noise -> error.in3", "error -> pi -> late -> last -> plant"]
+    blocks["slow"] = RateLimiter(1e-3, period=period)
+    wires = [
+        "ref -> error.in1",
+        "noise -> error.in3",
+        "error -> pi -> slow -> late -> last -> plant",
+    ]
     point = operating_point(Diagram(blocks, [*wires, "plant -> adc -> error.in2"]))
     expected = {"plant.x": 2.4} | dict.fromkeys(["pi.integral", "late.u", "last.previous"], 2.4**2)
+    expected |= {"slow.previous": 2.4**2, "slow.started": 1}
     assert point.states == pytest.approx(expected, rel=1e-9)
 
 

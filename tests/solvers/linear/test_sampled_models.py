@@ -165,6 +165,7 @@ def test_random_loops_of_several_rates_respond_as_they_run(seed):
         (loop_of(late=b.Delay(0.01), a=b.Filter(3)), "a", r"'late'.*control\.pade\(0\.01"),
         (loop_of(pi=PI, late=b.Delay(0.0123456), a=b.Filter(3)), "pi", "0.0123456 s of 'late'"),
         (loop_of(pi=PI, last=b.UnitDelay(), a=b.Filter(3)), "pi", "'last'.*every step"),
+        (loop_of(pi=PI, a=b.ODE(lambda x, u: 1e4 * x + u)), "pi", "grows beyond all numbers"),
     ],
 )
 def test_what_has_no_discrete_model_is_refused_by_name(diagram, cut, cause):
@@ -176,3 +177,8 @@ def test_what_has_no_discrete_model_is_refused_by_name(diagram, cut, cause):
 def test_a_nonlinear_system_must_be_continuous(block, cause):
     with pytest.raises(DiagramError, match=f"'block'.*{cause}"):
         to_control(loop_of(block=block, plant=b.LTI(LAG)), outputs="plant")
+
+
+def test_a_nonlinear_system_keeps_its_quantiser():
+    system = to_control(Diagram({"adc": b.Quantizer(2)}, inputs={"u": "adc"}, outputs={"y": "adc"}))
+    assert system.output(0, [], [3.4]) == 4
