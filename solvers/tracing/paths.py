@@ -8,7 +8,7 @@ from types import CodeType, FrameType
 from typing import NamedTuple
 
 from .graph import ONE, ZERO, Graph, Node
-from .refusals import FinalError, Line
+from .refusals import FinalError, Line, TraceError
 
 MOST_PATHS = 256
 MOST_DECISIONS = 100  # on one path
@@ -26,8 +26,8 @@ class Outcome(NamedTuple):
 class Paths:
     """Answers the questions that some `codes` ask of signals, in each possible way in turn.
 
-    Where Python would raise an error, every result is NaN. `on_fork` is called at the first
-    question.
+    Where Python would raise an error, `failed` holds and every result is NaN. `on_fork` is called
+    at the first question. A `refusal` counts only if its path does not end in an error.
     """
 
     def __init__(
@@ -37,7 +37,8 @@ class Paths:
         on_fork: Callable[[], object] = lambda: None,
     ) -> None:
         self._graph, self._codes, self._on_fork = graph, codes, on_fork
-        self.forks = self.may_fail = False
+        self.forks, self.failed = False, ZERO
+        self.refusal: TraceError | None = None
         self._count = self._questions = 0
         self._answers: dict[Node, bool] = {}
         self._failed = ZERO
@@ -46,14 +47,10 @@ class Paths:
 
     def merged(self, run: Callable[[], list[Node] | None]) -> list[Node]:
         """Return the results of all paths as one. `run` gives None where its code gives none."""
-        graph = self._graph
-        results, failed = self._explore(run, {})
+        results, self.failed = self._explore(run, {})
         if results is None:
             raise FinalError("on symbols it raises an error, whichever way it goes")
-        self.may_fail = failed != ZERO
-        if not self.may_fail:
-            return results
-        return [graph.node("select", failed, graph.literal(math.nan), each) for each in results]
+        return _nan_if(self._graph, self.failed, results)
 
     def is_asked_by(self, frame: FrameType) -> bool:
         """Whether a frame itself asks. NumPy asks by other rules for objects than for numbers."""
@@ -110,7 +107,7 @@ class Paths:
             reason = f"its branches on signals make over {MOST_PATHS} paths: use np.where for some"
             raise FinalError(reason, self._first_line)
         self._answers, self._failed, self._questions = dict(given), ZERO, 0
-        self._indexing = None
+        self._indexing = self.refusal = None
         try:
             results = run()
         except (Exception, SystemExit) as error:
@@ -121,6 +118,8 @@ class Paths:
             elif not (self.forks and self._is_meant(error, *site)):
                 raise
             results = None
+        if self.refusal and results is not None:
+            raise self.refusal
         return Outcome(results, ONE if results is None else self._failed)
 
     def _is_meant(self, error: BaseException, code: CodeType, offset: int) -> bool:
@@ -129,6 +128,50 @@ class Paths:
             return "NoneType" in str(error)
         is_written = _operation(code, offset) == "RAISE_VARARGS"
         return code in self._codes and (is_written or isinstance(error, UnboundLocalError))
+
+
+class Errors:
+    """The conditions under which methods raise errors, by the nodes of their results."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._conditions: dict[Node, set[Node]] = {}
+
+    def note(self, results: list[Node], failed: Node, due: Node) -> None:
+        """Note that some results stand for an error, if their method is due and has failed."""
+        for node in results if failed != ZERO else ():
+            condition = self._graph.node("select", due, failed, ZERO)
+            self._conditions.setdefault(node, set()).add(condition)
+
+    def shown_in(self, nodes: list[Node]) -> list[Node]:
+        """Make the first of some nodes NaN at any error upstream, which a comparison would hide."""
+        if not self._conditions:
+            return nodes
+        first = nodes[:1]
+        evident = {each for node in nodes for each in self._conditions.get(node, ())}
+        for condition in sorted(self._upstream_of(nodes) - evident):
+            first = _nan_if(self._graph, condition, first)
+        return first + nodes[1:]
+
+    def _upstream_of(self, nodes: list[Node]) -> set[Node]:
+        graph = self._graph
+
+        def uses(node: Node) -> tuple[Node, ...]:
+            return () if graph.ops[node] == "iterate" else graph.args[node]
+
+        found: dict[Node, set[Node]] = {}
+        for node in graph.upstream(nodes, uses):
+            conditions = {each for arg in uses(node) for each in found.get(arg, ())}
+            if graph.ops[node] == "hold":
+                conditions = {graph.node("hold", each) for each in sorted(conditions)}
+            found[node] = conditions | self._conditions.get(node, set())
+        return {each for node in nodes for each in found.get(node, ())}
+
+
+def _nan_if(graph: Graph, condition: Node, nodes: list[Node]) -> list[Node]:
+    if condition == ZERO:
+        return nodes
+    return [graph.node("select", condition, graph.literal(math.nan), each) for each in nodes]
 
 
 def _operation(code: CodeType, offset: int) -> str:

@@ -20,13 +20,13 @@ from interturn.blocks.core.frozen import Frozen
 from .checks.bytecode import reading
 from .checks.surroundings import CHANGES_A_VARIABLE
 from .refusals import FinalError, is_library
-from .symbols.arrays import ListTable, Table, TupleTable, call_numpy
+from .symbols.arrays import DictTable, ListTable, Table, TupleTable, call_numpy
 from .symbols.python_numbers import PYTHON_FUNCTIONS
 
 # A longer list or dict is left as it is.
 MOST_ENTRIES = 100_000
 _PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
-_MODULES = {"builtins", "cmath", "math", "numpy", "numpy.linalg"}
+_MODULES = {"bisect", "builtins", "cmath", "math", "numpy", "numpy.linalg"}
 _KINDS = (float, int, bool, complex, np.float64, np.int64, np.complex128)
 
 
@@ -82,7 +82,7 @@ class StandIns:
     def _container(self, value: Any) -> Any:
         kind = type(value)
         if kind is dict:
-            entries = {key: self(each) for key, each in value.items()}
+            entries = DictTable({key: self(each) for key, each in value.items()})
             self._watch(lambda: [*entries, *entries.values()])
             return entries
         parts = value if _PLAIN.issuperset(map(type, value)) else map(self, value)

@@ -31,7 +31,7 @@ from .checks.observing import (
 from .checks.surroundings import ITERATES, IrreversibleError, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
 from .graph import ONE, ZERO, Graph, Kind, Node, TooLargeError
-from .paths import Paths
+from .paths import Errors, Paths
 from .refusals import FinalError, TraceError, users_line
 from .stand_ins import StandIns
 from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, plain, wrap
@@ -79,6 +79,7 @@ class Tracer:
         self._twins: dict[str, Block] = {}
         self.callbacks: list[Callback] = []
         self.fallbacks: dict[str, str] = {}
+        self.errors = Errors(graph)
         # What it takes to use the graph again with other numbers: see `kernel.plan`.
         self.parameters: dict[str, list[Node]] = {}
         self.data_tables: dict[int, tuple[str, int]] = {}
@@ -88,7 +89,7 @@ class Tracer:
     def trace(self, equation: Equation, arguments: dict[str, Any], due: Node = ONE) -> list[Signal]:
         """Return what a method gives. If it runs in Python, it runs only when it is `due`."""
         try:
-            nodes = self.nodes(equation, arguments)
+            nodes = self.nodes(equation, arguments, due)
         except TraceError as error:
             self.fallbacks.setdefault(equation.path, str(error))
             nodes = self._call_back(equation, arguments, due, error)
@@ -98,7 +99,7 @@ class Tracer:
             for shape in self._schedule.result_shapes(equation)
         ]
 
-    def nodes(self, equation: Equation, arguments: dict[str, Any]) -> list[Node]:
+    def nodes(self, equation: Equation, arguments: dict[str, Any], due: Node = ONE) -> list[Node]:
         """Return the nodes of a method's results, or raise a TraceError that says why not."""
         surroundings = self._surroundings(equation)
         with np.errstate(all="ignore"):
@@ -107,7 +108,7 @@ class Tracer:
                     equation, lambda way: self._trace_once(equation, arguments, way), _OUR_WAYS
                 )
             try:
-                return self._checked_nodes(equation, arguments, surroundings)
+                return self._checked_nodes(equation, arguments, surroundings, due)
             except TraceError as error:
                 if error.line is None and (code := self._code(equation)) in surroundings.codes:
                     error.line = code, code.co_firstlineno
@@ -152,7 +153,7 @@ class Tracer:
         self.reads_data_directly |= bool(BlockPrint.of(self._block(equation)).tables)
 
     def _checked_nodes(
-        self, equation: Equation, arguments: dict[str, Any], surroundings: Surroundings
+        self, equation: Equation, arguments: dict[str, Any], surroundings: Surroundings, due: Node
     ) -> list[Node]:
         """Trace a user's code, if it is pure and its trace does what it does on numbers."""
         if surroundings.iterates:
@@ -169,20 +170,20 @@ class Tracer:
         ):
             first = numeric([graph.values[node] for node in given])
 
-        def once(way: Way) -> list[Node]:
-            return self._trace_once(equation, arguments, way, Paths(graph, surroundings.codes))
-
         def trace(way: Way) -> list[Node]:
             with surroundings.untouched():
                 self._rehearse(equation, arguments, way, surroundings, path, ran)
-                nodes = once(way)
+                paths = Paths(graph, surroundings.codes)
+                nodes = self._trace_once(equation, arguments, way, paths)
+            self.errors.note(nodes, paths.failed, due)
 
             # Code that is not sealed is traced again, which shows what it reads of a large table.
             light = surroundings if surroundings.sealed else surroundings.without_bulk()
 
             def retraces() -> bool:
                 with light.untouched():
-                    return once(way) == nodes
+                    again = Paths(graph, surroundings.codes)
+                    return self._trace_once(equation, arguments, way, again) == nodes
 
             self.users_code.append(lambda: light.unchanged() and (light.sealed or retraces()))
             return nodes
@@ -229,7 +230,7 @@ class Tracer:
             paths = Paths(
                 graph,
                 surroundings.codes,
-                lambda: seen.append(screens.enter_context(calls_screened(surroundings))),
+                lambda: seen.append(screens.enter_context(calls_screened(surroundings, True))),
             )
             results = alone._trace_once(equation, own, way, paths)
         require_same_path(path, on_symbols, paths.forks)

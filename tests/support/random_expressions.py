@@ -1,5 +1,6 @@
 """Random NumPy expressions of a vector, over floats, integers and truth values."""
 
+import math
 import random
 import re
 
@@ -14,7 +15,9 @@ FORMS = {
         np.where(F,N,F); np.clip(F,0,2); np.clip(F,-1,None); N.astype(float); np.roll(F,1);
         np.cumsum(F); np.sum(F)*ONES; np.prod(F)*ONES; np.max(abs(F))*ONES; np.mean(N)*ONES;
         np.hstack([N[:1],F[1:]]); np.diff(np.append(F,1)); PICK@F; put(F,N); np.full_like(F,2);
-        np.select([B,B],[F,N],-1); np.cross(F,N); np.polyval([2,0,-1],F); np.outer(F,N)[1]
+        np.select([B,B],[F,N],-1); np.cross(F,N); np.polyval([2,0,-1],F); np.outer(F,N)[1];
+        np.array([S,S,S],dtype=float); filled(S,F); F[I%3]; EDGES[I%-3]; GRID[I%2,I%3]; S*F;
+        np.asarray(N,dtype=float); masked(F,B,S); (F+1j*F).conj().imag; ((F-S*1j)*2).real
     """,
     "I": """
         I+I; I-B; B*I; I*I; -I; abs(I); I//I; I%I; np.fmod(I,I); np.sign(I); np.maximum(I,B); 0*I;
@@ -28,11 +31,23 @@ FORMS = {
         np.any(N)&B; np.all(N)|B; np.diff(np.hstack([B,B[:1]])); np.maximum(B,B); np.max(B)^B;
         np.where(B,B,B); np.zeros_like(B)|B; abs(B)
     """,
+    # Scalars: NumPy's, Python's, or either by the branch that is taken. Some raise errors.
+    "S": """
+        F[0]; F[K%3]; float(S); S+S; S-S; S*S; S/S; S%S; S//S; -S; abs(S); max(S,S); min(S,S,S);
+        max(F); S if T else S; S and S; S or S; math.sqrt(S); math.fabs(S); math.fmod(S,S);
+        math.copysign(S,S); EDGES[K]; LEVELS[K]; [S,0.5,S][K]; GRID[K][K]; K*0.5; F.tolist()[1];
+        math.remainder(S,S); GAINS[K]; ROWS[K][K]
+    """,
+    "K": "int(small(S)); math.floor(small(S)); int(T); K-K; K*K; K%K; K//K; max(K,K); np.argmin(F)",
+    "T": "S<S; S==S; S<=S<S; not S; T and T; T or T; bool(S); math.isnan(S); any(B); K>K",
 }
 LEAVES = {
     "F": ["u", "u[::-1]", "(u*[0,1,-2])"],
     "I": ["small(u).astype(int)", "((u>0)*2)"],
     "B": ["(u>0)", "(u[::-1]<=u)"],
+    "S": ["u[0]", "u[1]", "float(u[2])", "0.5"],
+    "K": ["int(u[0])", "np.searchsorted(EDGES,u[1])"],
+    "T": ["(u[0]>0)", "(float(u[1])<1)"],
 }
 VALUES = [0.0, -0.0, 0.0, 1.0, -1.0, 0.5, -0.5, 2.0, -2.5, 3.0, 0.25, -7.0]
 
@@ -40,6 +55,19 @@ VALUES = [0.0, -0.0, 0.0, 1.0, -1.0, 0.5, -0.5, 2.0, -2.5, 3.0, 0.25, -7.0]
 def put(array, other):
     array = array.copy()
     array[1] = other[0]
+    return array
+
+
+def filled(scalar, array):
+    result = np.zeros(3)
+    result[0] = scalar
+    result[1:] -= array[:2]
+    return result
+
+
+def masked(array, mask, scalar):
+    array = np.array(array)
+    array[mask] = scalar
     return array
 
 
@@ -57,6 +85,9 @@ def shown(array):
 
 SCOPE = {"np": np, "put": put, "small": small, "shown": shown, "ONES": np.ones(3)}
 SCOPE |= {"PICK": np.array([[0, 1.0, 0], [-1, 0, 0], [0, 0, 0]]), "EDGES": np.array([-1.0, 0, 2])}
+SCOPE |= {"math": math, "filled": filled, "masked": masked, "LEVELS": [2.0, -0.0, 0.5, -3.0]}
+SCOPE |= {"GAINS": {0: 2.0, 1: np.float64(0), -1: 0.0}, "ROWS": [(1.0, 0.0), (-0.5, 2.0)]}
+SCOPE |= {"GRID": np.array([[0, 1.5, -2], [-0.0, np.inf, 4]])}
 
 
 def _text(chance, kind, depth):
@@ -64,14 +95,14 @@ def _text(chance, kind, depth):
     if not depth:
         return chance.choice(LEAVES[kind])
     form = chance.choice(FORMS[kind].split(";")).strip()
-    inner = re.sub(r"\b[FIBN]\b", lambda at: _text(chance, at[0], chance.randrange(depth)), form)
+    inner = re.sub(r"\b[FIBNSKT]\b", lambda at: _text(chance, at[0], chance.randrange(depth)), form)
     return f"({inner})"
 
 
-def random_expressions(seed, count):
+def random_expressions(seed, count, kind="N"):
     """Return functions of a 3-vector `u`, by their text."""
     chance = random.Random(seed)
-    texts = [_text(chance, "N", 4) for _ in range(count)]
+    texts = [_text(chance, kind, 4) for _ in range(count)]
     return {text: eval(f"lambda u: shown({text})", dict(SCOPE)) for text in texts}
 
 

@@ -15,8 +15,9 @@ from zipfile import ZipExtFile
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
+from ..graph import ZERO
 from ..paths import Paths
-from ..refusals import TraceError
+from ..refusals import FinalError, TraceError, is_library
 from .surroundings import DRAWS, IrreversibleError, Surroundings
 
 Path = dict[CodeType, set[int]]
@@ -28,6 +29,7 @@ _OUTWARD |= {"breakpoint", "exit"}
 _RAISING = {"inv", "solve", "item", "tolist", "round", "floor", "ceil", "trunc"}
 
 
+_FOREIGN = "it branches on a signal, and uses compiled code that may have effects"
 _TRACING = __name__.rsplit(".", 2)[0]
 
 
@@ -36,12 +38,15 @@ class _Stop(BaseException):
 
 
 @contextlib.contextmanager
-def calls_screened(surroundings: Surroundings) -> Iterator[set[CodeType]]:
+def calls_screened(surroundings: Surroundings, untried: bool = False) -> Iterator[set[CodeType]]:
     """Stop code, with a TraceError, at a call that a graph could not repeat.
 
     Code that catches errors may not call what raises them, since compiled code never raises.
+    Branches that are `untried` may never run, so they may call no unknown compiled code either.
     It gives the codes that ran.
     """
+    if untried and surroundings.has_foreign_code:
+        raise FinalError(_FOREIGN)
     codes, catching = surroundings.codes, surroundings.catching
     reasons: list[TraceError] = []
     quiet = {"ignore"} if catching else {"ignore", "warn"}
@@ -60,6 +65,8 @@ def calls_screened(surroundings: Surroundings) -> Iterator[set[CodeType]]:
         if event == "c_call" and (reason := _outward(called, frame, surroundings)):
             if not _reads_an_archive(frame):
                 reasons.append(reason)
+        elif event == "c_call" and untried and not is_library(called.__module__ or "builtins"):
+            reasons.append(FinalError(_FOREIGN))
         elif from_library and name in _RAISING:
             raising.append(name)
         elif event == "return" and in_codes(frame) and not quiet.issuperset(np.geterr().values()):
@@ -150,7 +157,7 @@ def require_no_guesses(paths: Paths, ran: set[CodeType], surroundings: Surroundi
     doubts = [
         (paths.forks, surroundings.catching, "it has an `except` and branches on a signal"),
         (paths.forks, surroundings.inspecting, "it tests a type and branches on a signal"),
-        (paths.may_fail, surroundings.catching, "it has an `except`, and can raise an error"),
+        (paths.failed != ZERO, surroundings.catching, "it has an `except`, and can raise an error"),
     ]
     for applies, codes, reason in doubts:
         if applies and (suspects := ran & codes):

@@ -64,7 +64,7 @@ class Surroundings:
     """
 
     def __init__(self, *roots: Any) -> None:
-        self.sealed, self.needs_numbers = True, False
+        self.sealed, self.needs_numbers, self.has_foreign_code = True, False, False
         self.codes: set[CodeType] = set()
         self.catching: set[CodeType] = set()
         self.inspecting: set[CodeType] = set()
@@ -137,6 +137,7 @@ class Surroundings:
             self._visit_contents(value)
         else:
             self.sealed = False
+            self.has_foreign_code |= _is_foreign(value)
             if place := _generator(value):
                 self._generators.append(place)
             elif isinstance(value, type):
@@ -273,6 +274,15 @@ class Surroundings:
                 return []
 
         self._watch(read, lambda old: setattr(owner, name, *old) if old else delattr(owner, name))
+
+
+def _is_foreign(value: Any) -> bool:
+    """Whether a value leads to compiled code that is not NumPy's, and whose calls cannot be seen."""
+    kind = type(value)
+    if kind.__name__.startswith("cython_function"):
+        return not is_library(value.__module__)
+    homes = [value.__name__] if kind is ModuleType else [each.__module__ for each in kind.__mro__]
+    return not {"ctypes", "_ctypes", "_cffi_backend"}.isdisjoint(homes)
 
 
 def _is_iterator(cls: type) -> bool:

@@ -1,6 +1,6 @@
 """The arrays that a user's code makes or finds, in forms that can meet symbols."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -62,12 +62,7 @@ class _Rows:
             return self._as_rows(read(_array(self), key))
         if owners == {"numpy"} and np.ndim(self) == 1:
             return read(_array(self), key)
-        index: Any = key
-        for k, each in enumerate(self):
-            if asking(bool, (index == k) | (index == k - len(self))):
-                return each
-        index.graph.paths.fail_if(ONE)
-        return self[0]
+        return super().__getitem__(_among(key, range(-len(self), len(self))))  # type: ignore[misc]
 
     def _as_rows(self: Any, value: Any) -> Any:
         if not isinstance(value, np.ndarray):
@@ -81,6 +76,22 @@ class ListTable(_Rows, list[Any]):
 
 class TupleTable(_Rows, tuple[Any, ...]):
     """A tuple that a signal can index."""
+
+
+class DictTable(dict[Any, Any]):
+    """A dict whose key may be a signal."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(_among(key, self) if isinstance(key, Symbol) else key)
+
+
+def _among(key: Any, candidates: Collection[Any]) -> Any:
+    """Return the candidate that a symbol equals on this path. To equal none is an error."""
+    for each in candidates:
+        if asking(bool, key == each):
+            return each
+    key.graph.paths.fail_if(ONE)
+    return next(iter(candidates))
 
 
 def _owners(value: Any) -> Iterator[str | None]:
@@ -122,9 +133,9 @@ def _array(rows: Any) -> Any:
     return wrap(array)
 
 
-def _converted(value: Any, dtype: Any = None, *, copy: bool | None, ndmin: int = 0) -> Any:
+def _converted(value: Any, dtype: Any = None, *, copy: bool | None, **layout: Any) -> Any:
     value = value if dtype is None or np.dtype(dtype) == object else cast(value, kind_named(dtype))
-    return wrap(np.array(value, dtype=object, copy=copy or None, ndmin=ndmin))
+    return wrap(np.array(value, dtype=object, copy=copy or None, **layout))
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:

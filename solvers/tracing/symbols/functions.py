@@ -298,6 +298,7 @@ FUNCTIONS |= {
     np.round: _round,
     np.around: _round,
     np.searchsorted: _searchsorted,
+    np.fill_diagonal: lambda a, val: a.__setitem__(np.diag_indices_from(plain(a)), val),
     np.digitize: _digitize,
     np.take: _take,
     np.argmax: _place_of_extreme(np.greater),

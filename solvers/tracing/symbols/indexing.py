@@ -136,7 +136,8 @@ def _gather(array: Any, shape: tuple[int, ...], key: tuple[Any, ...]) -> Any:
     else:
         entries = list(map(Complex, _loaded(lifted, array.real), _loaded(lifted, array.imag)))
     result = plain(entries).reshape(places.shape)
-    result.flags.writeable = False  # NumPy may give a view, and a write through that would be lost
+    # Unless an index is an array NumPy gives a view, and a write through that would be lost.
+    result.flags.writeable = any(map(np.ndim, key))
     return wrap(result)
 
 

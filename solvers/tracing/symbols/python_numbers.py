@@ -1,5 +1,6 @@
 """Python's own numbers and functions, on symbols. They raise errors where NumPy's give NaN."""
 
+import bisect
 import cmath
 import functools
 import math
@@ -127,6 +128,14 @@ def _log(a: Scalar, base: Scalar = None) -> Scalar:
     return _real("log")(a) if base is None else _real("log")(a) / _real("log")(base)
 
 
+def _remainder(a: Scalar, b: Scalar) -> Scalar:
+    """The distance from the nearest multiple. A tie goes to the even one."""
+    rest = abs(a).fmod(abs(b))
+    tie = rest - 2 * ((abs(a) - rest) / 2).fmod(abs(b))
+    over = abs(b) - rest
+    return a.lift(1.0).copysign(a) * select(rest < over, rest, select(rest > over, -over, tie))
+
+
 def _complex(real: Scalar, imag: Scalar = None) -> Scalar:
     whole = real if imag is None else Complex(real.astype(float), imag.astype(float))
     return whole.astype(complex).as_python()
@@ -166,10 +175,12 @@ _OF_TWO: dict[Any, Callable[..., Any]] = {
     math.atan2: _real("arctan2"),
     math.copysign: _real("copysign"),
     math.fmod: _real("fmod"),
+    math.remainder: lambda a, b: _result(_remainder, _RAISES["fmod"], a * 1.0, b * 1.0),
     math.pow: _real("power"),
     cmath.rect: lambda r, angle: _complex(r * _real("cos")(angle), r * _real("sin")(angle)),
     divmod: lambda a, b: (a // b, a % b),
 }
+_ASKING = (any, all, sorted, bisect.bisect_left, bisect.bisect_right)
 _REPLACED: dict[Any, Callable[..., Any]] = {
     **{original: _on_symbols(original, each) for original, each in _SYMBOLIC.items()},
     **{original: _on_symbols(original, each, (2,)) for original, each in _OF_TWO.items()},
@@ -178,7 +189,7 @@ _REPLACED: dict[Any, Callable[..., Any]] = {
     complex: _on_symbols(complex, _complex, (1, 2)),
     max: _extreme(max, operator.gt),
     min: _extreme(min, operator.lt),
-    **{original: functools.partial(asking, original) for original in (any, all, sorted)},
+    **{original: functools.partial(asking, original) for original in _ASKING},
 }
 # What stands in for a function, by its id.
 PYTHON_FUNCTIONS = {id(original): each for original, each in _REPLACED.items()}

@@ -150,6 +150,9 @@ class Symbol(Traced):
         return SIGNAL_TEXT if self.is_signal else repr(float(self))
 
     def __format__(self, spec: str) -> str:
+        if self.is_signal and self.graph.paths:  # for the message of an error, that does no harm
+            self.graph.paths.refusal = TraceError("it formats a signal")
+            return SIGNAL_TEXT
         return format(self._value("it formats a signal"), spec) if spec else repr(self)
 
     def copy(self) -> "Symbol":
@@ -261,7 +264,9 @@ class SymbolArray(Traced, np.ndarray[Any, Any]):
 
     def __getitem__(self, key: Any) -> Any:
         found = super().__getitem__(key) if type(key) is int else HOOKS["read"](self, key)
-        return found.view(SymbolArray) if type(found) is np.ndarray else _as_numpy(found)
+        if not isinstance(found, np.ndarray):
+            return _as_numpy(found)
+        return found.view(SymbolArray) if found.flags.writeable else self._as_view(found)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         HOOKS["write"](self, key, value)
@@ -281,9 +286,12 @@ class SymbolArray(Traced, np.ndarray[Any, Any]):
         return self._part("imag")
 
     def _part(self, name: str) -> Any:
-        part = wrap(np.frompyfunc(lambda each: getattr(each, name), 1, 1)(plain(self)))
-        part.flags.writeable = False  # NumPy gives a view, and a write through that would be lost
-        return part
+        return self._as_view(np.frompyfunc(lambda each: getattr(each, name), 1, 1)(plain(self)))
+
+    def _as_view(self, copy: Any) -> Any:
+        """Return a copy where NumPy has a view. Neither would see a write to the other."""
+        self.flags.writeable = copy.flags.writeable = False
+        return copy.view(SymbolArray)
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -255,6 +255,20 @@ def test_a_cached_property_runs_and_follows_its_parameter(kind, run):
     assert [last(block, run) for block in blocks] == [0.5, 0.5, 0.25, 0.5]
 
 
+def defined(seed, count, rows, kind="N"):
+    """Return random expressions that raise no error on some rows."""
+    expressions = random_expressions(seed, count, kind)
+    return {text: f for text, f in expressions.items() if not any(raises(f, u) for u in rows)}
+
+
+def raises(function, u):
+    try:
+        function(u.copy())
+    except (ArithmeticError, LookupError, ValueError):
+        return True
+    return False
+
+
 def assert_expressions(expressions, rows, outputs):
     for k, (text, function) in enumerate(expressions.items()):
         assert_array_equal(outputs[f"f{k}"], [function(u.copy()) for u in rows], text)
@@ -262,12 +276,25 @@ def assert_expressions(expressions, rows, outputs):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_random_expressions_compile_to_numpys_bits(seed, run):
-    expressions, rows = random_expressions(seed, 15), random_inputs(seed)
+    expressions = defined(seed, 20, rows := random_inputs(seed))
     assert_expressions(expressions, rows, run(fed(expressions.values(), rows), len(rows) - 1, 1))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_random_python_code_gives_its_bits_or_its_error(seed):
+    rows = random_inputs(seed)
+    for text, function in random_expressions(seed, 10, "S").items():
+        bad = [u for u in rows if raises(function, u)]
+        if len(good := [u for u in rows if not raises(function, u)]) > 1:
+            result = simulate(fed([function], good), len(good) - 1, 1, engine="python")
+            assert_expressions({text: function}, good, result)
+            for u in bad[:2]:
+                with pytest.raises(SimulationError, match=r"t = 1 s.*raised"):
+                    simulate(fed([function], [good[0], u]), 1, 1, engine="python")
+
+
 def test_random_expressions_of_constants_in_lanes_and_in_a_kept_plan():
-    expressions, rows = random_expressions(3, 8), random_inputs(3, 11)
+    expressions = defined(3, 10, rows := random_inputs(3, 11))
     diagram = fed(expressions.values(), rows, Constant(np.zeros(3)))
 
     def measure(result):
@@ -281,6 +308,7 @@ def test_random_expressions_of_constants_in_lanes_and_in_a_kept_plan():
 
 @needs_compiler
 def test_random_expressions_as_c(tmp_path):
-    expressions, rows = random_expressions(4, 30), random_inputs(4)
+    rows = random_inputs(4)
+    expressions = defined(4, 30, rows) | defined(4, 20, rows, "S")
     code = export_c(fed(expressions.values(), rows), 1)
     assert_expressions(expressions, rows, run_c(code, tmp_path, total=len(rows)))

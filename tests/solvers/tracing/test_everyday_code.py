@@ -1,7 +1,9 @@
 """Code as people write it compiles, and does what it does on numbers: it fails where they do."""
 
+import bisect
 import cmath
 import collections
+import ctypes
 import functools
 import math
 import sys
@@ -71,6 +73,7 @@ def filled(u):
     y[1:] += u[:2]
     A[0, 1], ones[2] = u[2], u[0]
     rest.fill(0)
+    np.fill_diagonal(A, u)
     rest[1] = u[0] / 3
     given, copied, like = np.array([0.0, 1, 2]), LEVELS.copy(), np.zeros_like(EDGES)
     given[0] = copied[1] = like[2] = u[2]
@@ -121,7 +124,7 @@ def without_else(u):  # noqa: RET503
 
 def guarded(u):
     if u[1] > 99:
-        raise ValueError(f"{u[1]} is too large")
+        raise ValueError(f"{u[1]:.1f} is too large")
     return math.sqrt(u[0]) if u[0] > 0 else 1 / math.log(-u[0]) if u[0] < -1 else 0.0
 
 
@@ -204,6 +207,7 @@ KINKED = [
     lambda u: np.array(SWITCHES[int(u[0] // 0.3) % 6]) + SWITCHES[int(u[1])][int(u[2])],
     lambda u: [u[1], 2.0, u[2], 4.0, 5.0][int(u[0])] + LAWS[int(u[1])](u[2]),
     lambda u: np.array([1.0, 2, 4])[int(u[0])] + (u[0] * VECTORS[int(u[1] * 2)]).imag,
+    lambda u: SWITCHES[bisect.bisect(EDGES, u[0])][1] + math.remainder(u[1], 0.7),
     lambda u: SETTINGS.levels[int(u[0])] + SETTINGS.maps["limit"](u[1]) + PAIR.levels[int(u[2])],
 ]
 EVERYDAY = SMOOTH + KINKED
@@ -451,6 +455,13 @@ def test_a_branch_that_is_never_taken_leaves_no_mark(capsys):
         with pytest.warns(FallbackWarning, match="changes a variable|outside the diagram"):
             assert_array_equal(simulate(ramped(function), 1, 1)["f"], [2, 1])
     assert (seen, counts, last, capsys.readouterr().out) == ([], {"calls": 0}, None, "")
+
+
+def test_foreign_code_is_called_only_when_its_branch_is_taken():
+    cell = (ctypes.c_byte * 1)()
+    with pytest.warns(FallbackWarning, match="compiled code"):
+        simulate(ramped(lambda u: ctypes.memset(cell, 1, 1) and u if u > 1e9 else u), 1, 1)
+    assert not cell[0]
 
 
 def test_other_threads_see_numpy_and_math_as_they_are():
