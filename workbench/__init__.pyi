@@ -52,4 +52,10 @@ from .solvers.linear import (
     to_control as to_control,
 )
 from .sweeps import Sweep as Sweep, sweep as sweep
-from .verdicts import Verdict as Verdict, detect as detect
+from .verdicts import (
+    Reference as Reference,
+    Verdict as Verdict,
+    detect as detect,
+    learn_reference as learn_reference,
+    load_reference as load_reference,
+)
