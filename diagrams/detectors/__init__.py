@@ -17,6 +17,7 @@ from .gpebo import gpebo
 from .gpebo_printed import gpebo_printed
 from .indicators import indicated
 from .open_loop import open_loop
+from .ripple import ripple
 from .rivals import eso, kalman, sliding_mode
 
 METHODS: dict[str, Callable[..., Diagram]] = {
@@ -29,9 +30,10 @@ METHODS: dict[str, Callable[..., Diagram]] = {
     "eso": eso,
     "sliding-mode": sliding_mode,
     "kalman": kalman,
+    "ripple": ripple,
 }
 # Those that give a residual, and so can take another indicator.
-OBSERVERS = [name for name in METHODS if name != "conductance"]
+OBSERVERS = [name for name in METHODS if name not in ("conductance", "ripple")]
 
 
 @public
@@ -49,6 +51,7 @@ def detector(
     | "conductance" | The unbalance of the phases' conductances | `turns`, `smooth_angle` |
     | "eso", "kalman" | Observers of the disturbance | `initial`, `bandwidth`, `per_speed` |
     | "sliding-mode" | A super-twisting observer of it | Those three, and `amplitude` |
+    | "ripple" | A change in the switching ripple of oversampled signals | |
 
     Args:
         name: One of the names above. An observer's name may end in "+sequence", which chooses that

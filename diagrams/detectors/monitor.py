@@ -17,6 +17,8 @@ from interturn.blocks.detection.decision import (
 )
 from interturn.blocks.detection.flywheel import Flywheel
 from interturn.blocks.detection.revolutions import TurnAverage
+from interturn.blocks.detection.ripple.alarm import HeldAlarm
+from interturn.blocks.detection.ripple.band import RippleBand
 from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram
@@ -35,6 +37,8 @@ PERSISTENCE = 0.14
 START_UP = 1.5
 # A transient fills about one window, and must be a small part of the noise's memory.
 NOISE_MEMORY = 8
+# A detector with these outputs needs only an alarm behind it.
+OWN_JUDGEMENT = {"amplitude", "threshold", "judged"}
 
 
 @public
@@ -56,7 +60,9 @@ def monitor(
     Args:
         detector: A detector's name, or a block with some of a detector's inputs and the output
             `fault_current`. Its outputs `amplitude`, `phase`, `unbalance` and `allowance` are
-            used where it has them.
+            used where it has them. One with `amplitude`, `threshold` and `judged`, such as
+            "ripple", judges for itself at any speed: its alarm is raised at once, and a baseline
+            only puts off the judging.
         motor: The motor, whose parameters may be rough.
         indicator: "magnitude", "sequence" or a block, as for `detector`. It reads the detector's
             output `residual`. By default the detector keeps its own, which is the magnitude for
@@ -100,6 +106,15 @@ def monitor(
     """
     checked("monitor", "motor", motor, instance(Motor))
     watched = as_detector(detector, motor, indicator)
+    if set(watched.outputs) >= OWN_JUDGEMENT:
+        unused = {"persistence": persistence, "min_voltage": min_voltage}
+        unused["min_speed"] = None if min_speed == MIN_SPEED else min_speed
+        for option, value in unused.items():
+            if value is not None:
+                raise refusal("monitor", option, value, "This detector judges for itself.")
+        healthy = 0.0 if baseline is None else _baseline(baseline).end
+        alarm = HeldAlarm(hysteresis, healthy if settle is None else settle)
+        return _in_seconds(watched, alarm, threshold)
     window = window_revolutions(watched)
     directed, allows = "unbalance" in watched.outputs, "allowance" in watched.outputs
     min_speed = checked("monitor", "min_speed", min_speed, non_negative)
@@ -174,6 +189,34 @@ def monitor(
     )
 
 
+def _in_seconds(watched: Block, alarm: HeldAlarm, threshold: float | None) -> Diagram:
+    """The stage behind a detector that knows its threshold, and when it can judge."""
+    level = "detector.threshold" if threshold is None else "threshold"
+    return _of_parts_present(
+        blocks={
+            "detector": watched,
+            "threshold": None if threshold is None else _fixed(threshold),
+            "alarm": alarm,
+            "unknown": Constant(-1.0),
+        },
+        wires=[
+            "detector.amplitude -> alarm.amplitude",
+            "detector.judged -> alarm.valid",
+            f"{level} -> alarm.threshold",
+        ],
+        outputs={
+            "fault_current": "detector.fault_current",
+            "amplitude": "detector.amplitude",
+            "score": "alarm.score",
+            "alarm": "alarm.alarm",
+            "judged": "alarm.judged",
+            "phase": "detector.phase" if "phase" in watched.outputs else "unknown",
+            "other_phase": "unknown",
+            "threshold": level,
+        },
+    )
+
+
 def _of_parts_present(
     blocks: Mapping[str, Block | None], wires: Iterable[str], outputs: Mapping[str, str]
 ) -> Diagram:
@@ -240,6 +283,11 @@ def _leaves(block: Block) -> Iterator[Block]:
             yield from _leaves(inner)
     else:
         yield block
+
+
+def reads_ripple(detector: Block) -> bool:
+    """Whether a detector needs signals that are sampled faster than the inverter switches."""
+    return any(isinstance(block, RippleBand) for block in _leaves(detector))
 
 
 def window_revolutions(detector: Block) -> int:

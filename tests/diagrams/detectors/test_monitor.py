@@ -100,7 +100,7 @@ def test_the_automatic_threshold_follows_the_noise_without_a_false_alarm():
 
 
 @pytest.mark.filterwarnings("ignore:.*lacks excitation")
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "ripple"])
 def test_it_works_behind_every_detector(name):
     result = replay(monitor(name, MOTOR), shorted((1, 1.5, 0.3)))
     assert changes(result, "alarm") == pytest.approx([0.315], abs=0.015)

@@ -1,0 +1,1 @@
+"""The parts of the `ripple` detector, which looks at the machine's admittance as it is switched."""

@@ -1,0 +1,262 @@
+"""The ripple that the healthy machine and its sensors give, learned while it runs."""
+
+import numpy as np
+
+from ...core.block import EVERY_STEP, Block, Signal, States
+from ...core.clock import Clock
+from ...core.parameters import Positive
+from ...core.ports import SCALAR, Port
+from ...machine.motor import MotorParameter
+from ...machine.ports import ANGLE, CURRENT_DQ
+from ..phasors import TINY, across, conjugate, rotation, times
+from .band import BRIEF, FLUXES, RATE, followed
+
+# Each term of the model, with the standard deviation of its weight before any data.
+DEVIATIONS = {
+    # Fixed in the stator: the phases' gains and timing differ. `HealthyFit` reads these four.
+    "unequal gains": 0.03,
+    "unequal gains, across": 0.03,
+    "unequal lags": 0.05,
+    "unequal lags, across": 0.05,
+    # Fixed in the rotor.
+    "1/L_d": 0.5,
+    "1/L_q": 0.5,
+    "turned axes": 0.2,
+    "turned current": 0.03,
+    "saturation of d": 1.0,
+    "saturation of q": 1.0,
+    # The sensors' lag and the iron's loss.
+    "lag of d": 1.0,
+    "lag of q": 1.0,
+    "lag across": 0.05,
+    "second lag of d": 0.3,
+    "second lag of q": 0.3,
+    # In µs. Measured voltages leave these at 0.
+    "dead time": 1.0,
+    "dead time, lagged": 0.5,
+    "dead time, by axis": 0.2,
+}
+SPREAD, TERMS = np.array([*DEVIATIONS.values()]), len(DEVIATIONS)
+REGRESSORS = Port((TERMS, 2), "A")
+POWER = Port((), "A^2")
+ASYMMETRY = Port((2, 3))
+D, Q = np.eye(2)
+
+
+class RippleRegressor(Block):
+    r"""The terms of which a healthy drive's ripple current is a weighted sum.
+
+    $$ i = \big(\Theta_0 + \Theta_1 s + \Theta_2 s^2\big)\, Q^{-1} (\psi + t_d\, \psi_d) $$
+
+    The matrices $\Theta$ have parts that are fixed in the rotor, for the inductances, the iron's
+    loss and the sensors' lag, and small ones that are fixed in the stator, for unequal sensors.
+    Two more terms let the inductances change with the current.
+
+    Args:
+        motor: The motor, whose parameters may be rough.
+
+    Inputs:
+        flux: That of `RippleBand`: $\psi$ and its derivatives, in Wb.
+        dead_flux: That of `RippleBand`: $\psi_d$ and its derivatives, in Wb.
+        i_dq: The current, in A.
+        theta: The electrical angle, in rad.
+
+    Outputs:
+        nominal: $Q^{-1} \psi$, the ripple current of the given motor, in A.
+        Psi: The 18 terms that correct it, each as a row in dq, in A.
+    """
+
+    motor: MotorParameter
+
+    inputs = {"flux": FLUXES, "dead_flux": FLUXES, "i_dq": CURRENT_DQ, "theta": ANGLE}
+    outputs = {"nominal": CURRENT_DQ, "Psi": REGRESSORS}
+    sample_period = EVERY_STEP
+    symbol = r"$Q^{-1}\psi$"
+
+    # In s: the lag that takes the ripple off the current.
+    SMOOTHING = 2e-4
+    # Smaller moves of the load would let its two terms fit whatever moves with them.
+    BACKLASH = 0.01
+    # In RMS ripples. Near zero current the sign at an edge is unknown, and a wrong one would teach
+    # the fit that there is no dead time. The terms fade in from here to twice as much.
+    LIGHT = 2.0
+
+    @property
+    def _inductances(self) -> Signal:
+        return np.array([self.motor.L_d, self.motor.L_q])
+
+    def _load(self, i_dq: Signal) -> Signal:
+        """The share of the flux that the current makes."""
+        linkage = np.linalg.norm(self._inductances * i_dq)
+        return linkage / (linkage + self.motor.flux + TINY)
+
+    def initial_state(self, i_dq: Signal) -> States:
+        return {"current": i_dq, "power": 0.0, "load": self._load(i_dq)}
+
+    def update(
+        self, flux: Signal, i_dq: Signal, current: Signal, power: Signal, load: Signal, clock: Clock
+    ) -> States:
+        steps, nominal, now = self.SMOOTHING / clock.dt, self.nominal(flux), self._load(current)
+        return {
+            "current": followed(current, i_dq, steps),
+            "power": followed(power, nominal @ nominal, steps),
+            "load": np.clip(load, now - self.BACKLASH, now + self.BACKLASH),
+        }
+
+    def nominal(self, flux: Signal) -> Signal:
+        return flux[0] / self._inductances
+
+    def Psi(
+        self,
+        flux: Signal,
+        dead_flux: Signal,
+        theta: Signal,
+        current: Signal,
+        power: Signal,
+        load: Signal,
+    ) -> Signal:
+        plain, rate, second_rate = flux / self._inductances
+        crossed, crossed_rate, _ = flux[:, ::-1] * np.mean(1 / self._inductances)
+        mirrored, mirrored_rate = (conjugate(times(x, rotation(2 * theta))) for x in (plain, rate))
+        loaded = np.linalg.norm(current) / (self.LIGHT * np.sqrt(power) + TINY) - 1
+        dead, dead_rate, _ = np.clip(loaded, 0.0, 1.0) * dead_flux / self._inductances
+        terms = {
+            "unequal gains": mirrored,
+            "unequal gains, across": across(mirrored),
+            "unequal lags": mirrored_rate,
+            "unequal lags, across": across(mirrored_rate),
+            "1/L_d": D * plain,
+            "1/L_q": Q * plain,
+            "turned axes": crossed,
+            "turned current": across(plain),
+            "saturation of d": load * D * plain,
+            "saturation of q": load * Q * plain,
+            "lag of d": D * rate,
+            "lag of q": Q * rate,
+            "lag across": crossed_rate,
+            "second lag of d": D * second_rate,
+            "second lag of q": Q * second_rate,
+            "dead time": dead,
+            "dead time, lagged": dead_rate,
+            "dead time, by axis": conjugate(dead),
+        }
+        return np.stack([deviation * terms[name] for name, deviation in DEVIATIONS.items()])
+
+
+class HealthyFit(Block):
+    r"""A Kalman filter for the weights of `RippleRegressor`, which forgets old data.
+
+    $$ e = i - Q^{-1} \psi - \Psi^T \Theta $$
+
+    Args:
+        memory: The time over which old data are forgotten, in s.
+
+    Inputs:
+        current: The ripple current $i$, in A.
+        nominal: $Q^{-1} \psi$, in A.
+        Psi: The terms $\Psi$, in A.
+        corner: That of `RippleBand`, in rad/s.
+        age: That of `RipplePresence`.
+        novelty: That of `RipplePresence`. It adds to the doubt, and shortens the memory.
+        hold: 1 while nothing may be learned.
+
+    Outputs:
+        residual: $e$, in A.
+        doubt: The square of the error that the model may have, in A².
+        power: The mean square of the ripple, nominal or learned, whichever is less, in A².
+        asymmetry: The phasor of the unequal gains and its variance, and the same for the lags.
+    """
+
+    memory: Positive = 0.1
+
+    inputs = {
+        "current": CURRENT_DQ,
+        "nominal": CURRENT_DQ,
+        "Psi": REGRESSORS,
+        "corner": RATE,
+        "age": SCALAR,
+        "hold": SCALAR,
+        "novelty": SCALAR,
+    }
+    outputs = {"residual": CURRENT_DQ, "doubt": POWER, "power": POWER, "asymmetry": ASYMMETRY}
+    sample_period = EVERY_STEP
+    symbol = r"$i-\Psi^T\hat\Theta$"
+
+    # In radians of the corner: until the band has rung out, between two independent errors, and
+    # over which the misfit is taken. That is brief, so that a sudden one at once counts for less.
+    START, CORRELATION, SUDDEN = 40.0, 1.5, 5.0
+    # The share of the ripple to which the model is trusted, however clean the data are.
+    MODEL_ERROR = 0.04
+    # The doubt holds so many standard deviations of the fit, and a share of the ripple: always the
+    # second, and the third under a wholly new pattern.
+    SURE, LEAST_DOUBT, NOVEL_DOUBT = 2.0, 0.01, 0.8
+    # In radians of the corner: the memory under a wholly new pattern.
+    RELEARNING = 300.0
+
+    def initial_state(self) -> States:
+        return {
+            "Theta": np.zeros(TERMS),  # in units of each deviation
+            "covariance": np.eye(TERMS),
+            "in_turn": np.eye(TERMS)[0],
+            "powers": np.zeros(2),
+            "misfit": 0.0,
+            "doubt": 0.0,
+        }
+
+    def residual(self, current: Signal, nominal: Signal, Psi: Signal, Theta: Signal) -> Signal:
+        return current - nominal - Theta @ Psi
+
+    def power(self, powers: Signal) -> Signal:
+        return np.min(powers)
+
+    def asymmetry(self, Theta: Signal, covariance: Signal) -> Signal:
+        phasors = np.reshape((SPREAD * Theta)[:4], (2, 2))
+        variances = np.reshape((SPREAD**2 * np.diag(covariance))[:4], (2, 2))
+        return np.column_stack([phasors, np.sum(variances, axis=1)])
+
+    def update(
+        self,
+        current: Signal,
+        nominal: Signal,
+        Psi: Signal,
+        corner: Signal,
+        age: Signal,
+        hold: Signal,
+        Theta: Signal,
+        covariance: Signal,
+        in_turn: Signal,
+        powers: Signal,
+        misfit: Signal,
+        doubt: Signal,
+        novelty: Signal,
+        clock: Clock,
+    ) -> States:
+        step, error = corner * clock.dt, self.residual(current, nominal, Psi, Theta)
+        squares = np.sum(np.stack([nominal, current - error]) ** 2, axis=1)
+        powers = followed(powers, squares, BRIEF / step)
+        misfit = followed(misfit, error @ error, self.SUDDEN / step)
+        variance = (misfit / 2 + self.MODEL_ERROR**2 * powers[0]) * self.CORRELATION / step + TINY
+        learns = (age > self.START) * (1 - hold)
+        faded = learns * (clock.dt / self.memory + novelty * step / self.RELEARNING)
+
+        d, q = (
+            (y, row, learns / variance) for y, row in zip(current - nominal, Psi.T, strict=True)
+        )
+        # Forgetting would lose the prior too, so each weight in turn is told of it again.
+        prior = (0.0, in_turn, TERMS * faded)
+        x, P, unsure = Theta, covariance, []
+        for y, row, weight in (d, q, prior):
+            spread = P @ row
+            unsure.append(row @ spread)
+            gain = weight / (1 + weight * unsure[-1])
+            x, P = x + spread * (gain * (y - row @ x)), P - gain * np.outer(spread, spread)
+        share = np.hypot(self.LEAST_DOUBT, self.NOVEL_DOUBT * novelty)
+        now = self.SURE**2 * np.abs(unsure[0] + unsure[1]) + share**2 * np.mean(squares)
+        return {
+            "Theta": x,
+            "covariance": (1 + faded) * P,
+            "in_turn": np.hstack([in_turn[-1], in_turn[:-1]]),
+            "powers": powers,
+            "misfit": misfit,
+            "doubt": followed(doubt, now, self.SUDDEN / step),
+        }
