@@ -159,7 +159,7 @@ class PMSM(Block):
         return 2 * _share(self._short, eta) / 3 * np.abs(i_f) if self._short else 0.0
 
     def _look(self) -> Look:
-        return written("PMSM with fault" if self.fault else "PMSM")
+        return written("PMSM", "with fault") if self.fault else written("PMSM")
 
 
 class PhasePMSM(PMSM):

@@ -30,6 +30,9 @@ from .steady_state import OWNER, SteadyState, peak, steady_state
 
 # The rotor's true motion is marked r, since θ and ω are what the controller measures.
 ROTOR_LABELS = {
+    "to_stator ->": r"$i_{\alpha\beta}$",
+    "to_rotor ->": r"$v_{dq}^{\mathrm{true}}$",
+    "motor.v_dq": "",
     **{f"{name}.theta": r"$\theta_r$" for name in ("mechanics", "motor", "to_rotor", "to_stator")},
     **{f"{name}.omega": r"$\omega_r$" for name in ("mechanics", "motor")},
     **dict.fromkeys(["to_rotor.alpha_beta", "to_stator.dq", "inverter.command"], ""),
@@ -161,13 +164,15 @@ def realistic_drive(
             **{port: f"motor.{port}" for port in ("i_flux", "i_f", "fault_current")},
         },
     )
-    return in_notation(
+    diagram = in_notation(
         _with_flaws(diagram, motor, rating, errors),
         labels=ROTOR_LABELS,
         names={"d_current": r"$\Delta i_d$"},
         flip=["to_stator", "to_phases", "sensors"],
-        tags=["mechanics.theta", "mechanics.omega"],
+        tags=["mechanics.theta", "mechanics.omega", "-> inverter.i_abc"],
     )
+    line = dict.fromkeys(["terminals ->", "sensors.i_abc"], r"$i_{abc}^{\mathrm{line}}$")
+    return diagram.styled(labels=line) if errors.iron_loss else diagram
 
 
 def _with_flaws(drive: Diagram, motor: Motor, rating: Rating, errors: Imperfections) -> Diagram:
