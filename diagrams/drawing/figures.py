@@ -277,7 +277,7 @@ class Figure:
         level = [_reaches(slot)[1] for slot in self._y if slot not in taps]
         above, below = (max(sizes) for sizes in zip((RADIUS, RADIUS), *level, strict=True))
         if len(sides) == 2:
-            self._caption(y + (below if below > RADIUS else RADIUS - 2), 1, ahead * 11, ahead < 0)
+            self._caption(y + (below if below > RADIUS else RADIUS - 2), 1, -ahead * 7, ahead > 0)
         elif sides == [1]:
             self._caption(y - above, -1)
         else:
@@ -349,7 +349,8 @@ class Figure:
         near = (box for box in self.boxes if box.top < y and box.bottom > top + 1)
         edges = (side * (edge - x) for box in near for edge in (box.left, box.right))
         short = tag.text.width < SHORT_NAME
-        away = math.ceil(max(edges) + max(7, short * tag.text.width / 2 + 2))
+        gap = 12 if self._node.look.form == "sum" else 7  # or a sign would seem to be the name's
+        away = math.ceil(max(edges) + max(gap, short * tag.text.width / 2 + 2))
         root, tip = (x + side * away, y), (x + side * away, y - TAG)
         self._add(junction(root, tag.signal, tag.mark.colour, tag.heavy))
         at = tip[0] + side * 4 * (not short), y - _branch_rise(tag)

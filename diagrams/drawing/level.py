@@ -24,6 +24,8 @@ from .text import BLANK, NAMED, NORMAL, SMALL, SYMBOL, Text, one_line
 
 # A circle has room for this many inputs: from the left, from below and from above.
 ROUND_INPUTS = 3
+# What a gain shows whose value is too large to write.
+ANY_MATRIX = "$K$"
 # Names that say no more than a port's side and order do.
 EMPTY_INPUT, EMPTY_OUTPUT = re.compile(r"u|in\d*"), re.compile(r"y|out\d*")
 
@@ -221,9 +223,11 @@ class Level:
         titled = form == "subsystem" or node.inner
         if titled:
             node.lines, caption = (caption or self._name(name, NORMAL),), BLANK
+        elif form == "gain" and node.title.string == ANY_MATRIX and self._name(name, NORMAL).math:
+            node.lines = (self._name(name, NORMAL),)
         if isinstance(label, str):
-            node.label = one_line(label)
             lines = [self._typeset(line, name, NORMAL, SYMBOL) for line in label.splitlines()]
+            node.label = tuple(lines)
             if form in ("sum", "bar"):  # they have no room inside
                 caption = self._label(name, NORMAL)
             elif form == "gain" or node.inner:

@@ -8,6 +8,8 @@ from interturn.blocks.display.symbols import ACCENTS, GREEK, SUPERSCRIPTS, as_sy
 from .text import NAMED, NORMAL, Text, formula, one_line
 
 _SPELT_AS_TEX = str.maketrans({letter: f"\\{name}" for letter, name in GREEK.items()})
+_LETTERS = {name: letter for letter, name in GREEK.items()}
+_FRACTION = r"\\d?frac\{([^{}]*)\}\{([^{}]*)\}"
 
 
 def named(name: str, size: float = NORMAL) -> Text:
@@ -36,6 +38,21 @@ def reading(text: Text) -> str:
 
 def _accent_first(found: re.Match[str]) -> str:
     return ACCENTS[found[2]] + found[1]
+
+
+def spelt_out(label: str) -> str:
+    r"""Write simple mathematics as plain text: `$\hat\Theta_{dq}$` is Θ̂_dq. The rest stays."""
+    text = re.sub(r"\\(?:math(?:rm|it|cal)|text)\{(\w*)\}|(?<!\\)\$", r"\1", label)
+    text = re.sub(r"\\[,;:! ]", " ", text).replace(r"\imath", "i")
+    text = re.sub(r"\\([A-Za-z]+) ?", lambda found: _LETTERS.get(found[1], found[0]), text)
+    for mark, accent in ACCENTS.items():
+        text = re.sub(rf"\\{accent} ?(?:\{{(\w)\}}|(\w))", rf"\1\2{mark}", text)
+    text = re.sub(r"\{([\w*+-]*)\}", r"\1", re.sub(_FRACTION, _slashed, text))
+    return label if re.search(r"[\\{}]", text) else text
+
+
+def _slashed(found: re.Match[str]) -> str:
+    return "({}/{})".format(*(part if part.isalnum() else f"({part})" for part in found.groups()))
 
 
 def unit_text(unit: str) -> str:

@@ -74,7 +74,7 @@ class Node:
     Attributes:
         lines: What is written inside it. For a port or a frame, that is its name.
         caption: What is written under it.
-        label: The author's label, as it was typed.
+        label: The lines of the author's label.
         fixed_order: Whether its ports must keep their order.
         flipped: Whether it faces left. None leaves that to the layout.
         on_frame: Whether it is a port that lies on the frame around its level.
@@ -89,7 +89,7 @@ class Node:
     look: Look
     lines: tuple[Text, ...] = ()
     caption: Text = BLANK
-    label: str | None = None
+    label: tuple[Text, ...] | None = None
     mark: Mark = Mark.NONE
     inner: "Sheet | None" = None
     inputs: list[Slot] = field(default_factory=list)

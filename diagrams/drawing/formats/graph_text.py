@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from html import escape
 
+from ..notation import spelt_out
 from ..sheet import Mark, Node, Sheet, Slot, Wire
 from ..text import Text
 
@@ -32,8 +33,9 @@ class _Graph:
 
 
 def _plain(*texts: Text) -> str:
-    """These programs set no mathematics, so names and labels stay as they were typed."""
-    return " ".join(text.typed or text.string for text in texts if text.string)
+    """These programs set no mathematics, so names stay as they were typed."""
+    plain = (text.typed or (spelt_out(text.string) if text.math else text.string) for text in texts)
+    return " ".join(dict.fromkeys(filter(None, plain)))
 
 
 def _name(node: Node) -> str:
@@ -45,7 +47,7 @@ def _name(node: Node) -> str:
 def _kind(node: Node) -> str:
     if node.is_port or node.look.form == "subsystem":
         return ""
-    return node.kind if node.label is None else node.label
+    return node.kind if node.label is None else _plain(*node.label)
 
 
 def _input_text(slot: Slot) -> str:
@@ -111,8 +113,9 @@ def to_mermaid(sheet: Sheet) -> str:
     lines = list(_mermaid_nodes(sheet, graph))
     for k, wire in enumerate(graph.wires):
         source, target = wire.source, wire.target
-        ports = " → ".join(filter(None, (_plain(source.label), _input_text(target))))
-        text = " ".join(filter(None, (ports, _plain(*source.notes, *target.notes))))
+        port = _input_text(target) or target.port * (len(target.node.inputs) > 1)
+        start = _plain(source.label, *source.notes, *target.notes)
+        text = " → ".join(dict.fromkeys(filter(None, (start, port))))
         arrow = ("==>" if wire.is_vector else "-->") + f'|"{_mermaid_text(text)}"|' * bool(text)
         lines.append(f"{graph.ids[graph.end(source)]} {arrow} {graph.ids[graph.end(target)]}")
         if wire.mark is not Mark.NONE:

@@ -24,7 +24,7 @@ PACKINGS = ((7.0, True), (5.5, True), (4.0, True), (4.0, False), (3.0, False), (
 
 # Costs.
 CROSSING = 1.6
-BEND = 0.3
+BEND = 0.4
 ROW_OF_WIRE = 0.06
 ROW_OF_HEIGHT = 0.15
 ROW_OF_STRETCH = 0.12
@@ -137,7 +137,7 @@ class Arrangement:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
             cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
         for node, source in self._columns.under.items():
-            cost += FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
+            cost += 1.5 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
         for into, out in self._throughs:
             if min(self._importance[into], self._importance[out]) == main:
                 cost += BEND * min(abs(self.rows[into] - self.rows[out]), 3)

@@ -12,8 +12,8 @@ from ..sheet import Node, Sheet, Slot, Wire
 
 # These are taken for the feedback path even if nothing else reads their input.
 SENSOR_KINDS = ("Gain", "Delay", "UnitDelay", "Filter", "SampleHold")
-# The share of trials in which a source gets a column to itself.
-OWN_COLUMN = 0.35
+# The share of trials in which sources may get a column to themselves, and of those that do.
+OWN_COLUMN = 0.5
 
 
 @dataclass
@@ -49,14 +49,15 @@ class Flow:
         self.forward = self._without_cycles()
         self.order: list[Node] = list(nx.topological_sort(self.forward))
         self.before: dict[Node, int] = {}
-        self.after: dict[Node, int] = {}
+        self.after: dict[Node, float] = {}
         for node in self.order:
             earlier = (self.before[each] + 1 for each in self.forward.pred[node])
             self.before[node] = max(earlier, default=int(node.look.form != "input"))
-        for node in reversed(self.order):
-            later = (self.after[each] + 1 for each in self.forward[node] if not each.is_port)
-            self.after[node] = max(later, default=0)
         self.taps = self._side_inputs()
+        for node in reversed(self.order):
+            onward = (w for w in self.leaving[node] if self.forward.has_edge(node, w.target.node))
+            later = (self._length_from(wire) for wire in onward if not wire.target.node.is_port)
+            self.after[node] = max(later, default=0)
         self._place, self._precedence = self._places()
 
     def record(self) -> None:
@@ -75,7 +76,13 @@ class Flow:
             return 2.5 if source.flipped and target.flipped else 1.5
         if not self.forward.has_edge(source, target):
             return 0
-        return self.before[source] + self.after[target] + (target.on_frame or not target.is_port)
+        return self.before[source] + self._length_from(wire)
+
+    def _length_from(self, wire: Wire) -> float:
+        """Of two paths of one length, that which goes straight into a sum counts as the longer."""
+        target = wire.target.node
+        own = (target.on_frame or not target.is_port) - (wire.target in self.taps) / 4
+        return own + self.after[target]
 
     def through(self, node: Node) -> tuple[Wire, Wire] | None:
         """Return the most important wire into a node and the most important out of it."""
@@ -86,7 +93,8 @@ class Flow:
 
     def columns(self, chance: random.Random | None = None) -> Columns:
         """Assign columns. With `chance`, whatever is free to move takes a random place."""
-        graph = self._with_own_columns(chance) if chance else self._precedence
+        roomy = chance and chance.random() < OWN_COLUMN
+        graph = self._with_own_columns(chance) if chance and roomy else self._precedence
         order = list(nx.topological_sort(graph))
         level: dict[Hashable, int] = dict.fromkeys(order, 1)
 
@@ -166,42 +174,43 @@ class Flow:
         return place, graph
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":
-        """Search depth first from the references, and drop each wire that closes a cycle.
+        """Take the wires in turn, the likeliest to feed back last, but none that closes a cycle."""
+        steps = self._steps()
 
-        The author's tags come last, so that a loop is closed by a tag if it has one.
-        """
-        drawn = {node: [w for w in own if not w.tagged] for node, own in self.leaving.items()}
-        driven = {wire.target.node for own in drawn.values() for wire in own}
+        def lateness(wire: Wire) -> tuple[bool, bool, int]:
+            back = steps[wire.source.node] - steps[wire.target.node]
+            return bool(wire.tagged), back > 0 and wire.target.label.string == "−", back
+
+        graph: nx.DiGraph[Node] = nx.DiGraph()
+        graph.add_nodes_from(self.sheet.nodes)
+        wires = [wire for wire in self.sheet.wires if not wire.feeds_back]
+        for wire in sorted(wires, key=lateness):
+            if not nx.has_path(graph, wire.target.node, wire.source.node):
+                graph.add_edge(wire.source.node, wire.target.node)
+        return graph
+
+    def _steps(self) -> dict[Node, int]:
+        """Count the wires from the references to each node, and then from the other sources."""
+        drawn = nx.DiGraph((w.source.node, w.target.node) for w in self.sheet.wires if not w.tagged)
+        drawn.add_nodes_from(self.sheet.nodes)
 
         def lateness(node: Node) -> tuple[bool, bool]:
-            fed = [wire.target for wire in self.leaving[node]]
+            fed = (wire.target for wire in self.leaving[node])
             compared = any(
                 slot.node.look.signs[:1] == "+"
                 and "−" in slot.node.look.signs
                 and slot is slot.node.inputs[0]
                 for slot in fed
             )
-            return node in driven, not (compared or node.is_port)
+            if drawn.pred[node]:  # a loop with no reference starts at its comparison
+                return True, "−" not in node.look.signs
+            return False, not (compared or node.is_port)
 
-        graph: nx.DiGraph[Node] = nx.DiGraph()
-        graph.add_nodes_from(self.sheet.nodes)
-        finished: dict[Node, bool] = {}
+        steps: dict[Node, int] = {}
         for root in sorted(self.sheet.nodes, key=lateness):
-            stack = [] if root in finished else [(root, iter(drawn[root]))]
-            while stack:
-                node, wires = stack[-1]
-                finished[node] = False
-                if (wire := next(wires, None)) is None:
-                    finished[stack.pop()[0]] = True
-                elif not wire.feeds_back and finished.get(target := wire.target.node, True):
-                    graph.add_edge(node, target)
-                    if target not in finished:
-                        stack.append((target, iter(drawn[target])))
-        for wire in self.sheet.wires:
-            ends = wire.source.node, wire.target.node
-            if wire.tagged and not wire.feeds_back and not nx.has_path(graph, *ends[::-1]):
-                graph.add_edge(*ends)
-        return graph
+            if root not in steps:
+                steps = nx.single_source_shortest_path_length(drawn, root) | steps
+        return steps
 
     def _feedback_path(self) -> list[Node]:
         """Find the blocks that only pass a signal back, which face left."""

@@ -153,11 +153,11 @@ class _Search:
         self.first = self._fresh(0)
 
     def best(self) -> Arrangement:
-        fresh = [self.first, *map(self._fresh, range(1, self._trials))]
+        fresh = [self.first, *map(self._fresh, range(1, 2 * self._trials - 1))]
         # Of the best few, the one that gains most from variation is seldom the first.
         rounds = self._trials if self._trials > 2 else 0
-        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:4]]
-        return self._refine(min(leaders, key=self._cost), range(rounds, 4 * rounds))
+        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:3]]
+        return self._refine(min(leaders, key=self._cost), range(rounds, 3 * rounds))
 
     def _fresh(self, seed: int) -> Arrangement:
         effort = self._page.effort * EFFORT / self._trials

@@ -21,7 +21,7 @@ FEEDBACK_ABOVE = 0.4
 
 HOT, WARM, COLD = 0.7, 0.25, 0.08
 # Moves for each node and lane: from a random start, and in a variation.
-MOVES_PER_ITEM = 25
+MOVES_PER_ITEM = 12
 SHAKES = (0.3, 0.6, 1, 3)
 # A slot's key is its node's plus a multiple of this.
 SLOT_STEP = 1e-12

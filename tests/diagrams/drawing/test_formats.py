@@ -13,7 +13,7 @@ from support.drawing_cases import random_diagram
 from support.drawing_geometry import Picture, faults
 
 from interturn import Diagram
-from interturn.blocks import Gain, Integrator, ParameterError, Step
+from interturn.blocks import Gain, Integrator, Mux, ParameterError, Step
 from interturn.diagrams.drawing import FORMATS
 from interturn.diagrams.drawing.formats import painter
 
@@ -77,6 +77,16 @@ def test_names_stay_text_in_tikz(tmp_path):
     assert r"\_$\omega$\textasciicircum{}\textasciitilde{}\textbar{}\textasciigrave{}" in text
     assert text.startswith(r"\begin{tikzpicture}")
     assert text in written(tmp_path, "tex")
+
+
+def test_mermaid_spells_out_mathematics_and_tells_operands_apart(tmp_path):
+    pair = Diagram({"a": Step(), "b": Step(), "m": Mux(2)}, ["a -> m.in2", "b -> m.in1"])
+    labels = {"a ->": r"$\hat\Theta_{\mathrm{FCT}}$", "b": r"$\dfrac{\lambda}{s+\lambda}$"}
+    pair.draw(path := tmp_path / "pair.mmd", labels=labels)
+    text = re.sub(r"#(\d+);", lambda found: chr(int(found[1])), path.read_text(encoding="utf-8"))
+    assert '|"Θ\N{COMBINING CIRCUMFLEX ACCENT}_FCT → in2"|' in text
+    assert '|"in1"|' in text
+    assert "(λ/(s+λ))" in text
 
 
 def test_labels_stay_text_in_svg_dot_and_mermaid(tmp_path):

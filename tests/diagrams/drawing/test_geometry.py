@@ -1,12 +1,16 @@
 import re
 from functools import cache
+from itertools import product
 
+import networkx as nx
 import pytest
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
 from support.drawing_cases import BUILT_IN, random_choices, random_diagram
-from support.drawing_geometry import Picture, faults, measures
+from support.drawing_geometry import Ink, Picture, distance, faults, measures
 
 from interturn import Diagram
-from interturn.blocks import Filter, Gain, Integrator, Step, Sum
+from interturn.blocks import Filter, Gain, Integrator, Saturation, Step, Sum
 from interturn.diagrams.drawing.layout import search
 
 
@@ -133,12 +137,74 @@ def test_a_loop_looks_like_a_textbook_one_in_whatever_order_it_is_listed():
     assert back.points[1, 0] < back.points[0, 0]
 
 
+def pid_loop():
+    blocks = {"r": Step(), "e": Sum("+-"), "u": Sum("+++"), "limit": Saturation(-1, 1)}
+    blocks |= {"kp": Gain(2), "ki": Gain(1), "kd": Gain(3), "x": Integrator(), "plant": Filter(1)}
+    wires = ["e -> kp -> u.in1", "e -> ki -> x -> u.in2", "e -> kd -> u.in3"]
+    return Diagram(blocks, [*wires, "r -> e.in1", "u -> limit -> plant -> e.in2"])
+
+
+def is_a_row(picture, *names):
+    xs, ys = zip(*centres(picture, *names), strict=True)
+    return list(xs) == sorted(xs) and len(set(ys)) == 1
+
+
+def test_parallel_branches_keep_their_wires_about_a_straight_main_path():
+    picture = Picture(pid_loop().draw().svg())
+    assert picture.find("tag") == []
+    assert is_a_row(picture, "r", "e", "ki", "x", "u", "limit", "plant")
+
+
+def test_anti_windup_feeds_back_and_leaves_the_integrator_on_the_forward_path():
+    blocks = {"excess": Sum("-+"), "back": Gain(10), "rate": Sum("++")}
+    wires = ["u -> excess.in1", "limit -> excess.in2", "excess -> back -> rate.in2"]
+    diagram = pid_loop().add(blocks, [*wires, "ki -> rate.in1", "rate -> x"])
+    assert is_a_row(Picture(diagram.draw().svg()), "e", "ki", "rate", "x", "u", "limit")
+
+
+def test_a_loop_whose_reference_is_hidden_starts_at_its_comparison():
+    assert is_a_row(Picture(pid_loop().draw(hide=["r"]).svg()), "e", "ki", "x", "u", "plant")
+
+
+def test_a_block_put_into_a_flipped_path_faces_left_too():
+    back = {"one": Filter(2), "two": Filter(3)}
+    kept = pid_loop().add(back, ["plant -> one -> two -> e.in2"]).styled(flip=list(back))
+    longer = kept.add({"noise": Step(), "noisy": Sum()}, ["one -> noisy.in1", "noisy -> two"])
+    picture = Picture(longer.rewire("noise -> noisy.in2").draw().svg())
+    assert is_a_row(picture, "two", "noisy", "one")
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"), [("axis-estimator", 1), ("adaptive-gpebo", 2), ("monitor-gpebo", 1)]
+)
+def test_built_ins_do_not_fall_apart_into_islands(name, parts):
+    picture = Picture(built_in(name)[1])
+    ink = nx.Graph()
+    for signal, graph in Ink(picture, picture.segments()).graphs.items():
+        ink.add_edges_from(((signal, one), (signal, other)) for one, other in graph.edges)
+    blocks = picture.find("block")
+    for end, block in product(list(ink), blocks):
+        if distance(block.box, end[1]) < 0.1:
+            ink.add_edge(end, block.owner)
+    assert (
+        sum(any(b.owner in part for b in blocks) for part in nx.connected_components(ink)) == parts
+    )
+
+
+def test_no_script_in_a_built_in_is_under_6_pt():
+    """Matplotlib's own parser tells the size of each letter."""
+    parser = MathTextParser("path")
+    for name in BUILT_IN:
+        for label in Picture(built_in(name)[1]).labels:
+            if "$" in label.text:
+                glyphs = parser.parse(label.text, 72, FontProperties(size=8.6)).glyphs
+                assert min(glyph[1] for glyph in glyphs) >= 6, label.text
+
+
 def test_the_drive_s_main_path_is_straight():
     picture = Picture(built_in("drive")[1])
     path = "speed_ref", "speed_error", "speed_pi", "current_error", "current_pi"
-    xs, ys = zip(*centres(picture, *path), strict=True)
-    assert list(xs) == sorted(xs)
-    assert len(set(ys)) == 1
+    assert is_a_row(picture, *path)
 
 
 def shifted(svg, pattern, dx, dy, count=0):

@@ -58,6 +58,11 @@ def test_built_ins_give_like_signals_symbols_of_their_own(name, owner):
     assert not any(owner in tag for tag in picture_of(BUILT_IN[name](), depth=1).texts("tag"))
 
 
+def test_a_matrix_gain_shows_its_own_symbol():
+    gains = Diagram({"A": Gain(np.eye(2)), "B": Gain(np.eye(2)), "mixer": Gain(np.eye(2))})
+    assert sorted(picture_of(gains).texts("sign")) == ["$A$", "$B$", "$K$"]
+
+
 def test_a_wire_that_is_given_twice_is_marked_twice():
     assert len(picture_of(Diagram(CHAIN.blocks, ["a -> k", "a -> k"])).find("clash")) == 2
 
