@@ -34,7 +34,7 @@ def weights(picture, signal):
         (Gain(-0.25), "−0.25"),
         (Gain(12346), "12350"),
         (Gain(-2.5e-6), r"$-2.5{\cdot}10^{-6}$"),
-        (Gain([[1, 2], [3, 4]]), "$K$"),
+        (Gain([[1, 2], [3, 4]]), "$b$"),
         (Constant([1, 2]), "[1, 2]"),
         (blocks.FilteredDerivative(100), r"$\dfrac{100s}{s+100}$"),
         (blocks.Delay(1e-5), "$e^{-0.00001s}$"),

@@ -141,7 +141,9 @@ def pid_loop():
     blocks = {"r": Step(), "e": Sum("+-"), "u": Sum("+++"), "limit": Saturation(-1, 1)}
     blocks |= {"kp": Gain(2), "ki": Gain(1), "kd": Gain(3), "x": Integrator(), "plant": Filter(1)}
     wires = ["e -> kp -> u.in1", "e -> ki -> x -> u.in2", "e -> kd -> u.in3"]
-    return Diagram(blocks, [*wires, "r -> e.in1", "u -> limit -> plant -> e.in2"])
+    return Diagram(
+        blocks, [*wires, "r -> e.in1", "u -> limit -> plant -> e.in2"], {}, {"y": "plant"}
+    )
 
 
 def is_a_row(picture, *names):
