@@ -116,6 +116,7 @@ def _as_list(kind: type[Frozen], name: str, value: Any, place: Place) -> list[An
     if not isinstance(value, np.ndarray | tuple) or name not in kind._checks:
         return None
     plain = value.tolist() if isinstance(value, np.ndarray) else list(value)
+    plain = [each.tolist() if isinstance(each, np.ndarray) else each for each in plain]
     try:
         back = kind._checks[name](fitted(kind, name, plain, place))
     except (Remedy, FileMistake):
