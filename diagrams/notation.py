@@ -25,7 +25,7 @@ SYMBOLS = {
 }
 # What is written under a block, by its name.
 NAMES = {
-    **dict.fromkeys(["F", "pF", "error", "magnitude", "residual", "terminals", "middle"], ""),
+    **dict.fromkeys(["error", "magnitude", "residual", "terminals", "middle"], ""),
     "current_pi": "current PI",
     "dc_link": "DC link",
     "speed_pi": "speed PI",

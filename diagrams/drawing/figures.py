@@ -31,7 +31,7 @@ HALF_HEIGHT = 9.0
 LEAD = 6.0
 STUB = 7.0
 TAG = 11.0
-# A name narrower than this stands over an upright arrow.
+# The widest name that stands over an upright arrow.
 SHORT_NAME = 18.0
 # From a wire up to what is written on it.
 LIFT = 1.8
@@ -64,14 +64,19 @@ def _reaches(slot: Slot) -> list[tuple[float, float]]:
     # A note must be clearly nearer to its own wire than to the one above.
     above = max(above, *(2 * LIFT + note.height for note in slot.notes), 2.5)
     if slot.branch:
-        above = max(above, _branch_rise(slot.branch) + _level_reach([slot.branch.text])[0])
+        above = max(above, _branch_rise(slot, slot.branch) + _level_reach([slot.branch.text])[0])
     return [_level_reach([slot.label]), (above, max(below, 1.0))]
 
 
-def _branch_rise(tag: Tag) -> float:
-    """Return how far above its wire a branch's name stands: over the arrow, or beside its tip."""
+def _is_capped(slot: Slot, tag: Tag) -> bool:
+    """Tell whether a branch has room for its name over its arrow, which saves width."""
+    return tag.text.width < SHORT_NAME and len(slot.node.outputs) <= 2
+
+
+def _branch_rise(slot: Slot, tag: Tag) -> float:
+    """Return how far above its wire a branch's name stands."""
     below = _level_reach([tag.text])[1]
-    return TAG + (below + 1.5 if tag.text.width < SHORT_NAME else max(below - 4, 0))
+    return TAG + (below + 1.5 if _is_capped(slot, tag) else max(below - 4, 0))
 
 
 def room_outside(slot: Slot, name: Text) -> tuple[float, float]:
@@ -348,12 +353,12 @@ class Figure:
         top = y - _reaches(slot)[1][0]
         near = (box for box in self.boxes if box.top < y and box.bottom > top + 1)
         edges = (side * (edge - x) for box in near for edge in (box.left, box.right))
-        short = tag.text.width < SHORT_NAME
+        short = _is_capped(slot, tag)
         gap = 12 if self._node.look.form == "sum" else 7  # or a sign would seem to be the name's
         away = math.ceil(max(edges) + max(gap, short * tag.text.width / 2 + 2))
         root, tip = (x + side * away, y), (x + side * away, y - TAG)
         self._add(junction(root, tag.signal, tag.mark.colour, tag.heavy))
-        at = tip[0] + side * 4 * (not short), y - _branch_rise(tag)
+        at = tip[0] + side * 4 * (not short), y - _branch_rise(slot, tag)
         self._tag(slot, tag, [root, tip], at, 0.5 if short else side < 0)
         return away
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import interturn as it
 from interturn.blocks import Gain
 from interturn.demo import run_demo
+from interturn.diagrams.detectors.indicators import sequence
 
 from . import results
 from .images import DOCS, keep
@@ -18,7 +19,7 @@ IMAGES = DOCS / "images"
 # The other two rivals have the diagram of `eso`.
 DETECTORS = (
     *("open-loop", "gpebo", "gpebo-printed", "adaptive-open-loop", "adaptive-gpebo"),
-    *("conductance", "eso"),
+    *("conductance", "eso", "ripple"),
 )
 
 
@@ -84,6 +85,7 @@ def method() -> None:
     motor, _ = it.preset("paper")
     for name in DETECTORS:
         it.detector(name, motor).draw(IMAGES / "detectors" / f"{name}.svg")
+    sequence(motor).draw(IMAGES / "detectors" / "sequence.svg")
     it.monitor("conductance", motor).draw(IMAGES / "detectors" / "monitor.svg")
     run_demo(Path(), "default")
     for name in ("flux_current_d", "fault_current", "theta_1"):

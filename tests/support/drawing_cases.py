@@ -44,6 +44,7 @@ BUILT_IN = {
     **{name: lambda name=name: detector(name, MOTOR) for name in [*METHODS, "gpebo+sequence"]},
     "monitor": lambda: monitor("conductance", MOTOR),
     "monitor-gpebo": lambda: monitor("gpebo", MOTOR),
+    "monitor-ripple": lambda: monitor("ripple", MOTOR),
     "axis-estimator": lambda: axis_estimator(MOTOR),
     "drem-estimator": lambda: drem_estimator(MOTOR),
 }

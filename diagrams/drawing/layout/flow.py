@@ -175,11 +175,13 @@ class Flow:
 
     def _without_cycles(self) -> "nx.DiGraph[Node]":
         """Take the wires in turn, the likeliest to feed back last, but none that closes a cycle."""
-        steps = self._steps()
+        steps, listed = self._steps(), {node: k for k, node in enumerate(self.sheet.nodes)}
 
-        def lateness(wire: Wire) -> tuple[bool, bool, int]:
-            back = steps[wire.source.node] - steps[wire.target.node]
-            return bool(wire.tagged), back > 0 and wire.target.label.string == "−", back
+        def lateness(wire: Wire) -> tuple[int, ...]:
+            source, target = wire.source.node, wire.target.node
+            back = steps[source] - steps[target]
+            subtracted = back > 0 and wire.target.label.string == "−"
+            return bool(wire.tagged), subtracted, back, listed[source] > listed[target]
 
         graph: nx.DiGraph[Node] = nx.DiGraph()
         graph.add_nodes_from(self.sheet.nodes)

@@ -35,8 +35,14 @@ def strips_of(sheet: Sheet) -> list[Sheet]:
     for node in sheet.nodes:
         # Ports that lead to tags alone stay together.
         parts[-1 if node.is_port and not graph[node] else number[node]].append(node)
-    ordered = sorted(parts.values(), key=lambda nodes: fmean(node.rank for node in nodes))
-    return [sheet.part(nodes) for nodes in ordered]
+    return [sheet.part(nodes) for nodes in sorted(parts.values(), key=_lateness)]
+
+
+def _lateness(nodes: list[Node]) -> tuple[bool, float]:
+    """A lone source that only drives an output starts no path."""
+    slots = [slot for node in nodes for slot in node.inputs + node.outputs]
+    idle = len(slots) == 1 and slots[0].tag is not None and slots[0].tag.role == "terminal"
+    return idle, fmean(node.rank for node in nodes)
 
 
 def set_frames_apart(sheet: Sheet, width: float) -> None:
