@@ -181,7 +181,7 @@ class Diagram(Block):
             depth: How many levels of subsystems to open.
             types: Whether to write each wire's shape, unit and frame beside it.
             against: Another diagram. What differs from it is highlighted.
-            width: The picture's width in cm. By default it is what it needs, up to 18.
+            width: The picture's width in cm. By default it is what it needs, up to 17.
             labels: Text or `$mathematics$` by path: for a block `"k"`, a port or signal
                 `"plant.y"`, or a wire `"k -> plant"`. False writes every name as it is typed.
             names: What to write under some blocks, or `""` for nothing. False hides all names.
