@@ -56,6 +56,15 @@ from .detection.observers import (
     WiredTransition as WiredTransition,
 )
 from .detection.revolutions import TurnAverage as TurnAverage
+from .detection.ripple.alarm import ClearestFinding as ClearestFinding, HeldAlarm as HeldAlarm
+from .detection.ripple.band import (
+    DeadTimeVoltage as DeadTimeVoltage,
+    InductorEquation as InductorEquation,
+    RippleBand as RippleBand,
+    RipplePresence as RipplePresence,
+)
+from .detection.ripple.healthy import HealthyFit as HealthyFit, RippleRegressor as RippleRegressor
+from .detection.ripple.short import RippleShort as RippleShort, StandingShort as StandingShort
 from .detection.rivals import (
     DisturbanceResponse as DisturbanceResponse,
     DisturbedMachine as DisturbedMachine,

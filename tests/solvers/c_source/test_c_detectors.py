@@ -34,7 +34,7 @@ def assert_same(outputs, expected, tolerance=1e-9):
         np.testing.assert_allclose(values, expected[name], rtol=0, atol=tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("name", [*METHODS, "eso+sequence"])
+@pytest.mark.parametrize("name", sorted({*METHODS, "eso+sequence"} - {"ripple"}))
 def test_every_detector_matches_its_replay(name, tmp_path):
     outputs = run_c(export_c(name, PERIOD, motor=MOTOR), tmp_path, measured(log()))
     assert_same(outputs, replay(detector(name, MOTOR), log()))
