@@ -31,9 +31,9 @@ from .checks.observing import (
 from .checks.surroundings import ITERATES, IrreversibleError, Surroundings
 from .fingerprint import BlockPrint, map_parameters, variable_entries
 from .graph import ONE, ZERO, Graph, Kind, Node, TooLargeError
-from .paths import Errors, Paths
 from .refusals import FinalError, TraceError, users_line
-from .stand_ins import StandIns
+from .symbols.paths import Errors, Paths
+from .symbols.stand_ins import StandIns
 from .symbols.symbol import SIGNAL_TEXT, Data, Symbol, Traced, plain, wrap
 
 
@@ -233,7 +233,8 @@ class Tracer:
                 lambda: seen.append(screens.enter_context(calls_screened(surroundings, True))),
             )
             results = alone._trace_once(equation, own, way, paths)
-        require_same_path(path, on_symbols, paths.forks)
+        if not paths.forks:
+            require_same_path(path, on_symbols)
         require_no_guesses(paths, set().union(*seen), surroundings)
         given, numeric = alone._packed(equation, own)
         require_agreement(graph, given, results, numeric)

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.lib.npyio import NpzFile
 
 from ..graph import ZERO
-from ..paths import Paths
 from ..refusals import FinalError, TraceError, is_library
+from ..symbols.paths import Paths
 from .surroundings import DRAWS, IrreversibleError, Surroundings
 
 Path = dict[CodeType, set[int]]
@@ -139,11 +139,11 @@ def _branches(code: CodeType) -> bool:
     return bool(code.co_exceptiontable) or not set(dis.hasjrel).isdisjoint(code.co_code[::2])
 
 
-def require_same_path(on_numbers: Path, on_symbols: Path, forks: bool) -> None:
-    """Raise a TraceError if a function took other branches. If it `forks`, symbols take more."""
-    for code in on_numbers.keys() & on_symbols.keys():
-        first, second = on_numbers[code], on_symbols[code]
-        if others := first - second if forks else first ^ second:
+def require_same_path(first_path: Path, second_path: Path) -> None:
+    """Raise a TraceError if a function that ran both times took other branches."""
+    for code in first_path.keys() & second_path.keys():
+        first, second = first_path[code], second_path[code]
+        if others := first ^ second:
             before = max((each for each in first & second if each < min(others)), default=0)
             line = next(line for _, end, line in code.co_lines() if before < end and line)
             raise TraceError(

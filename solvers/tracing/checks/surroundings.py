@@ -29,7 +29,7 @@ LARGEST_ARRAY = 1_000_000
 BULKY = 10_000
 _PURE_BUILTINS = {"abs", "enumerate", "float", "int", "len", "max", "min", "range", "sum", "zip"}
 _PURE_BUILTINS |= {"all", "any", "bool", "complex", "divmod", "pow", "round", "ValueError"}
-_PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
+PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
 # Where wrappers that are written in C keep what they wrap.
 _WRAPPED = ("__self__", "__func__", "__wrapped__", "func", "args", "keywords", "fget")
 _MISSING = object()
@@ -111,7 +111,7 @@ class Surroundings:
         seen: dict[int, Any] = {}
         while self._waiting and len(seen) < MOST_OBJECTS:
             value = self._waiting.popleft()
-            if type(value) not in _PLAIN and value is not _MISSING and id(value) not in seen:
+            if type(value) not in PLAIN and value is not _MISSING and id(value) not in seen:
                 seen[id(value)] = value
                 try:
                     self._visit(value)
@@ -246,7 +246,7 @@ class Surroundings:
         size: int = 1,
     ) -> None:
         self._variables.append(Place(read, write, size=size))
-        self._waiting += [each for each in read() if type(each) not in _PLAIN] if follow else ()
+        self._waiting += [each for each in read() if type(each) not in PLAIN] if follow else ()
 
     def _watch_dict(self, value: dict[Any, Any]) -> None:
         def write(old: list[Any]) -> None:
@@ -277,7 +277,7 @@ class Surroundings:
 
 
 def _is_foreign(value: Any) -> bool:
-    """Whether a value leads to compiled code that is not NumPy's, and whose calls cannot be seen."""
+    """Whether a value leads to unknown compiled code, whose calls a profiler does not see."""
     kind = type(value)
     if kind.__name__.startswith("cython_function"):
         return not is_library(value.__module__)
@@ -345,4 +345,4 @@ def _same_value(new: Any, old: Any) -> bool:
         return _same([*new, *new.values()], [*old, *old.values()])
     if isinstance(new, float):
         return new.hex() == old.hex()
-    return type(new) in _PLAIN and bool(new == old)
+    return type(new) in PLAIN and bool(new == old)

@@ -1,3 +1,4 @@
 """Stand-ins for numbers and arrays, which write down what NumPy is asked to do with them."""
 
-from . import complex_numbers, functions, indexing, python_numbers  # noqa: F401  (they teach symbols)
+# These fill the tables in `symbol`.
+from . import broadcasting, complex_numbers, functions, indexing, python_numbers  # noqa: F401

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..graph import Kind
+from .broadcasting import from_zero
 from .symbol import (
     FUNCTIONS,
     Data,
@@ -15,7 +16,6 @@ from .symbol import (
     cast,
     elementwise,
     first_signal,
-    from_zero,
     holds_symbol,
     kind_of,
     known,

@@ -39,6 +39,7 @@ GRID = np.arange(60.0).reshape(3, 4, 5) ** 1.5
 SWITCHES = [(0, 0, 1), (0, 1, 0), (0, 1, 1), (1, 0, 0), (1, 0, 1), (1, 1, 0)]
 VECTORS = np.exp(1j * np.pi / 3 * np.arange(6))
 LAWS = [math.sin, np.cos, lambda x: max(x, 0.5)]
+GAINS = {-2: 0.1, -1: 5, 0: 1.0, 1: 2.0, 2: 7}
 SETTINGS = types.SimpleNamespace(levels=LEVELS, maps={"limit": lambda x: min(x, 1.0)})
 PAIR = collections.namedtuple("Pair", "edges levels")(EDGES, LEVELS)
 
@@ -208,6 +209,7 @@ KINKED = [
     lambda u: [u[1], 2.0, u[2], 4.0, 5.0][int(u[0])] + LAWS[int(u[1])](u[2]),
     lambda u: np.array([1.0, 2, 4])[int(u[0])] + (u[0] * VECTORS[int(u[1] * 2)]).imag,
     lambda u: SWITCHES[bisect.bisect(EDGES, u[0])][1] + math.remainder(u[1], 0.7),
+    lambda u: LEVELS[int(u[0]) + np.arange(2)] + GAINS[int(u[1])],
     lambda u: SETTINGS.levels[int(u[0])] + SETTINGS.maps["limit"](u[1]) + PAIR.levels[int(u[2])],
 ]
 EVERYDAY = SMOOTH + KINKED

@@ -7,8 +7,8 @@ from traceback import walk_tb
 from types import CodeType, FrameType
 from typing import NamedTuple
 
-from .graph import ONE, ZERO, Graph, Node
-from .refusals import FinalError, Line, TraceError
+from ..graph import ONE, ZERO, Graph, Node
+from ..refusals import FinalError, Line, TraceError
 
 MOST_PATHS = 256
 MOST_DECISIONS = 100  # on one path

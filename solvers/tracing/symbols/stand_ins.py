@@ -17,15 +17,14 @@ import numpy as np
 
 from interturn.blocks.core.frozen import Frozen
 
-from .checks.bytecode import reading
-from .checks.surroundings import CHANGES_A_VARIABLE
-from .refusals import FinalError, is_library
-from .symbols.arrays import DictTable, ListTable, Table, TupleTable, call_numpy
-from .symbols.python_numbers import PYTHON_FUNCTIONS
+from ..checks.bytecode import reading
+from ..checks.surroundings import CHANGES_A_VARIABLE, PLAIN
+from ..refusals import FinalError, is_library
+from .arrays import DictTable, ListTable, Table, TupleTable, call_numpy
+from .python_numbers import PYTHON_FUNCTIONS
 
 # A longer list or dict is left as it is.
 MOST_ENTRIES = 100_000
-_PLAIN = {float, int, bool, complex, str, bytes, np.float64, np.int64, type(None)}
 _MODULES = {"bisect", "builtins", "cmath", "math", "numpy", "numpy.linalg"}
 _KINDS = (float, int, bool, complex, np.float64, np.int64, np.complex128)
 
@@ -38,7 +37,7 @@ class StandIns:
         self._copies: list[tuple[Callable[[], list[Any]], list[Any]]] = []
 
     def __call__(self, value: Any) -> Any:
-        if type(value) in _PLAIN:
+        if type(value) in PLAIN:
             return value
         if id(value) not in self._made:
             self._keep(value, value)  # for a list that holds itself
@@ -85,7 +84,7 @@ class StandIns:
             entries = DictTable({key: self(each) for key, each in value.items()})
             self._watch(lambda: [*entries, *entries.values()])
             return entries
-        parts = value if _PLAIN.issuperset(map(type, value)) else map(self, value)
+        parts = value if PLAIN.issuperset(map(type, value)) else map(self, value)
         if kind is not list:
             return TupleTable(parts) if kind is tuple else tuple.__new__(kind, parts)
         self._watch((items := ListTable(parts)).copy)
@@ -93,7 +92,7 @@ class StandIns:
 
     def _function(self, function: FunctionType) -> FunctionType:
         code, scope = function.__code__, dict(function.__globals__)
-        given = function.__builtins__
+        given = function.__builtins__  # type: ignore[attr-defined]
         if reading(code).imports:
             scope["__builtins__"] = given | {"__import__": self._import}
         cells = [CellType() for _ in code.co_freevars]
