@@ -90,7 +90,15 @@ from .general.continuous import (
     Integrator as Integrator,
 )
 from .general.custom import ODE as ODE, Function as Function
+from .general.events import (
+    PWM as PWM,
+    Enable as Enable,
+    Relay as Relay,
+    Stop as Stop,
+    Trigger as Trigger,
+)
 from .general.formulas.expression import Expression as Expression
+from .general.loop_solver import LoopSolver as LoopSolver
 from .general.lti import LTI as LTI
 from .general.matrices import (
     MatMul as MatMul,
@@ -107,7 +115,12 @@ from .general.nonlinearities import (
 )
 from .general.pi import PI as PI
 from .general.routing import Demux as Demux, Label as Label, Mux as Mux, Switch as Switch
-from .general.sampled import Delay as Delay, SampleHold as SampleHold, UnitDelay as UnitDelay
+from .general.sampled import (
+    Delay as Delay,
+    SampleHold as SampleHold,
+    UnitDelay as UnitDelay,
+    VariableDelay as VariableDelay,
+)
 from .general.sources import (
     Constant as Constant,
     Noise as Noise,

@@ -38,3 +38,10 @@ class BlockFailure(Exception):
     def __init__(self, path: str, what: str) -> None:
         super().__init__(what)
         self.path = path
+
+
+class Stopped(Exception):
+    """A Stop block has ended a run at the engine's `tick`, which has this `row`."""
+
+    def __init__(self, row: Any) -> None:
+        self.row = row

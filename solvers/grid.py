@@ -1,4 +1,4 @@
-"""The time grid. Everything that happens in a run happens on a whole tick."""
+"""The time grid: the ticks at which blocks sample and results are recorded."""
 
 import functools
 import math
@@ -35,9 +35,9 @@ def step_within(dt: float, parts: float) -> float:
 
 
 class Grid:
-    """Ticks 0 to `steps`, `dt` apart. The last is at t_end, or is the last one before it."""
+    """Ticks `first` to `steps`, `dt` apart. The last is at t_end, or is the last one before it."""
 
-    def __init__(self, t_end: float, dt: float) -> None:
+    def __init__(self, t_end: float, dt: float, t_start: float = 0.0) -> None:
         self.dt: float = checked("simulate", "dt", dt, positive)
         t_end = checked("simulate", "t_end", t_end, non_negative)
         if t_end / self.dt > MOST_STEPS:
@@ -46,6 +46,14 @@ class Grid:
         self.steps = self.split(t_end)[0]
         if t_end > 0 and self.steps == 0:
             raise refusal("simulate", "dt", dt, f"Give a step no longer than t_end, {t_end}.")
+        self.first, rest = self.split(t_start)
+        if rest:
+            step = self.step_that_fits([t_start])
+            remedy = f"The start, at t = {t_start:.12g} s, must be on a tick. dt = {step} would do."
+            raise refusal("simulate", "dt", dt, remedy)
+        if self.first > self.steps:
+            remedy = f"Give the absolute time of the end. The start is at t = {t_start:.12g} s."
+            raise refusal("simulate", "t_end", t_end, remedy)
         # 3 * 0.1 is not 0.3, but 3 / 10 is. So tick times equal the decimals that users type.
         self.numerator, self.denominator = _as_ratio(self.dt)
         self._times: dict[tuple[int, int], Any] = {}
@@ -55,9 +63,10 @@ class Grid:
         return tick * self.numerator / self.denominator
 
     def times(self, count: int, every: int) -> Any:
-        """Return the times of ticks 0, every, 2 · every and so on. A sweep's runs share them."""
+        """Return the times of the first ticks that are multiples of `every`. Runs share them."""
         if (times := self._times.get((count, every))) is None:
-            times = np.arange(0, count * every, every, dtype=float)
+            first = -(-self.first // every) * every
+            times = np.arange(first, first + count * every, every, dtype=float)
             if self.numerator != 1:
                 times *= self.numerator
             times /= self.denominator
@@ -72,6 +81,11 @@ class Grid:
             return round(steps), 0.0
         return math.floor(steps), steps - math.floor(steps)
 
+    def holds(self, times: Any) -> bool:
+        """Whether some times all fall on ticks."""
+        steps = np.divide(times, self.dt)
+        return bool((np.abs(steps - np.rint(steps)) <= GRID_TOLERANCE).all())
+
     def step_that_fits(self, periods: Iterable[float]) -> float:
         """Return the longest step, no longer than dt, that divides every period."""
         ratios = [Fraction(period).limit_denominator(10**12) for period in periods]
@@ -79,4 +93,4 @@ class Grid:
             math.gcd(*(ratio.numerator for ratio in ratios)),
             math.lcm(*(ratio.denominator for ratio in ratios)),
         )
-        return float(common / math.ceil(common / self.dt - GRID_TOLERANCE))
+        return float(common / max(math.ceil(common / self.dt - GRID_TOLERANCE), 1))

@@ -1,12 +1,15 @@
 """The recent past of a delayed input."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from interturn.blocks.core.block import Lag, Signal
+from interturn.blocks.core.clock import GRID_TOLERANCE
 from interturn.blocks.core.ports import Shape
 from interturn.blocks.core.primitives import row
+from interturn.diagrams.core.terminals import Terminal
 
 from .grid import Grid
 from .memory import require_memory
@@ -19,6 +22,8 @@ class History:
     """
 
     def __init__(self, path: str, lag: Lag, shape: Shape, grid: Grid) -> None:
+        self.lag, self._dt = lag, grid.dt
+        self._varying = Terminal(path, lag.varying, "input") if lag.varying else None
         self.whole, self.fraction = grid.split(min(lag.time, (grid.steps + 1) * grid.dt))
         size = (self.whole + 2, 2, *shape)
         require_memory(int(np.prod(size)), f"The delay of '{path}'", "Shorten it, or raise dt.")
@@ -28,13 +33,29 @@ class History:
         """Return the row that holds a tick."""
         return tick - length * np.floor(tick / length)
 
-    def read(self, tick: Signal, progress: Signal, number: Any = float) -> Signal:
+    def time_in(self, values: Mapping[Terminal, Signal]) -> Signal:
+        """Return the delay if it varies, and otherwise None."""
+        return values[self._varying] if self._varying else None
+
+    def read(
+        self, tick: Signal, progress: Signal, number: Any = float, time: Signal = None
+    ) -> Signal:
         """Return the delayed value when a share `progress` of the step from `tick` has passed.
 
-        `number` makes the delay's own numbers into parameters while a diagram is traced.
+        `number` makes the delay's own numbers into parameters while a diagram is traced. A delay
+        that varies is given as `time`, and the value is NaN if that is out of range.
         """
-        offset = progress - number(self.fraction)
-        earlier = np.where(offset < 0, 1.0, 0.0)
-        index = self.position(tick - number(self.whole) - earlier, number(len(self.ring)))
-        start, end = row(self.ring, index)
-        return start + (offset + earlier) * (end - start)
+        if time is None:
+            offset = progress - number(self.fraction)
+            earlier = np.where(offset < 0, 1.0, 0.0)
+            back, offset = number(self.whole) + earlier, offset + earlier
+        else:
+            ticks, longest = time / number(self._dt), number(self.lag.time / self._dt)
+            is_valid = (ticks >= -GRID_TOLERANCE) & (ticks <= longest + GRID_TOLERANCE)
+            ticks = np.where(is_valid, ticks, 0.0)
+            # At a whole number of steps, a step's last stage must not see the jump that follows.
+            lean = np.where(progress < 1, -GRID_TOLERANCE, GRID_TOLERANCE)
+            back = np.clip(np.ceil(ticks - progress + lean), 1.0, number(len(self.ring) - 1))
+            offset = np.where(is_valid, progress - ticks + back, np.nan)
+        start, end = row(self.ring, self.position(tick - back, number(len(self.ring))))
+        return start + offset * (end - start)

@@ -15,8 +15,10 @@ from .checking.advice import step_for_fast_pole
 from .checking.diagnosis import diagnose
 from .checking.time_scales import fast_source
 from .checking.verification import verified
-from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning
-from .interpreter import Interpreter
+from .errors import BlockFailure, FallbackWarning, SimulationError, SimulationWarning, Stopped
+from .grid import Grid
+from .interpreting.events import interpreter_for
+from .interpreting.interpreter import Interpreter
 from .kernel.base import Kernel
 from .kernel.plan import PLANNING, Binding, Plan, find_binding, keep
 from .kernel.python import PythonKernel
@@ -24,10 +26,14 @@ from .memory import without_collection
 from .pacing import run_paced
 from .results.buffer import ResultBuffer, Selection
 from .results.result import Result
+from .results.snapshot import Snapshot
+from .resuming import restore, snapshot_of
 from .schedule import Schedule
 from .settings import Settings
-from .stepping.guard import BATCH, Ledger, row_length
+from .stepping.guard import BATCH
+from .stepping.ledger import Ledger
 from .stepping.methods import METHODS, STIFF_METHOD, Method
+from .timing import structure_of
 from .tracing.fingerprint import Fingerprint
 from .tracing.graph import TooLargeError
 
@@ -80,14 +86,21 @@ class Run:
                     f"{self._name(path)} falls back to the interpreter, which is slow, "
                     f"because {reason}."
                 )
-        self.cautions += map(SimulationWarning, self.schedule.model.cautions)
+        cautions, guarded = self.schedule.model.cautions + self.schedule.timing.cautions, None
+        if settings.start:
+            guarded, more = restore(settings.start, self.schedule, diagram)
+            cautions += more
+        self.cautions += map(SimulationWarning, cautions)
         x = self.schedule.memory[0, : self.schedule.continuous_size]
         self.least_level = self._level_for_sources() if least_level is None else least_level
         loops = self.binding.plan.loops if self.binding else ()
         tolerance = settings.tolerance or np.inf
-        self.ledger = Ledger(x, method, tolerance, level or 0, self.least_level, loops)
-        if self.ledger.method.is_reviewed:
-            self.schedule.widen(BATCH, row_length(len(x)))
+        fitted = self.schedule.fitted(method)
+        self.ledger = Ledger(x, fitted, tolerance, level or 0, self.least_level, loops)
+        if guarded is not None:
+            self.ledger.go_on_from(*guarded)
+        if fitted.is_reviewed:
+            self.schedule.widen(BATCH, has_cruder=True)
         elif rows != len(self.schedule.memory):
             self.schedule.widen(rows)
         self.engine = self._choose_engine(settings.engine)
@@ -105,6 +118,11 @@ class Run:
     def is_machine_code(self) -> bool:
         """Whether it runs without calling Python."""
         return self.engine.name == "native" and not (self.binding and self.binding.plan.callbacks)
+
+    @property
+    def fits_a_lane(self) -> bool:
+        """Whether it can go side by side with others, which all end on one tick."""
+        return self.is_machine_code and not self.schedule.timing.stops
 
     def name_of_state(self, index: int) -> str:
         """Return the block that has a continuous state, for a message."""
@@ -125,6 +143,7 @@ class Run:
     def _choose_method(self, method: str | None) -> str:
         if method is None:
             is_stiff = any(each.stiff for each in self._print.prints.values())
+            is_stiff |= bool(self.settings.start and self.settings.start.is_stiff)
             return STIFF_METHOD if is_stiff or self._fastest_block() else "rk4"
         checked("simulate", "method", method, one_of(*METHODS, "stiff"))
         return STIFF_METHOD if method == "stiff" else method
@@ -155,7 +174,14 @@ class Run:
         grid, diagram = self.grid, self._print
         # A delay's ring is never longer than the run, so there the run's length is structure.
         length = any(each.has_lags for each in diagram.prints.values()) and grid.steps
-        key = (diagram.structure, grid.dt, length, method, record)
+        key = (
+            diagram.structure,
+            grid.dt,
+            length,
+            method,
+            record,
+            structure_of(diagram.blocks, grid),
+        )
         binding = find_binding(key, diagram, grid)
         # A first state that is not finite goes through the check, which says whose it is.
         if binding is None or not np.isfinite(binding.schedule.memory).all():
@@ -169,7 +195,7 @@ class Run:
 
     def _choose_engine(self, engine: str) -> Kernel | Interpreter:
         if self.binding is None:
-            return Interpreter(self.schedule, self.buffer, self.ledger)
+            return interpreter_for(self.schedule, self.buffer, self.ledger)
         if engine == "native":
             try:
                 from .kernel.native import NativeKernel
@@ -193,9 +219,14 @@ class Run:
             is_fine = run_paced(self.engine, self.grid.steps + 1, **pacing)
         except BlockFailure as raised:
             is_fine, failure = False, raised
+        except Stopped as stopped:
+            is_fine, time = True, self.grid.time
+            self.grid = Grid(time(self.engine.tick), self.grid.dt, time(self.grid.first))
+            self.buffer.stop_at(self.grid, stopped.row)
         self.ledger.review(self.schedule.memory, self.engine.tick, at_end=True)
         if is_fine:
-            return self._result(self._notes())
+            last = min(self.engine.ticks_done, self.grid.steps)
+            return self._result(self._notes(), snapshot_of(self.schedule, self.ledger, last))
         failure = failure or self._diagnose()
         time = self.grid.time(self.engine.tick)
         raise SimulationError(
@@ -212,10 +243,10 @@ class Run:
         own.memory, own.histories = self.schedule.memory, self.schedule.histories
         return diagnose(own, self.buffer, self.ledger, self.engine.tick)
 
-    def _result(self, notes: Iterable[str] = ()) -> Result:
+    def _result(self, notes: Iterable[str] = (), end: Snapshot | None = None) -> Result:
         done = self.engine.ticks_done
-        work = self.ledger.work(max(done - 1, 0))
-        return self.buffer.result(done, self.method, self.engine.name, notes, work)
+        work = self.ledger.work(max(done - 1 - self.grid.first, 0))
+        return self.buffer.result(done, self.method, self.engine.name, notes, work, end)
 
     def _notes(self) -> Iterator[str]:
         grid, model, done = self.grid, self.schedule.model, self.engine.ticks_done

@@ -10,13 +10,16 @@ import numpy as np
 from interturn.blocks.core.block import Signal, States
 from interturn.blocks.core.ports import ANY, Shape
 from interturn.diagrams.core.equations import Equation, EquationError, as_numbers, by_state, fitted
-from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
-from interturn.diagrams.core.terminals import Terminal
+from interturn.diagrams.core.terminals import Terminal, join
 
 from .errors import BlockFailure
 from .grid import Grid
 from .history import History
+from .results.snapshot import Entry
+from .stepping.guard import row_length
+from .stepping.methods import Method
+from .timing import Timing
 
 
 class Slot(NamedTuple):
@@ -28,8 +31,12 @@ class Slot(NamedTuple):
     start: int
 
     @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
     def stop(self) -> int:
-        return self.start + math.prod(self.shape)
+        return self.start + self.size
 
     def read(self, vector: Any) -> Signal:
         """Return its value in its own shape."""
@@ -43,30 +50,41 @@ class Slot(NamedTuple):
 
 
 class Schedule:
-    """A run's memory is one vector: continuous states, then discrete ones, then held outputs."""
+    """A run's memory is one vector: the states that steps move, discrete ones, and held outputs.
 
-    def __init__(self, model: Model, grid: Grid) -> None:
+    Steps move the continuous states and the `modes`, which only events change. Among those are the
+    `latches`, in which the outputs of a block keep their values while its gates are shut.
+    """
+
+    def __init__(self, model: Model, grid: Grid, events: bool = True) -> None:
         self.model, self.grid = model, grid
-        self.periods = _periods_in_ticks(model, grid)
+        self.timing = Timing(model, grid, events)
+        self.periods, parts = self.timing.periods, model.parts
         self.size = 0
-        self.state_slots = {"derivative": self._place_states("derivative")}
-        self.continuous_size = self.size
+        self._slots: dict[str, dict[str, Slot]] = {path: {} for path in parts}
+        self.state_slots = {"derivative": self._place_states("derivative", parts)}
         self.space_vectors = [
             slot
             for slot in self.all_state_slots()
             if model.types.get(Terminal(slot.path, slot.name, "output"), ANY).vector_frame
         ]
-        self.state_slots["update"] = self._place_states("update")
-        self.state_size = self.size
-        self.held = {
-            terminal: self._place(terminal.path, terminal.port, model.shapes[terminal])
-            for terminal in model.order
-            if terminal.side == "output" and self.periods.get(terminal.path, 1) > 1
+        first_mode = self.size
+        self._place_states("jump", self.timing.jumping)
+        self.state_slots["jump"] = {
+            path: [self._slots[path][name] for name in names]
+            for path, names in model.jumping.items()
         }
+        self.triggered = self._place_states("update", [k for k in parts if parts[k].is_triggered])
+        self.latches = self._place_outputs(lambda k: bool(parts[k].gates) and k not in self.periods)
+        self.continuous_size, self.modes = self.size, slice(first_mode, self.size)
+        self.on_ticks = self._place_states("update", [k for k in parts if k not in self.triggered])
+        self.state_slots["update"] = self.triggered | self.on_ticks
+        self.state_size = self.size
+        self.held = self._place_outputs(
+            lambda k: k in self.periods and (self.periods[k].ticks > 1 or bool(parts[k].gates))
+        )
         self.histories = {
-            late: History(
-                late.path, model.parts[late.path].lags[late.port], model.shapes[late], grid
-            )
+            late: History(late.path, parts[late.path].lags[late.port], model.shapes[late], grid)
             for late in model.order
             if late.side == "late"
         }
@@ -74,6 +92,24 @@ class Schedule:
         self.memory = np.zeros((2, self.size))
         for slot in self.all_state_slots():
             slot.write(self.memory[0], model.initial_states[slot.path][slot.name])
+        for terminal, value in model.idle_values.items():
+            self.kept(terminal).write(self.memory[0], value)
+        outputs = (*self.latches.values(), *self.held.values())
+        self.entries = tuple(
+            Entry(join(slot.path, slot.name), is_output, slot.shape, slot.start)
+            for is_output, slots in ((False, self.all_state_slots()), (True, outputs))
+            for slot in slots
+        )
+
+    def kept(self, output: Terminal) -> Slot:
+        """Return where an output keeps its value while its block does not run."""
+        return self.held.get(output) or self.latches[output]
+
+    def fitted(self, method: Method) -> Method:
+        """Return a method as it steps this memory. With no state there is nothing to guard."""
+        if not self.continuous_size:
+            return method._replace(guarded=False, in_parts=False)
+        return method._replace(in_parts=True, events=True) if self.timing.has_events else method
 
     def restarted(self, grid: Grid) -> "Schedule":
         """Return the same layout for another run with the same dt, with its own memory."""
@@ -82,10 +118,16 @@ class Schedule:
         other.histories = copy.deepcopy(self.histories) if self.histories else {}
         return other
 
-    def widen(self, rows: int, more_columns: int = 0) -> None:
-        """Before the run, make the memory a longer ring, with room after each row."""
-        first, self.memory = self.memory[0], np.zeros((rows, self.size + more_columns))
-        self.memory[0, : self.size] = first
+    def widen(self, rows: int, has_cruder: bool = False) -> None:
+        """Before the run, make the memory a ring of so many rows, each holding the start.
+
+        The guard may need room after each row for the cruder end of a step.
+        """
+        first, count = self.memory[0], self.continuous_size
+        self.memory = np.zeros((rows, self.size + has_cruder * row_length(count)))
+        self.memory[:, : self.size] = first
+        if has_cruder:
+            self.memory[:, self.size : self.size + count] = first[:count]
 
     def at(self, tick: Any) -> Any:
         """Return the memory at the start of a tick."""
@@ -96,48 +138,55 @@ class Schedule:
         self.size = slot.stop
         return slot
 
-    def _place_states(self, mover: str) -> dict[str, list[Slot]]:
+    def _place_states(self, mover: str, paths: Iterable[str]) -> dict[str, list[Slot]]:
+        model, placed = self.model, {}
+        for path in paths:
+            if mover in model.parts[path].equations:
+                placed[path] = [
+                    self._slots[path].setdefault(name, self._place(path, name, np.shape(value)))
+                    for name, value in model.initial_states[path].items()
+                    if model.moved_by[path, name] == mover
+                ]
+        return placed
+
+    def _place_outputs(self, is_kept: Callable[[str], bool]) -> dict[Terminal, Slot]:
+        model = self.model
         return {
-            path: [
-                self._place(path, name, np.shape(value))
-                for name, value in self.model.initial_states[path].items()
-                if self.model.moved_by[path, name] == mover
-            ]
-            for path, part in self.model.parts.items()
-            if mover in part.equations
+            at: self._place(at.path, at.port, model.shapes[at])
+            for at in model.order
+            if at.side == "output" and at.path in model.parts and is_kept(at.path)
         }
 
-    def all_state_slots(self) -> Iterable[Slot]:
-        """Yield the slot of every state."""
-        return (
-            slot for kind in self.state_slots.values() for slots in kind.values() for slot in slots
-        )
+    def all_state_slots(self) -> list[Slot]:
+        """Return the slot of every state, in the memory's order."""
+        slots = (slot for own in self._slots.values() for slot in own.values())
+        return sorted(slots, key=lambda slot: slot.start)
 
     def slot_at(self, index: int) -> Slot:
-        """Return the slot of the state that an element of the memory belongs to."""
-        return next(slot for slot in self.all_state_slots() if slot.start <= index < slot.stop)
+        """Return the slot of the state or latch that an element of the memory belongs to."""
+        slots = (*self.all_state_slots(), *self.latches.values())
+        return next(slot for slot in slots if slot.start <= index < slot.stop)
 
     def states(self, memory: Any) -> dict[str, States]:
         """Unpack the states of every block."""
-        states: dict[str, States] = {path: {} for path in self.model.parts}
-        for slot in self.all_state_slots():
-            states[slot.path][slot.name] = slot.read(memory)
-        return states
+        return {
+            path: {name: slot.read(memory) for name, slot in own.items()}
+            for path, own in self._slots.items()
+        }
 
     def slots_of(self, equation: Equation) -> list[Slot] | None:
-        """Return the states that an equation gives values for, or None if it gives an output."""
+        """Return the states that an equation gives values for, or None if it gives a signal."""
         if equation.name == "initial_state":
-            return [
-                slot for kind in self.state_slots.values() for slot in kind.get(equation.path, ())
-            ]
-        kind = self.state_slots.get(equation.name)
-        return None if kind is None else kind[equation.path]
+            return list(self._slots[equation.path].values())
+        return self.state_slots.get(equation.name, {}).get(equation.path)
 
     def result_shapes(self, equation: Equation) -> list[Shape]:
-        """Return the shapes of what an equation gives: one output, or some states."""
+        """Return the shapes of what an equation gives: one signal, or some states."""
         if (slots := self.slots_of(equation)) is not None:
             return [slot.shape for slot in slots]
-        return [self.model.shapes[Terminal(equation.path, equation.name, "output")]]
+        if (key := (equation.path, equation.name)) in self.model.event_shapes:
+            return [self.model.event_shapes[key]]
+        return [self.model.shapes[Terminal(*key, "output")]]
 
     def results(
         self, equation: Equation, returned: Any, convert: Callable[[Any], Signal]
@@ -159,32 +208,3 @@ class Schedule:
         except Exception as error:
             what = f"{equation.name}() raised {type(error).__name__}: {error}."
             raise BlockFailure(equation.path, what) from error
-
-
-def _periods_in_ticks(model: Model, grid: Grid) -> dict[str, int]:
-    periods = {
-        path: part.block.sample_period
-        for path, part in model.parts.items()
-        if part.block.sample_period is not None
-    }
-    ticks, problems = {}, []
-    for path, period in periods.items():
-        ticks[path], rest = grid.split(period or grid.dt)
-        if rest or not ticks[path]:
-            step = grid.step_that_fits(filter(None, periods.values()))
-            problems.append(
-                f"{model.parts[path]} has the period {period} s, which is no multiple of "
-                f"dt = {grid.dt}. dt = {step} would do."
-            )
-    for part in model.parts.values():
-        if shortest := part.block._shortest_time():
-            name, time = shortest
-            if time < 2 * grid.dt and not grid.split(time)[0]:
-                step = grid.step_that_fits([time, *filter(None, periods.values())])
-                problems.append(
-                    f"{part} has {name} = {time} s, which is less than one step of "
-                    f"dt = {grid.dt}. dt = {step} would do."
-                )
-    if problems:
-        raise DiagramError(*problems)
-    return ticks

@@ -8,6 +8,7 @@ from typing import Any
 from interturn.blocks.core.parameters import checked, one_of, positive, refusal, whole
 
 from .grid import Grid
+from .resuming import as_snapshot
 
 ENGINES = ("native", "python", "interpreter")
 TOLERANCE = 0.01
@@ -44,8 +45,10 @@ class Settings:
     decimate: int = 1
     engine: str = "native"
     tolerance: float | None = TOLERANCE
+    start: Any = None  # a result or an operating point, which becomes a snapshot
 
     def __post_init__(self) -> None:
+        vars(self).update(start=as_snapshot(self.start))
         vars(self).update(
             dt=self.grid.dt,
             t_end=float(self.t_end),
@@ -58,4 +61,4 @@ class Settings:
     @cached_property
     def grid(self) -> Grid:
         """The ticks. Runs that share their settings share it, and so their array of times."""
-        return Grid(self.t_end, self.dt)
+        return Grid(self.t_end, self.dt, self.start.time if self.start else 0.0)

@@ -7,6 +7,7 @@ from interturn.blocks.core.signatures import public
 from interturn.diagrams.core.diagram import Diagram
 
 from .errors import SimulationWarning
+from .linear.points import OperatingPoint
 from .results.result import Result
 from .run import Run
 from .settings import TOLERANCE, Settings
@@ -18,6 +19,7 @@ def simulate(
     t_end: float,
     dt: float,
     *,
+    start: Result | OperatingPoint | None = None,
     method: str | None = None,
     tolerance: float | None = TOLERANCE,
     record: Iterable[str] | None = None,
@@ -25,7 +27,7 @@ def simulate(
     engine: str = "native",
     progress: bool | None = None,
 ) -> Result:
-    """Run a diagram from t = 0 to `t_end`, in ticks that are `dt` apart.
+    """Run a diagram from t = 0, or from a `start`, to `t_end`, in ticks that are `dt` apart.
 
     Ctrl-C ends the run early and returns what was computed, with `complete` False.
 
@@ -33,12 +35,14 @@ def simulate(
         diagram: A diagram with no open inputs.
         t_end: The end of the run, in s.
         dt: The time between ticks, in s. Blocks sample and results are recorded on ticks.
+        start: A `Result` to continue from its end, or an `OperatingPoint` to begin at, at its time.
+            States are matched by name. `t_end` stays the absolute time of the end.
         method: "euler", "heun", "rk4", or the stiff method "rodas3" (also called "stiff"). By
             default "rk4", unless a block is stiff at this `dt` or "rk4" blows up.
         tolerance: The error that a continuous state may have, as a share of its largest
             magnitude. The stiff method takes ticks in parts to keep it, and the others warn where
-            they miss it. None or "off" turns this guard off, so that each tick is one step.
-        record: The signals or blocks to keep. By default, every output at every depth.
+            they miss it. None or "off" turns this guard off, so that only events cut a tick.
+        record: The signals, states or blocks to keep. By default, every output at every depth.
         decimate: Keep every n-th tick.
         engine: "native" compiles the diagram. "interpreter" calls each block on numbers, to debug
             it. "python" runs the compiled program as Python, and is what runs without llvmlite.
@@ -59,7 +63,7 @@ def simulate(
         >>> print(f"{result['y'][-1]:.4f}")
         0.6321
     """
-    run = Run(diagram, Settings(t_end, dt, method, record, decimate, engine, tolerance))
+    run = Run(diagram, Settings(t_end, dt, method, record, decimate, engine, tolerance, start))
     for caution in run.cautions:
         warnings.warn(caution, stacklevel=3)
     result = run.execute(progress=progress)

@@ -24,10 +24,14 @@ EVERY_STEP = 0.0
 
 
 class Lag(NamedTuple):
-    """How late the solver delivers an input, and what stands in for it until then."""
+    """How late the solver delivers an input, and what stands in for it until then.
+
+    If another input gives the `varying` delay, `time` is the longest that it may be.
+    """
 
     time: float
     initial: Any
+    varying: str | None = None
 
 
 class Block(Frozen):
@@ -41,6 +45,9 @@ class Block(Frozen):
     - `initial_state`, which returns the states at t = 0 by name;
     - `derivative`, which returns the rates of the continuous states;
     - `update`, which returns the next values of the discrete states;
+    - `crossing` and `jump`: at the moment when an entry of the first falls below 0, the second
+      returns new values for some states, which must bring it back to 0 or more;
+    - `edge_times`, which returns the times at which the block will switch by `clock.reached`;
     - `remark`, which looks at the final states and returns a warning, or None.
 
     A method gets what its arguments name: inputs, states, the time `t`, the `clock`, or the
@@ -52,6 +59,7 @@ class Block(Frozen):
         optional_inputs: The inputs that may be left open. Their arguments need a default.
         sample_period: In s, or `EVERY_STEP`. Outputs are computed at its multiples and held, and
             `update` runs then. With None, `update` runs once a step.
+        sample_offset: How long after those multiples the samples are taken, in s.
         stiff: Whether the block asks for the stiff method.
         symbol (str): The text in its picture, with mathematics between $ signs.
 
@@ -86,12 +94,15 @@ class Block(Frozen):
         @property
         def sample_period(self) -> float | None: ...
         @property
+        def sample_offset(self) -> float: ...
+        @property
         def stiff(self) -> bool: ...
     else:
         inputs = {}
         outputs = {}
         optional_inputs = ()
         sample_period = None
+        sample_offset = 0.0
         stiff = False
 
     def output_types(self, inputs: Ports) -> Ports:
@@ -116,8 +127,20 @@ class Block(Frozen):
         return math.inf
 
     def _shortest_time(self) -> tuple[str, float] | None:
-        """The name and value of a parameter that must last at least one step."""
+        """The name and value of a parameter that must last a step, unless events follow it."""
         return None
+
+    def _edge_moments(self) -> Any:
+        """The times that its `edge_times` are sums of, where they are known before the run."""
+        return None
+
+    def _jumps_between_ticks(self) -> bool:
+        """Whether its events can make an output jump, and not only bend."""
+        return True
+
+    def _as_wired(self, ports: Collection[str]) -> "Block":
+        """The block to run when just these inputs are wired, if its states depend on that."""
+        return self
 
     def _lags(self) -> Mapping[str, Lag]:
         """The inputs that the solver delivers late."""

@@ -15,8 +15,8 @@ class Clock(NamedTuple):
     Unlike `t`, it stands still through a step's stages, so use it for whatever jumps.
 
     Attributes:
-        time: When the step began, in s.
-        dt: Its length, in s.
+        time: The last tick, in s. For a block with `edge_times`, when the step began.
+        dt: The time between ticks, in s.
         block: The block's path in the diagram.
     """
 

@@ -1,29 +1,44 @@
 """The integrator, and the filters F(p) and pF(p). Each works on a signal of any shape."""
 
+import copy
+import dataclasses
+import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from ..core.block import Block, Labelled, Method, Shapes, Signal, States, spread
+import numpy as np
+
+from ..core.block import Block, Labelled, Method, Shapes, Signal, States, joint_shape, spread
 from ..core.look import Look, ratio, written
-from ..core.parameters import Array, Positive
+from ..core.parameters import Array, Limit, Positive
 from ..core.ports import ANY, Port, Ports, shape_with
 from ..core.units import multiply_units
+from .arithmetic import check_limits
+from .events import flips
 
 if TYPE_CHECKING:
     import control
 
 
 class Integrator(Labelled):
-    r"""An integrator.
+    r"""An integrator, which may have limits and a reset.
 
-    $$ \dot y = u $$
+    $$ \dot y = u, \qquad \text{lower} \le y \le \text{upper} $$
+
+    It stops at the moment that it reaches a limit, and leaves it as soon as `u` turns back.
 
     Args:
         initial: `y` at t = 0.
+        lower: The lowest value of `y`.
+        upper: The highest value of `y`.
         unit: The unit of `y`. By default it is that of `u` times seconds.
         frame: The frame of `y`. By default it is that of `u`.
 
     Inputs:
         u: Any signal.
+        reset: Optional. At the moment when it rises above 0, `y` jumps and then goes on. It is a
+            scalar, or has an entry for each of `y`.
+        reset_to: Optional. What `y` jumps to. By default it is `initial`.
 
     Outputs:
         y: The integral, with the shape of `u`.
@@ -37,20 +52,91 @@ class Integrator(Labelled):
     """
 
     initial: Array = 0.0
+    lower: Limit = dataclasses.field(default=-math.inf, kw_only=True)
+    upper: Limit = dataclasses.field(default=math.inf, kw_only=True)
 
-    inputs = {"u": ANY}
+    inputs = {"u": ANY, "reset": ANY, "reset_to": ANY}
+    optional_inputs = ("reset", "reset_to")
     symbol = r"$\dfrac{1}{s}$"
+    _limited = _resets = False
+
+    def __post_init__(self) -> None:
+        joint_shape(self, "initial", "lower", "upper")
+        check_limits(self, self.lower, self.upper)
+        if np.any((self.initial < self.lower) | (self.initial > self.upper)):
+            self.refuse("initial", f"Give a value from {self.lower} to {self.upper}.")
+        self._limited = bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def _as_wired(self, ports: Collection[str]) -> Block:
+        if "reset" not in ports:
+            return self
+        block = copy.copy(self)
+        vars(block)["_resets"] = True
+        return block
+
+    def _jumps_between_ticks(self) -> bool:
+        return self._resets
 
     def _natural_type(self, inputs: Ports) -> Port:
         given = inputs["u"]
-        shape = shape_with(inputs, "u", initial=self.initial)
+        shape = shape_with(inputs, "u", initial=self.initial, lower=self.lower, upper=self.upper)
         return Port(shape, multiply_units(given.unit, "s"), given.frame)
 
-    def initial_state(self, shapes: Shapes) -> States:
-        return {"y": spread(self.initial, shapes["u"])}
+    def equation(self, name: str) -> Method | None:
+        is_unused = name in ("crossing", "jump") and not (self._limited or self._resets)
+        return None if is_unused else super().equation(name)
 
-    def derivative(self, u: Signal) -> Signal:
-        return u
+    def initial_state(self, shapes: Shapes) -> States:
+        states = {"y": spread(self.initial, shapes["u"])}
+        if self._limited:
+            states["pressing"] = 0.0  # 1 on the upper limit, and -1 on the lower
+        if self._resets:
+            states["is_high"] = 0.0
+        return states
+
+    def derivative(self, u: Signal, pressing: Signal = None) -> Signal:
+        if self._limited:
+            return {"y": np.where(pressing, 0.0, u)}
+        return {"y": u} if self._resets else u
+
+    def _pressing(self, y: Signal, u: Signal) -> Signal:
+        return 1.0 * ((y == self.upper) & (u > 0)) - 1.0 * ((y == self.lower) & (u < 0))
+
+    def crossing(
+        self,
+        y: Signal,
+        u: Signal,
+        pressing: Signal = None,
+        is_high: Signal = None,
+        reset: Signal = None,
+    ) -> Signal:
+        margins = [flips(is_high, reset)] if self._resets else []
+        if self._limited:
+            room = np.where(self._pressing(y, u), -1.0, np.minimum(self.upper - y, y - self.lower))
+            margins.append(np.where(pressing, pressing * u, room))
+        return np.concatenate([np.ravel(each) for each in margins])
+
+    def jump(
+        self,
+        y: Signal,
+        u: Signal,
+        is_high: Signal = None,
+        reset: Signal = None,
+        reset_to: Signal = None,
+    ) -> States:
+        modes = {}
+        if self._resets:
+            modes["is_high"] = np.where(reset > 0, 1.0, 0.0)
+            y = np.where(
+                modes["is_high"] > is_high, self.initial if reset_to is None else reset_to, y
+            )
+        if self._limited:
+            y = np.clip(y, self.lower, self.upper)
+            modes["pressing"] = self._pressing(y, u)
+        return {"y": y, **modes}
+
+    def _look(self) -> Look | None:
+        return written(self.symbol, "limited") if self._limited else None
 
 
 class FirstOrder(Block):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..core.block import EVERY_STEP, Labelled, Signal, joint_shape
+from ..core.block import EVERY_STEP, Labelled, Method, Signal, joint_shape
 from ..core.clock import Clock
 from ..core.look import Look, plotted, quantity, written
 from ..core.parameters import Array, Positive, Real, Whole, instance
@@ -48,7 +48,7 @@ class Constant(Source):
 
 
 class Step(Source):
-    r"""A step, which takes effect at the first tick at or after its time.
+    r"""A step, which takes effect at its time, also between ticks.
 
     $$ y = \text{before} \ \text{ for } t < \text{time, and then after} $$
 
@@ -75,6 +75,12 @@ class Step(Source):
 
     def y(self, clock: Clock) -> Signal:
         return np.where(clock.reached(self.time), self.after, self.before)
+
+    def edge_times(self) -> Signal:
+        return self.time
+
+    def _edge_moments(self) -> Signal:
+        return self.time
 
     def _look(self) -> Look:
         end = -0.8 if np.all(self.after < self.before) else 0.8
@@ -149,7 +155,7 @@ class Sine(Source):
 
 
 class Pulse(Source):
-    r"""One pulse, or a train of them. Each edge takes effect at the first tick at or after it.
+    r"""One pulse, or a train of them. Each edge takes effect at its time, also between ticks.
 
     $$ y = \text{amplitude} \ \text{ for } 0 \le t - \text{time} < \text{width, else } 0 $$
 
@@ -184,6 +190,16 @@ class Pulse(Source):
         if self.period is not None:
             within = elapsed - self.period * np.floor(elapsed / self.period)
         return np.where((elapsed >= 0) & (within < self.width), self.amplitude, 0.0)
+
+    def edge_times(self, clock: Clock) -> Signal:
+        if self.period is None:
+            return self.time + np.array([0.0, 1.0]) * self.width
+        begun = np.maximum(np.floor(clock.since(self.time) / self.period), 0.0)
+        rise = self.time + begun * self.period
+        return np.stack([rise, rise + self.width, rise + self.period])
+
+    def _edge_moments(self) -> Signal:
+        return self.time, self.width, self.period or 0.0
 
     def _look(self) -> Look:
         return Look(
@@ -309,6 +325,16 @@ class Table(Labelled):
         first, second = row(self.values, index), row(self.values, index + 1)
         progress = np.where(passed > 0, (t - start) / (end - start), 0.0)
         return np.where(passed < len(self.times), first + progress * (second - first), second)
+
+    def equation(self, name: str) -> Method | None:
+        return None if name == "edge_times" and not self.hold else super().equation(name)
+
+    def edge_times(self, clock: Clock) -> Signal:
+        passed = np.searchsorted(self.times, clock.since(0.0), side="right")
+        return row(self.times, np.minimum(passed, len(self.times) - 1))
+
+    def _edge_moments(self) -> Signal:
+        return self.times[1:]
 
     def _finest_detail(self) -> float:
         # A peak takes three rows. Two rows close together are only a jump.

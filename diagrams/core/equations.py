@@ -19,11 +19,15 @@ class EquationError(Exception):
 
 
 class Moment(NamedTuple):
-    """The time of a stage, the time at which its step began, and the step."""
+    """The time of a stage, that of the last tick, and the time between ticks.
+
+    Where events cut ticks, `step_time` is when the stage's step began.
+    """
 
     t: Any
     tick_time: Any
     dt: Any
+    step_time: Any = None
 
 
 class Equation:
@@ -34,6 +38,7 @@ class Equation:
     ) -> None:
         """`ports` gives the terminal that each input reads, or None where it is open."""
         self.path, self.name, self.method = path, name, method
+        self.follows_edges = False
         self.inputs: dict[str, Terminal] = {}
         self._others: dict[str, bool] = {}
         for argument in inspect.signature(method).parameters.values():
@@ -61,7 +66,9 @@ class Equation:
             elif name == "t":
                 named[name] = moment.t
             elif name == "clock":
-                named[name] = Clock(moment.tick_time, moment.dt, self.path)
+                is_exact = self.follows_edges and moment.step_time is not None
+                time = moment.step_time if is_exact else moment.tick_time
+                named[name] = Clock(time, moment.dt, self.path)
             elif name == "shapes":
                 named[name] = shapes
             elif name in self._ports:

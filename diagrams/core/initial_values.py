@@ -9,6 +9,7 @@ import contextlib
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from interturn.blocks.core.size import NUMBERS, PORTS
 
 from .equations import EquationError, Moment, as_numbers, by_state, fitted
 from .errors import TooLarge, require_size
+from .loops import Loop, root_by_differences
 from .netlist import Netlist, Part
 from .terminals import Terminal, gather
 
@@ -91,27 +93,64 @@ class InitialValues:
         self.moved_by: dict[tuple[str, str], str] = {}
         # The states that get one number for all their entries: by which method, and their shape.
         self.repeated: dict[tuple[str, str], tuple[str, Shape]] = {}
+        # The states that each block's jump() gives, and the shapes of its other event equations.
+        self.jumping: dict[str, list[str]] = {}
+        self.event_shapes: dict[tuple[str, str], Shape] = {}
         self.failures: dict[str, str] = {}
         self.cause: Exception | None = None
         for terminal in self._netlist.order:
-            if terminal in self._netlist.feeds:
-                self._deliver(terminal)
-            elif terminal in self._stand_ins:
-                self._keep(terminal, self._stand_ins[terminal])
-            elif (part := self._netlist.parts.get(terminal.path)) is None:
-                continue
-            elif terminal.side == "state":
-                self._initialise(part)
-            elif terminal.side == "late":
-                shape = self.input_shapes(part)[terminal.port]
-                self._keep(terminal, as_numbers(spread(part.lags[terminal.port].initial, shape)))
-            elif terminal.side == "output" and part.path in self.states:
-                self._output(part, terminal)
+            self._visit(terminal)
+            if (loop := self._netlist.solved.get(terminal)) and terminal == loop.solvers[-1]:
+                self._solve(loop)
         for path in self.states:
             part = self._netlist.parts[path]
             self._sort_states(part)
+            for name in ("crossing",) * part.has_jumps + ("edge_times",):
+                if name in part.events:
+                    self._call(part, name, partial(self._note_shape, path, name))
             if "remark" in part.equations:
                 self._call(part, "remark", lambda remark: None)
+
+    def _note_shape(self, path: str, name: str, returned: Any) -> None:
+        self.event_shapes[path, name] = np.shape(as_numbers(returned))
+
+    def _solve(self, loop: Loop) -> None:
+        """Put the solution in place of the guesses. Where there is none, the run will say so."""
+        if not all(at in self.values for at in loop.solvers):
+            return
+        guesses = {at: self.values[at] for at in loop.solvers}
+        before, failures = self._numbers, self.failures.copy()
+
+        def value_at(terminal: Terminal) -> Signal:
+            if terminal in guesses:
+                return guesses[terminal]
+            self._numbers = before
+            self.values.pop(terminal, None)
+            self._visit(terminal)
+            return self.values[terminal]
+
+        with contextlib.suppress(KeyError, EquationError):
+            loop.close(self.values, value_at, root_by_differences)
+            if all(np.isfinite(self.values[at]).all() for at in guesses):
+                guesses = {}
+        self.values |= guesses
+        self.failures = failures
+
+    def _visit(self, terminal: Terminal) -> None:
+        part = self._netlist.parts.get(terminal.path)
+        if terminal in self._netlist.feeds:
+            self._deliver(terminal)
+        elif terminal in self._stand_ins:
+            self._keep(terminal, self._stand_ins[terminal])
+        elif part is None:
+            pass
+        elif terminal.side == "state":
+            self._initialise(part)
+        elif terminal.side == "late":
+            shape = self.input_shapes(part)[terminal.port]
+            self._keep(terminal, as_numbers(spread(part.lags[terminal.port].initial, shape)))
+        elif terminal.side == "output" and part.path in self.states:
+            self._output(part, terminal)
 
     def _count(self, value: Any, name: str) -> None:
         """Count the numbers whose shapes no rule foretold, before any is copied."""
@@ -205,22 +244,25 @@ class InitialValues:
 
         if "initial_state" in part.equations:
             self._call(part, "initial_state", keep)
-        elif moving := {"derivative", "update"} & part.equations.keys():
+        elif moving := {"derivative", "update", *["jump"] * part.has_jumps} & part.equations.keys():
             self.failures[part.path] = f"{part} has {min(moving)}() but no initial_state()."
         else:
             self.states[part.path] = {}
 
     def _output(self, part: Part, terminal: Terminal) -> None:
         def keep(returned: Any) -> None:
-            self._keep(terminal, self._as_declared(terminal, as_numbers(returned)))
+            value = self._as_declared(terminal, as_numbers(returned))
+            is_unknown = part.starts_idle and equation and equation.inputs
+            self._keep(terminal, np.zeros_like(value)[()] if is_unknown else value)
 
+        equation = part.equations.get(terminal.port)
         if self._numbers > FEW_NUMBERS:  # a product of two of them may be far larger
             ends = (Terminal(part.path, port, "input") for port in part.inputs)
             given = {at.port: Port(self.seen.get(at)) for at in ends}
             with contextlib.suppress(PortError):
                 shape = part.block.output_types(given)[terminal.port].shape
                 _require_numbers(math.prod(shape or ()), str(terminal))
-        if terminal.port in part.equations:
+        if equation:
             self._call(part, terminal.port, keep)
         elif terminal.port not in self.states[part.path]:
             self.failures[part.path] = f"{part} needs a method or a state named '{terminal.port}'."
@@ -231,28 +273,32 @@ class InitialValues:
                 self.failures[part.path] = f"{part}: for '{terminal.port}', initial_state() {error}"
 
     def _sort_states(self, part: Part) -> None:
-        """Find which of derivative() and update() moves each state."""
+        """Find which of derivative() and update() moves each state, or if only jump() does."""
         states = self.states[part.path]
 
         def note(name: str, returned: Any) -> None:
             for state, value in by_state(returned, states).items():
                 key, change = (part.path, state), as_numbers(value)
-                if self.moved_by.setdefault(key, name) != name:
-                    raise EquationError(f"returned '{state}', which derivative() moves. Use one.")
+                mover = self.moved_by.setdefault(key, name)
+                if mover != name and (mover, name) != ("derivative", "jump"):
+                    raise EquationError(f"returned '{state}', which {mover}() moves. Use one.")
+                if name == "jump":
+                    self.jumping.setdefault(part.path, []).append(state)
                 if not np.ndim(states[state]) and np.size(change) > 1:
                     self._grown[key] = np.shape(change)
                 else:
                     fitted(change, np.shape(states[state]), repeat=True)
-                    if not np.ndim(change):
+                    if not np.ndim(change) and name != "jump":
                         self.repeated[key] = name, np.shape(states[state])
 
         ran = [
             self._call(part, name, lambda returned, name=name: note(name, returned))  # type: ignore[misc]
-            for name in ("derivative", "update")
+            for name in ("derivative", "update") + ("jump",) * part.has_jumps
             if name in part.equations
         ]
         idle = [state for state in states if (part.path, state) not in self.moved_by]
         if idle and all(ran):
             self.failures[part.path] = (
                 f"{part}: neither derivative() nor update() returns the state '{idle[0]}'."
+                + " A jump() needs a crossing() that says when." * ("jump" in part.events)
             )

@@ -39,6 +39,9 @@ class Model:
             try:
                 if (period := part.block.sample_period) is not None:
                     checked(str(part), "sample_period", period, non_negative)
+                offset = checked(str(part), "sample_offset", part.block.sample_offset, non_negative)
+                if offset and not offset < (period or 0):
+                    problems.append(f"{part} needs a sample_period above its sample_offset.")
             except ParameterError as error:
                 problems.append(str(error))
         if not allow_inputs:
@@ -50,15 +53,29 @@ class Model:
             raise DiagramError(*problems) from start.cause
 
         self.cautions = spreading.cautions
+        self.cautions += [
+            f"{part} has {lone[0]}(), which is never used: an event needs crossing() and jump()."
+            for part in netlist.parts.values()
+            if len(lone := [name for name in part.events if name != "edge_times"]) == 1
+        ]
         if not netlist.own_inputs:
             self.cautions += rate_cautions(netlist, start, dt)
         self.graph, self.parts, self.feeds = netlist.graph, netlist.parts, netlist.feeds
         self.order = [terminal for terminal in netlist.order if terminal.side != "state"]
-        self.outputs = netlist.outputs
+        self.outputs, self.solved = netlist.outputs, netlist.solved
         self.types = inference.types
         self.shapes = {terminal: np.shape(value) for terminal, value in start.values.items()}
         self.initial_states = start.states
-        self.moved_by = start.moved_by
+        self.moved_by, self.jumping = start.moved_by, start.jumping
+        self.event_shapes = start.event_shapes
+        # What each output shows until its block first runs.
+        self.idle_values = {
+            at: start.values[at]
+            for path, part in self.parts.items()
+            if part.starts_idle
+            for at in self.outputs[path]
+            if at in start.values
+        }
         self.input_shapes: dict[str, Shapes] = {
             path: start.input_shapes(part) for path, part in self.parts.items()
         }

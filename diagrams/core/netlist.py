@@ -7,20 +7,30 @@ import networkx as nx
 
 from interturn.blocks.core.block import Block
 from interturn.blocks.core.ports import Port
+from interturn.blocks.general.loop_solver import LoopSolver
 
 from .diagram import Diagram
 from .equations import Equation
+from .gates import apply_gates
+from .loops import Loop, tangles_of
 from .terminals import Feed, Terminal, covered, index_text, join
 from .wires import Pin
 
 STATE_EQUATIONS = ("initial_state", "derivative", "update")
+EVENT_EQUATIONS = ("crossing", "jump", "edge_times")
 
 
 class Part:
-    """A block that is no subsystem, at its place in the diagram."""
+    """A block that is no subsystem, at its place in the diagram.
+
+    It runs only while all its `gates` are 1, and then at moments only if it `is_triggered`.
+    """
 
     def __init__(self, path: str, block: Block, wired: Container[Terminal]) -> None:
+        block = block._as_wired([p for p in block.inputs if Terminal(path, p, "input") in wired])
         self.path, self.block = path, block
+        self.gates: list[Terminal] = []
+        self.is_triggered = False
         self.inputs, self.outputs = dict(block.inputs), dict(block.outputs)
         self.lags = block._lags()
         self.state = Terminal(path, "", "state")
@@ -32,11 +42,21 @@ class Part:
         }
         self.equations = {
             name: Equation(path, name, method, ports)
-            for name in (*self.outputs, *STATE_EQUATIONS)
+            for name in (*self.outputs, *STATE_EQUATIONS, *EVENT_EQUATIONS)
             if (method := block.equation(name))
         }
+        # An output may have one of these names.
+        self.events = [n for n in EVENT_EQUATIONS if n in self.equations and n not in self.outputs]
+        self.has_jumps = "crossing" in self.events and "jump" in self.events
+        for equation in self.equations.values():
+            equation.follows_edges = "edge_times" in self.events
         if method := block.equation("remark"):
             self.equations["remark"] = Equation(path, "remark", method, {})
+
+    @property
+    def starts_idle(self) -> bool:
+        """Whether its outputs may be needed before it has first run."""
+        return bool(self.gates or self.block.sample_offset)
 
     def __str__(self) -> str:
         return f"'{self.path}' ({type(self.block).__name__})"
@@ -56,6 +76,9 @@ class Netlist:
         self._level_inputs: dict[Terminal, Port] = {}
         self._add_level("", diagram)
         self.parts = dict(sorted(self.parts.items()))
+        self.problems += apply_gates(self)
+        solvers = {path for path, part in self.parts.items() if isinstance(part.block, LoopSolver)}
+        tangles = tangles_of(self.graph, solvers)
         self.loops = self._find_loops()
         self.problems += map(self._describe_loop, self.loops)
         acyclic = self.graph
@@ -63,6 +86,13 @@ class Netlist:
             acyclic = self.graph.subgraph(set(self.graph).difference(*self._tangles()))
         # Sorting by name makes the order, and so every rounding, independent of the listing.
         self.order: list[Terminal] = list(nx.lexicographical_topological_sort(acyclic))
+        # The loop of each LoopSolver, by its output.
+        self.solved: dict[Terminal, Loop] = {}
+        for tangle in () if self.loops else tangles:
+            inside = [at for at in self.order if at in tangle]
+            outputs = [at for at in inside if at.path in solvers and at.side == "output"]
+            loop = Loop(outputs, [at for at in inside if at not in outputs])
+            self.solved |= dict.fromkeys(outputs, loop)
 
     def declared(self, terminal: Terminal) -> Port | None:
         """Return the type that a block states for a port, or a subsystem for an input."""
@@ -135,7 +165,10 @@ class Netlist:
         targets = {port: Terminal(part.path, port, "output") for port in part.outputs}
         self.outputs[part.path] = list(targets.values())
         self.graph.add_node(part.state)
-        self.graph.add_nodes_from(Terminal(part.path, port, "late") for port in part.lags)
+        for port, lag in part.lags.items():
+            self.graph.add_node(late := Terminal(part.path, port, "late"))
+            if lag.varying:
+                self.graph.add_edge(Terminal(part.path, lag.varying, "input"), late)
         self.graph.add_edges_from((part.state, output) for output in targets.values())
         for name, target in (*targets.items(), ("initial_state", part.state)):
             if equation := part.equations.get(name):
@@ -168,7 +201,8 @@ class Netlist:
             )
         return (
             f"Algebraic loop: {route}. Each port needs the one before it at the same instant. "
-            "Break it with a UnitDelay, a Filter or an Integrator, or solve it in one Function."
+            "Put a LoopSolver in it, which finds the value that fits. Use a UnitDelay or a Filter "
+            "only if the real system has that lag: either changes the answer."
         )
 
 

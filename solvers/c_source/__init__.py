@@ -35,13 +35,18 @@ def generate(
             boundary.closed, Settings(0.0, period, method, (), engine="interpreter", tolerance=None)
         )
         # No delay is cut short on a grid as long as any run.
-        schedule = Schedule(boundary.model, Grid(period * MOST_STEPS / 2, period))
+        schedule = Schedule(boundary.model, Grid(period * MOST_STEPS / 2, period), events=False)
     except DiagramError as error:
         raise DiagramError(*map(boundary.as_shown, error.problems)) from None
     with np.errstate(all="ignore"):
         layout = Layout(SampledTick(schedule, boundary), name, run.method, single)
         source = Implementation(layout)
     cautions = boundary.cautions + [boundary.as_shown(str(each)) for each in run.cautions]
+    cautions += [
+        f"{layout.tick.describe(path)} switches between two samples. In the C that waits for the "
+        "next sample, so it differs from a simulation by up to one period."
+        for path in run.schedule.timing.edged
+    ]
     cautions += single_precision_cautions(layout) if single else []
     members = source.constants.members, source.equations.held.values()
     return Files(header(layout, *members, cautions), source.text(), cautions)

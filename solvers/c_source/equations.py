@@ -2,6 +2,7 @@
 
 import re
 
+from ..timing import Period
 from ..tracing.graph import Kind, Node
 from .constants import Constants
 from .flow import needed
@@ -11,6 +12,10 @@ from .statements import Body, Given, Store
 from .syntax.expressions import BOOL, REAL, WIDE, Code, number
 from .syntax.formatting import function, mentions, without_comments
 from .syntax.names import Namespace, comment
+
+
+def _due_name(period: Period) -> str:
+    return f"due{period.ticks}" + f"_at{period.offset}" * bool(period.offset)
 
 
 class Equations:
@@ -49,7 +54,7 @@ class Equations:
         if op == "sample_time":
             return Code("now", clock)
         if op == "due":
-            return Code(f"due{self._graph.details[node]}", BOOL)
+            return Code(_due_name(self._graph.details[node]), BOOL)
         return self._layout.places.get(node)
 
     def _input(self, node: Node, prefix: str) -> str:
@@ -87,8 +92,10 @@ class Equations:
             "count": "const double count = (double)state->count;",
             "now": "const double now = sample_time(state->count);",
             **{
-                f"due{ticks}": f"const bool due{ticks} = state->count % {ticks}u == 0;"
-                for ticks in sorted(set(self._tick.schedule.periods.values()))
+                (
+                    due := _due_name(each)
+                ): f"const bool {due} = state->count % {each.ticks}u == {each.offset};"
+                for each in sorted(set(self._tick.schedule.periods.values()))
             },
         }
         first = [line for short, line in shorthands.items() if line and mentions(code, short)]

@@ -1,13 +1,14 @@
 """A diagram traced as the pieces that a sampled program calls, with its inputs and clock open."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interturn.blocks.core.block import Signal
 from interturn.diagrams.core.equations import Equation, Moment, fitted
 from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.loops import Loop
 from interturn.diagrams.core.terminals import Terminal
 
 from ..schedule import Schedule
@@ -21,6 +22,12 @@ from ..tracing.tracer import nodes_of, symbols_of
 from .boundary import Boundary
 from .labels import LabelledGraph, Owner
 from .parameters import catalogue
+
+HAS_EVENTS = (
+    "it acts at moments between the samples, and the C takes one step for each. Build it from "
+    "sampled blocks, such as a UnitDelay with a Switch or a Saturation, or a PI with limits"
+)
+ITERATES = "its loop is not linear, and solving it would take a time that has no bound"
 
 
 class Linearisation(NamedTuple):
@@ -46,6 +53,8 @@ class SampledTick(Tick):
         self.inputs: dict[str, list[Node]] = {}
         self.delayed: dict[Terminal, list[Node]] = {}
         self.rings: dict[int, Terminal] = {}
+        self._model = schedule.model
+        self._refuse(dict.fromkeys(schedule.timing.jumping, HAS_EVENTS))
         super().__init__(schedule, (), Method(lambda system, x, dt: (x, x), 0))
         self._refuse(self.tracer.fallbacks)
         self.graph.owner = Owner("", "")
@@ -71,6 +80,11 @@ class SampledTick(Tick):
                 )
             )
 
+    def _close(self, loop: Loop) -> None:
+        super()._close(loop)
+        if "iterate" in self.graph.ops:
+            self._refuse({loop.solvers[0].path: ITERATES})
+
     def _new_graph(self) -> Graph:
         return LabelledGraph(self.parameters)
 
@@ -81,13 +95,17 @@ class SampledTick(Tick):
             Symbol(graph, graph.leaf(op, 0.0)) for op in ("tick", "time", "zero", "sample_time")
         )
         self._moment = Moment(self._t, sample_time, self._dt)
-        slower = {path: ticks for path, ticks in self.schedule.periods.items() if ticks > 1}
-        leaves = {ticks: graph.leaf("due", 1.0, ticks) for ticks in sorted(set(slower.values()))}
-        self._due = {path: Symbol(graph, leaves[ticks], bool) for path, ticks in slower.items()}
+        self._zero_at_start = [self._tick.node, self._progress.node]
+        slower = {path: each for path, each in self.schedule.periods.items() if each.ticks > 1}
+        leaves = {
+            period: graph.leaf("due", not period.offset, period)
+            for period in sorted(set(slower.values()))
+        }
+        self._due = {path: Symbol(graph, leaves[period], bool) for path, period in slower.items()}
 
-    def _trace(self, equation: Equation, sampled: bool) -> list[Signal]:
+    def _trace(self, equation: Equation, when: Any) -> list[Signal]:
         self.graph.begin(Owner(equation.path, equation.name))
-        results = super()._trace(equation, sampled)
+        results = super()._trace(equation, when)
         held = Terminal(equation.path, equation.name, "output") in self.schedule.held
         is_output = self.schedule.slots_of(equation) is None
         self.graph.end(nodes_of(self.graph, results[0]) if is_output and not held else [])
@@ -130,7 +148,7 @@ class SampledTick(Tick):
         if (first := self.first_state()) is None:
             self._refuse(self._untraceable_starts())
         at_zero = {
-            node: ONE if op == "due" else ZERO
+            node: ONE if op == "due" and graph.values[node] else ZERO
             for node, op in enumerate(graph.ops)
             if op in ("time", "sample_time", "due")
         }

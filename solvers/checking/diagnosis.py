@@ -8,12 +8,13 @@ import numpy as np
 from interturn.diagrams.core.terminals import Terminal
 
 from ..errors import BlockFailure
-from ..interpreter import Interpreter
+from ..interpreting.events import EventInterpreter, interpreter_for
 from ..results.buffer import ResultBuffer
 from ..schedule import Schedule
-from ..stepping.guard import MOST_STEPS_IN_A_TICK, Ledger
+from ..stepping.events import MOST_JUMPS_AT_ONCE
+from ..stepping.guard import MOST_STEPS_IN_A_TICK
+from ..stepping.ledger import Ledger
 from ..stepping.methods import STIFF_METHOD
-from .time_scales import within_a_tick
 
 if TYPE_CHECKING:
     from ..run import Run
@@ -30,17 +31,23 @@ def diagnose(schedule: Schedule, buffer: ResultBuffer, ledger: Ledger, tick: int
     reached = schedule.at(tick).copy()
     if ledger.stuck:
         reached[: schedule.continuous_size] = ledger.current
+    else:  # the failure may have come after some of the tick's steps
+        ledger.current = reached[: schedule.continuous_size]
     sizes = _state_sizes(schedule, reached)
     huge = {path: size for path, size in sizes.items() if size > BLOWN_UP}
-    interpreter = Interpreter(schedule, buffer, ledger)
+    interpreter = interpreter_for(schedule, buffer, ledger)
     try:
         ledger.raise_veto()
         interpreter.run(tick, tick + 1)
     except BlockFailure as failure:
         return failure
-    if not huge and (bad := interpreter.first_bad):
-        remedy = "Look for a division by zero, an overflow, or a root or logarithm out of range."
-        return BlockFailure(bad.path, f"{bad} {remedy}")
+    if not huge and interpreter.first_bad:
+        return interpreter.first_bad
+    if isinstance(interpreter, EventInterpreter) and ledger.stuck:
+        if ledger.repeats > MOST_JUMPS_AT_ONCE and interpreter.jumpers:
+            return _endless_jumps(interpreter.jumpers[0])
+        if ledger.attempts >= MOST_STEPS_IN_A_TICK and not (huge or ledger.method.stiff):
+            return _too_many_events(schedule)
     if not huge and ledger.stuck:
         return _too_fast(schedule, ledger)
     if not huge:
@@ -48,12 +55,29 @@ def diagnose(schedule: Schedule, buffer: ResultBuffer, ledger: Ledger, tick: int
         huge = {path: np.inf for path, size in after.items() if not size < np.inf} or sizes
     path = _most_upstream(schedule, huge or dict.fromkeys(schedule.model.parts, 0.0))
     what = f"its state blew up (it reached {sizes.get(path, 0.0):.3g})."
-    if ledger.method.in_parts:  # every step was within the tolerance
+    if ledger.method.stiff and ledger.method.guarded:  # every step was within the tolerance
         return BlockFailure(path, f"{what} The system is unstable: {_IF_UNSTABLE}.")
     remedy = "lower dt" if ledger.method.stiff else f"lower dt or use method='{STIFF_METHOD}'"
     return BlockFailure(
         path, f"{what} If the system is unstable, {_IF_UNSTABLE}. If it is stable, {remedy}."
     )
+
+
+def _endless_jumps(path: str) -> BlockFailure:
+    return BlockFailure(
+        path,
+        f"it jumped {MOST_JUMPS_AT_ONCE} times at one instant, and is due to jump again. If its "
+        "output turns its own input straight back, put a Filter or an Integrator in that loop. In "
+        "your own block, jump() must bring crossing() back to 0 or more, as by setting a state to "
+        "its limit.",
+    )
+
+
+def _too_many_events(schedule: Schedule) -> BlockFailure:
+    paths = list(dict.fromkeys(schedule.timing.edged + schedule.timing.jumping))
+    whose = "its events" + " and those of other blocks" * (len(paths) > 1)
+    what = f"{whose} need more than {MOST_STEPS_IN_A_TICK:,} steps in one tick. Lower dt."
+    return BlockFailure(paths[0], what)
 
 
 def _too_fast(schedule: Schedule, ledger: Ledger) -> BlockFailure:
@@ -97,7 +121,9 @@ def undecided_latch(run: "Run", state: int) -> str | None:
         inputs = set(model.parts[path].equations[equation].inputs.values())
         return inputs.union(*(nx.ancestors(model.graph, each) for each in inputs))
 
-    loop = nx.descendants(within_a_tick(schedule), owner.state) & feeding(owner.path, "derivative")
+    loop = nx.descendants(schedule.timing.within_a_tick, owner.state) & feeding(
+        owner.path, "derivative"
+    )
     for path in sorted(schedule.state_slots["update"]):
         remembered = feeding(path, "update").union(model.outputs[path])
         if loop & remembered & nx.descendants(model.graph, model.parts[path].state):

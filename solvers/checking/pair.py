@@ -34,7 +34,7 @@ class Pair:
     ) -> None:
         self.coarse, self.fine = coarse, fine
         self._allowed, self._is_enough = allowed, is_enough
-        self.tick = self.ticks_done = 0
+        self.tick = self.ticks_done = coarse.grid.first
         self.largest, self.peaks = np.zeros((2, len(allowed)))
         self.when = np.zeros(len(allowed), dtype=int)
         self._sampled = slice(len(allowed), fine.schedule.size)
@@ -47,7 +47,9 @@ class Pair:
     def run(self, first: int, stop: int) -> bool:
         """Run whole stretches until `stop` is passed. Return False if either run fails."""
         steps, rows = self.coarse.grid.steps, len(self.coarse.schedule.memory)
-        length = min(max(steps // LEAST_STRETCHES, SHORTEST_STRETCH), rows - 1)
+        length = min(
+            max((steps - self.coarse.grid.first) // LEAST_STRETCHES, SHORTEST_STRETCH), rows - 1
+        )
         while self.ticks_done < stop:
             stretch = range(self.ticks_done, min(self.ticks_done + length, steps + 1))
             if not self._advance(self.coarse, stretch) or (gaps := self._follow(stretch)) is None:

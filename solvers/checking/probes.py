@@ -95,7 +95,8 @@ class Probes:
         share, ledger = DOUBT_OF_STIFF if self._stiff else DOUBT_OF_EXPLICIT, run.ledger
         if self._stiff and ledger.steps * ledger.longest > MANY_STEPS * run.grid.steps:
             share = DOUBT_WITH_EDGES
-        if run.least_level and not self._stiff:  # its estimates are blind to a fast source
+        # Its estimates are blind to a fast source, and to jumps that come late.
+        if (run.least_level and not self._stiff) or ledger.has_chattered:
             return np.ones(len(ledger.size), dtype=bool)
         suspects = ~(ledger.doubt <= share * self.tolerance * sizes_of(run))
         if suspects.any():
@@ -107,17 +108,18 @@ class Probes:
     def affords(self, level: int, budgets: int = 1) -> bool:
         """Whether a run at a level would end soon enough."""
         run = self.run
-        work = 2**level * run.grid.steps * len(run.ledger.size)
+        work = 2**level * (run.grid.steps - run.grid.first) * len(run.ledger.size)
         return level <= FINEST_LEVEL and work <= budgets * SEARCH_BUDGETS[run.is_machine_code]
 
     def at_level(self, level: int) -> Finding:
         """Compare the run in parts of 2^-level ticks with one in parts of half that."""
-        least = 0 if self._stiff else self.run.least_level
+        least = 0 if self._stiff or self.run.ledger.method.events else self.run.least_level
         coarse, fine = self._probe(level), self._probe(max(level, least) + 1)
         finding = self._compare(coarse, fine, may_end_early=self._stiff and not level)
         if level == 0 and coarse.engine.ticks_done > coarse.grid.steps:
-            ends = self.run.schedule.at(coarse.grid.steps)[: len(coarse.ledger.current)]
-            gaps = np.abs(coarse.ledger.current - ends)
+            own, again = (each.schedule.at(coarse.grid.steps) for each in (self.run, coarse))
+            count = coarse.schedule.continuous_size
+            gaps = np.abs(again[:count] - own[:count])
             self.repeats = bool((gaps <= 1e-9 * sizes_of(self.run)).all())
         has_stages = fine.ledger.method.order > 1
         covered = self._share_of_doubt(coarse) if self._stiff and not level else 1.0
@@ -134,13 +136,18 @@ class Probes:
     def _probe(self, level: int, **changes: Any) -> "Run":
         """Return a run that records nothing, and keeps its latest states."""
         run = self.run
-        # The stiff method keeps its program, which is in parts already, and so compiles nothing.
-        record = run.settings.record if self._stiff else ()
+        # A run that is in parts already keeps its program, and so compiles nothing.
+        record = run.settings.record if run.ledger.method.in_parts else ()
         rows = RING_ROWS
         while rows > 2 and rows * run.schedule.size > MOST_RING_CELLS:
             rows //= 2
         self.runs += 1
-        return run.again(level, rows, record=record, decimate=run.grid.steps + 1, **changes)
+        steps = run.grid.steps  # a Stop block may have made them fewer
+        probe = run.again(
+            level, rows, t_end=run.grid.time(steps), record=record, decimate=steps + 1, **changes
+        )
+        probe.ledger.may_stop = 0.0
+        return probe
 
     def _compare(self, coarse: "Run", fine: "Run", may_end_early: bool = False) -> Finding:
         allowed = self.tolerance / ERROR_PER_DIFFERENCE * sizes_of(self.run)
@@ -182,7 +189,7 @@ class Probes:
 
     def agree(self, coarse: Result, fine: Result) -> bool:
         """Whether two results are the same within the tolerance."""
-        return all(
+        return len(coarse.t) == len(fine.t) and all(
             (
                 ERROR_PER_DIFFERENCE * np.abs(coarse[name] - fine[name])
                 <= self.tolerance * np.abs(fine[name]).max(axis=0).clip(SMALLEST_SIZE)
@@ -200,6 +207,7 @@ def sizes_of(run: "Run", on_ticks: Any = None) -> Any:
     if on_ticks is not None:
         sizes = np.where(on_ticks < NOISE_OF_SPIKE * sizes, sizes, on_ticks)
     sizes = np.maximum(sizes, SMALLEST_SIZE)
+    sizes[run.schedule.modes] = np.inf  # the least error may put a tick on a switch's other side
     for slot in run.schedule.space_vectors:
         sizes[slot.start : slot.stop] = sizes[slot.start : slot.stop].max()
     return sizes

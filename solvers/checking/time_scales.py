@@ -4,12 +4,9 @@ The remedy is a *level*: a tick is then taken in at least 2^level parts.
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import networkx as nx
 import numpy as np
-
-from interturn.diagrams.core.terminals import Terminal
 
 from ..grid import step_within
 from ..schedule import Schedule
@@ -35,21 +32,11 @@ class Unresolved(NamedTuple):
         return f"{self.what}, which steps of dt = {dt} can miss. dt = {step} would show it."
 
 
-def within_a_tick(schedule: Schedule) -> Any:
-    """Return the graph of what affects what at once, which sampled blocks cut."""
-    graph = schedule.model.graph
-    held = [at for at in graph if at.side == "input" and at.path in schedule.periods]
-    return nx.restricted_view(graph, held, [])
-
-
 def fast_source(schedule: Schedule, details: dict[str, float]) -> Unresolved | None:
-    """Find the source with the finest detail among those that drive a continuous state."""
+    """Find the source with the finest detail among those that act between the ticks."""
     model, dt = schedule.model, schedule.grid.dt
     for path in sorted((k for k in details if details[k] < dt), key=lambda k: (details[k], k)):
-        reached = nx.descendants(within_a_tick(schedule), Terminal(path, "y", "output"))
-        if any(
-            at.side == "input" and at.path in schedule.state_slots["derivative"] for at in reached
-        ):
+        if schedule.timing.acts_within_ticks(path):
             what = f"{model.parts[path]} changes within {details[path]:.2g} s"
             return Unresolved(what, math.ceil(math.log2(dt / details[path])))
     return None

@@ -109,9 +109,10 @@ def _refined(probes: Probes, first: Result, finding: Finding) -> tuple["Run", Re
 def _divergence(probes: Probes, run: "Run") -> str | None:
     """Return a warning if a run has ended before its blow-up could overflow."""
     steps = run.grid.steps
-    if not run.ledger.size.max() > BLOWN_UP or steps < 2:
+    first = run.grid.first
+    if not run.ledger.size.max() > BLOWN_UP or steps - first < 2:
         return None
-    earlier = run.again(t_end=run.grid.time(steps * 15 // 16), decimate=steps)
+    earlier = run.again(t_end=run.grid.time(first + (steps - first) * 15 // 16), decimate=steps)
     probes.finish(earlier)
     return divergence(run, earlier)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BlockFailure
+from ..errors import BlockFailure, Stopped
 from ..results.buffer import ResultBuffer
-from ..stepping.guard import Ledger
+from ..stepping.ledger import Ledger
 from .plan import Binding
 from .program import Status
 
@@ -24,14 +24,19 @@ class Kernel:
         self._scratch: Any = np.zeros(self._program.scratch_size)
         self._loops = binding.plan.loops
         self._raised: BaseException | None = None
-        self.tick = self.ticks_done = 0
+        self.tick = self.ticks_done = self._schedule.grid.first
 
     def run(self, first: int, stop: int) -> bool:
         """Run ticks from `first` up to `stop`. Return False at a value that is not finite."""
         status = self._advance(first, stop)
-        self.ticks_done = self.tick + (status != Status.OUTPUT_FAILED)
+        never_settled = (
+            status == Status.STEP_FAILED and self._ledger.stuck and not self._ledger.attempts
+        )
+        self.ticks_done = self.tick + (status != Status.OUTPUT_FAILED and not never_settled)
         if self._raised is not None:
             raise self._raised
+        if status == Status.FINISHED and self.tick < self._schedule.grid.steps:
+            raise Stopped(self._last_row())
         return status in (Status.DONE, Status.FINISHED)
 
     def loops(self) -> Iterator[tuple[list[int], Any]]:
@@ -41,6 +46,10 @@ class Kernel:
             slopes = np.zeros((len(loop.states),) * 2)
             slopes[loop.entries] = cells[loop.first : loop.stop]
             yield loop.states, slopes
+
+    def _last_row(self) -> Any:
+        """Return the last tick's row, if the buffer does not keep that tick."""
+        raise NotImplementedError
 
     def _advance(self, first: int, stop: int) -> int:
         """Run ticks, leave the last one that ran in `tick`, and return how it ended."""

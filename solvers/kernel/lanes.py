@@ -40,7 +40,10 @@ class LaneKernel:
         self._scratch = aligned(np.zeros((bindings[0].plan.program.scratch_size, lanes)))
         buffers = [run.buffer for run in chosen]
         self._launch = Launch(bindings, buffers, self._memory, self._scratch, self._cells)
-        self.tick = self.ticks_done = 0
+        grid = runs[0].grid
+        self.tick = self.ticks_done = grid.first
+        # The last tick ends with its jumps, which differ between runs. So each takes it alone.
+        self.ticks = grid.steps + (not runs[0].ledger.method.events)
 
     def run(self, first: int, stop: int) -> bool:
         """Run ticks from `first` up to `stop`. Return False once every lane has failed."""

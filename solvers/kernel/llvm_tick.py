@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ..stepping import guard
+from ..stepping.ledger import Rules
 from .llvm_ir import ARGUMENTS, Writer
 from .llvm_support import ENTER_FLUSHING, FLUSH_DECLARATIONS, LEAVE_FLUSHING, RUN, spread
 from .program import Code, Status
@@ -19,7 +20,8 @@ def module_text(code: Code, flush_subnormals: bool, lanes: int) -> str:
         parts += [*writer.body(segment), "ret i32 0\n}"]
     # A lone run's states fill the vectors. In lanes, one state of every run does.
     vectors = writer if lanes > 1 else Writer(guard.ROW_PADDING)
-    in_parts = (guard.begin, guard.measure, guard.decide, guard.ease, guard.tally)
+    rules = Rules.of(code.method)
+    in_parts = (*rules.open, guard.measure, *rules.judge, guard.ease, guard.tally)
     for rule in in_parts * code.method.in_parts + (guard.review,) * code.method.is_reviewed:
         parts += _rule(rule, code, vectors, lanes)
     tick = _in_parts(code, writer) if code.method.in_parts else _whole(code)
@@ -77,12 +79,12 @@ def _enter_worst(vectors: Writer, stride: int, is_alone: bool) -> Iterator[str]:
     yield f"store {real} %largest, ptr %cell, align 8"
 
 
-def _calls(numbers: range) -> Iterator[str]:
-    """Yield calls that go on to the label of the next segment, or leave for `ended`."""
+def _calls(numbers: range, may_jump: bool = False) -> Iterator[str]:
+    """Yield calls that go on to the next segment, skip to the last label, or leave for `ended`."""
+    jumped = f"i32 {Status.JUMPED:d}, label %segment{numbers.stop}" * may_jump
     for k in numbers:
         yield f"segment{k}:\n%status{k} = call fastcc i32 @segment{k}({ARGUMENTS})"
-        yield f"%ok{k} = icmp eq i32 %status{k}, 0"
-        yield f"br i1 %ok{k}, label %segment{k + 1}, label %ended"
+        yield f"switch i32 %status{k}, label %ended [i32 0, label %segment{k + 1} {jumped}]"
     yield f"segment{numbers.stop}:"
 
 
@@ -106,8 +108,11 @@ def _whole(code: Code) -> Iterator[str]:
 
 
 def _in_parts(code: Code, writer: Writer) -> Iterator[str]:
-    """Yield the loop of `Ledger.steps_of_a_tick`. Only its first step records a row."""
-    real, count = writer.real, len(code.segments)
+    """Yield the loop of `Ledger.steps_of_a_tick`. Only its first step records a row.
+
+    With events that need not be the first pass, so there every pass records the same row.
+    """
+    real, count, rules = writer.real, len(code.segments), Rules.of(code.method)
 
     def read(name: str) -> str:
         place = guard.ROWS[name] * guard.row_length(code.continuous_size)
@@ -124,16 +129,17 @@ def _in_parts(code: Code, writer: Writer) -> Iterator[str]:
         )
 
     yield f"%unused_row = getelementptr {real}, ptr %spare, i64 %width"
-    yield f"{_apply(guard.begin)}\nbr label %step\nstep:"
-    yield "%row = phi ptr [%tick_row, %loop], [%unused_row, %again]"
+    yield f"{_apply(*rules.open)}\nbr label %step\nstep:"
+    later_row = "%tick_row" if code.method.events else "%unused_row"
+    yield f"%row = phi ptr [%tick_row, %loop], [{later_row}, %again]"
     yield f"{read('share')}\n%prepared = load {real}, ptr %prepared_at"
     yield f"%changed = fcmp une {real} %share, %prepared"
     yield branch_if_any("%changed", "prelude", f"segment{code.prelude}")
     yield f"prelude:\nstore {real} %share, ptr %prepared_at"
     yield from (f"call fastcc i32 @segment{k}({ARGUMENTS})" for k in range(code.prelude))
     yield f"br label %segment{code.prelude}"
-    yield from _calls(range(code.prelude, count))
-    yield _apply(guard.measure, guard.decide)
+    yield from _calls(range(code.prelude, count), code.method.events)
+    yield _apply(guard.measure, *rules.judge)
     yield f"{read('progress')}\n%short = fcmp olt {real} %progress, {writer.number(1.0)}"
     yield f"{read('stuck')}\n%free = fcmp oeq {real} %stuck, zeroinitializer"
     yield f"%unfinished = and {writer.truth} %short, %free"

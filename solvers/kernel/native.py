@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from ..results.buffer import ResultBuffer
-from ..stepping.guard import Ledger
+from ..stepping.ledger import Ledger
 from .base import Kernel
 from .llvm_tick import module_text
 from .plan import PLANNING, Binding
@@ -76,14 +76,15 @@ class Launch:
         self._tables = _addresses(
             [t for same in zip(*(each.tables for each in bindings), strict=True) for t in same]
         )
-        self._rows = _addresses([buffer.rows for buffer in buffers])
-        self._spare_row = aligned(np.zeros((2 * width, lanes)))
+        # The kernel counts rows from t = 0.
+        self._rows = _addresses([each.rows for each in buffers], -8 * width * buffers[0].first_row)
+        self.spare_row = aligned(np.zeros((2 * width, lanes)))
         self._at = c_int64()
         self._arguments = (
             *(memory.ctypes.data, memory.shape[1], len(memory) - 1, self._constants.ctypes.data),
             *(self._tables, scratch.ctypes.data, cells.ctypes.data),
             _CALLBACK(callback) if callback else _CALLBACK(),
-            *(self._rows, width, self._spare_row.ctypes.data, buffers[0].decimate),
+            *(self._rows, width, self.spare_row.ctypes.data, buffers[0].decimate),
             *(schedule.grid.steps, ctypes.addressof(self._at)),
         )
 
@@ -102,8 +103,8 @@ def aligned(array: Any) -> Any:
     return copy
 
 
-def _addresses(arrays: Sequence[Any]) -> Any:
-    return (c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+def _addresses(arrays: Sequence[Any], offset: int = 0) -> Any:
+    return (c_void_p * len(arrays))(*(array.ctypes.data + offset for array in arrays))
 
 
 def _function(program: Program, lanes: int) -> Any:
@@ -139,3 +140,6 @@ class NativeKernel(Kernel):
             )
         status, self.tick = self._launch(first, stop)
         return status
+
+    def _last_row(self) -> Any:
+        return self._launch and self._launch.spare_row[: self._buffer.rows.shape[1], 0]

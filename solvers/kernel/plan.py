@@ -12,6 +12,7 @@ from ..grid import Grid
 from ..results.buffer import Selection
 from ..schedule import Schedule
 from ..stepping.methods import Method
+from ..tracing.event_tick import EventTick
 from ..tracing.fingerprint import BlockPrint, Fingerprint
 from ..tracing.formula import Formula
 from ..tracing.survey import Survey
@@ -40,7 +41,8 @@ class Plan:
     """A program, and how to get its constants, tables and first state from a diagram's numbers."""
 
     def __init__(self, schedule: Schedule, selection: Selection, method: Method) -> None:
-        tick = Tick(schedule, selection.columns, method)
+        method = schedule.fitted(method)
+        tick = (EventTick if method.events else Tick)(schedule, selection.columns, method)
         graph, tracer = tick.graph, tick.tracer
         self.program, self.selection, self.loops = Program(tick), selection, tick.loops
         self.callbacks, self.fallbacks = tracer.callbacks, tracer.fallbacks
@@ -87,7 +89,7 @@ class Plan:
             return None
         count = len(self.program.constants)
         if self.reusable:
-            schedule.memory[0, : schedule.state_size] = values[count:]
+            schedule.memory[0] = values[count:]
         return Binding(self, schedule, values[:count], tables)
 
 

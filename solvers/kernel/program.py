@@ -3,12 +3,14 @@
 Two diagrams that differ only in such numbers give equal programs, and so share their code.
 """
 
+import functools
 from collections.abc import Hashable, Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..stepping.methods import Method
 from ..tracing.graph import ONE, ZERO, Graph, Kind, Node
+from ..tracing.iteration import Iteration
 from ..tracing.tick import Tick
 
 # Compile time grows faster than the length of a function, so long programs are cut.
@@ -24,6 +26,7 @@ class Status(IntEnum):
     OUTPUT_FAILED = 1
     STEP_FAILED = 2
     FINISHED = 3
+    JUMPED = 4  # only the pass did
 
 
 class Instruction(NamedTuple):
@@ -35,7 +38,8 @@ class Instruction(NamedTuple):
     - "record", "follow", "keep" and "enter" write one to the row, the next memory, the scratch
       and a cell of the guard's ledger;
     - "write" stores one in a table, and "call" runs a callback on a span of the scratch;
-    - "check" ends the tick at a value that is not finite, and "finish" ends the run's last one.
+    - "check" ends the tick at a value that is not finite, and "finish" ends the run's last one;
+    - "leave" ends a lone run's pass early on a condition, and "repeat" goes back to its "loop".
     """
 
     op: str
@@ -99,8 +103,14 @@ class Program:
         written = [node for _, index, value in tick.writes for node in (index, value)]
         entries = self._prepare_parts(tick, written) if tick.method.in_parts else {}
         prelude = len(self._segments) - 1
+        if jumps := tick.jumps:
+            self._store("enter", jumps.entries.items(), [], Status.OUTPUT_FAILED)
+            self._check(jumps.checked, Status.OUTPUT_FAILED)
+            self._emit("leave", (jumps.due,), Status.JUMPED)
         self._store("record", enumerate(tick.row), tick.row, Status.OUTPUT_FAILED)
         self._emit("finish")
+        if jumps and jumps.stop != ZERO:
+            self._emit("leave", (self._required(jumps.stop, Status.STEP_FAILED),), Status.FINISHED)
         self._store("follow", tick.following.items(), tick.states, Status.STEP_FAILED)
         self._store("enter", entries.items(), [], Status.STEP_FAILED)
         for table, index, value in tick.writes:
@@ -113,6 +123,7 @@ class Program:
         """Find what differs between a tick's steps, write the prelude, and return other entries."""
         graph = self._graph
         stepping = [*tick.entries.values(), *written]
+        stepping += tick.jumps.entries.values() if tick.jumps else ()
         self._in_steps.update(
             graph.upstream(
                 stepping, lambda each: () if graph.ops[each] == "hold" else graph.args[each]
@@ -151,6 +162,11 @@ class Program:
         if total != ZERO:
             self._emit("check", (self._required(total, status),), status)
 
+    def _check(self, nodes: list[Node], status: Status) -> None:
+        """End the tick unless some nodes are finite, in whichever of its passes."""
+        total = functools.reduce(functools.partial(self._graph.node, "add"), nodes, ZERO)
+        self._emit("check", (self._required(total, status),), status)
+
     def _required(self, root: Node, status: Status) -> Node:
         """Compute a node unless that is done, and return it."""
         graph, done = self._graph, self._computed
@@ -167,7 +183,9 @@ class Program:
             self._readers[node] = Instruction(op, (), detail)
         elif op == "zero":
             self._readers[node] = self._readers[ZERO]
-        elif op == "result":
+        elif op == "iterate":
+            self._results_at[node] = self._iterate(args, detail)
+        elif op in ("result", "iterated"):
             self._readers[node] = Instruction("scratch", (), self._results_at[args[0]] + detail)
         elif op == "call":
             start = self.scratch_size
@@ -191,6 +209,22 @@ class Program:
             self.scratch_size += 1
             self._define(node, "select", (self._is_first, args[0], kept))
             self._emit("keep", (node,), self._readers[kept].detail)
+
+    def _iterate(self, args: tuple[Node, ...], iteration: Iteration) -> int:
+        """Write an iteration, which no cut may part, and return where its cells start."""
+        start = self.scratch_size
+        self.scratch_size += len(args)
+        for offset, arg in enumerate(args):
+            self._emit("keep", (arg,), start + offset)
+        first = self._emit("loop", (), start) + 1
+        segment = self._segments[-1]
+        for op, positions, detail in iteration.code:
+            place = start + detail if op == "scratch" else detail
+            segment.append(Instruction(op, tuple(first + each for each in positions), place))
+        for offset, position in enumerate(iteration.results):
+            segment.append(Instruction("keep", (first + position,), start + offset))
+        segment.append(Instruction("repeat", (first + iteration.more,), start))
+        return start
 
     def _define(self, node: Node, op: str, args: tuple[Node, ...], detail: Any = None) -> None:
         self._local[node] = position = self._emit(op, args, detail)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..results.buffer import ResultBuffer
-from ..stepping.guard import Ledger
+from ..stepping.ledger import Ledger
 from ..tracing.operations import ARITHMETIC, COMPARISONS, EVALUATE
 from .base import Kernel
 from .plan import Binding
@@ -74,11 +74,13 @@ class PythonKernel(Kernel):
     def __init__(self, binding: Binding, buffer: ResultBuffer, ledger: Ledger) -> None:
         super().__init__(binding, buffer, ledger)
         self._functions = [_function(segment) for segment in self._program.code.segments]
-        self._scratch = self._scratch.tolist()
+        self._scratch, self._row = self._scratch.tolist(), [0.0] * buffer.rows.shape[1]
+
+    def _last_row(self) -> Any:
+        return self._row
 
     def _advance(self, first: int, stop: int) -> int:
-        rows, decimate = self._buffer.rows, self._buffer.decimate
-        ring, row = self._schedule.memory.tolist(), [0.0] * rows.shape[1]
+        ring, row = self._schedule.memory.tolist(), self._row
         cells = self._ledger.cells.reshape(-1).data
         shared = (self._constants, self._scratch, cells, self._tables, self._call_back)
         status: int = Status.DONE
@@ -87,8 +89,7 @@ class PythonKernel(Kernel):
             status = self._run_tick(
                 ring[tick % len(ring)], ring[(tick + 1) % len(ring)], row, shared
             )
-            if tick % decimate == 0:
-                rows[tick // decimate] = row
+            self._buffer.record(tick, row)
             if status:
                 break
             if (tick + 1) % len(ring) == 0 and self._ledger.method.is_reviewed:
@@ -100,9 +101,12 @@ class PythonKernel(Kernel):
         clock = (float(self.tick), self.tick == self._schedule.grid.steps)
         for _ in self._ledger.steps_of_a_tick():
             for function in self._functions:
-                if status := function(memory, following, row, *clock, *shared):
+                if (status := function(memory, following, row, *clock, *shared)) == Status.JUMPED:
+                    break
+                if status:
                     return status
-            row = row.copy()  # only the first step of a tick is recorded
+            else:
+                row = row.copy()  # only the first step of a tick is recorded
         if self._ledger.method.in_parts:
             following[: len(self._ledger.current)] = self._ledger.current.tolist()
         return Status.STEP_FAILED if self._ledger.stuck else Status.DONE

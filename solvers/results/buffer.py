@@ -1,10 +1,12 @@
 """Which signals a run keeps, under which names, and the array that they go into."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from interturn.blocks.core.parameters import refusal
+from interturn.blocks.core.ports import ANY
 from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.terminals import Terminal
@@ -14,6 +16,7 @@ from ..grid import Grid
 from ..memory import require_memory
 from ..schedule import Slot
 from .result import Result
+from .snapshot import Snapshot
 
 
 class Selection:
@@ -22,10 +25,14 @@ class Selection:
     def __init__(self, model: Model, record: Iterable[str] | None) -> None:
         self._model = model
         self._outputs = model.outputs
-        # Where names coincide an output wins over an input, and a port over a block.
+        # Where names coincide an output wins over an input, and a port over a state or a block.
         self._terminals = {
             path: ports[0] for path, ports in self._outputs.items() if path and len(ports) == 1
         }
+        states = (
+            Terminal(k, name, "state") for k, own in model.initial_states.items() for name in own
+        )
+        self._terminals |= {str(each): each for each in states}
         for side in ("input", "output"):
             self._terminals |= {str(each): each for each in model.graph if each.side == side}
 
@@ -33,7 +40,13 @@ class Selection:
         self.columns: dict[Terminal, Slot] = {}
         self.width = 0
         for source in sorted(set(map(self._source, chosen))):
-            self.columns[source] = Slot(source.path, source.port, model.shapes[source], self.width)
+            is_state = source.side == "state"
+            shape = (
+                np.shape(model.initial_states[source.path][source.port])
+                if is_state
+                else model.shapes[source]
+            )
+            self.columns[source] = Slot(source.path, source.port, shape, self.width)
             self.width = self.columns[source].stop
         self._name(chosen)
 
@@ -45,7 +58,7 @@ class Selection:
             is_only_output = self._terminals.get(terminal.path) == terminal
             name = terminal.path if is_only_output else str(terminal)
             self.slots[name] = self.columns[self._source(terminal)]
-            self.units[name] = self._model.types[terminal].unit
+            self.units[name] = self._model.types.get(terminal, ANY).unit
             listed[terminal] = name
             listed.setdefault(self._source(terminal), name)
         self.aliases = {
@@ -88,27 +101,46 @@ class ResultBuffer:
         self._selection, self._grid = selection, grid
         self.columns = selection.columns
         self.decimate = min(decimate, grid.steps + 1)
-        count = grid.steps // decimate + 1
+        self.first_row = -(-grid.first // self.decimate)
+        count = grid.steps // decimate + 1 - self.first_row
         require_memory(
             count * (selection.width + 1),
             f"Recording {count:,} samples of {selection.width} values",
             "Keep fewer signals with record=[...] or fewer samples with decimate=, or raise dt.",
         )
         self.rows = np.empty((count, selection.width))
+        self._stop_row: Any = None
+
+    def record(self, tick: int, row: Any) -> None:
+        """Keep a tick's row, if it is one of those to keep."""
+        if tick % self.decimate == 0:
+            self.rows[tick // self.decimate - self.first_row] = row
+
+    def stop_at(self, grid: Grid, row: Any) -> None:
+        """End on a shorter grid, whose last row is kept whatever `decimate` is."""
+        self._grid, self._stop_row = grid, np.array(row) if grid.steps % self.decimate else None
 
     def result(
-        self, ticks: int, method: str, engine: str, notes: Iterable[str], work: dict[str, int]
+        self,
+        ticks: int,
+        method: str,
+        engine: str,
+        notes: Iterable[str],
+        work: dict[str, int],
+        end: Snapshot | None,
     ) -> Result:
-        """Return the rows of the first `ticks` ticks."""
-        selection = self._selection
-        rows = self.rows[: -(-ticks // self.decimate)]
+        """Return the rows of the ticks before the one numbered `ticks`."""
+        selection, grid = self._selection, self._grid
+        rows = self.rows[: -(-ticks // self.decimate) - self.first_row]
+        t = grid.times(len(rows), self.decimate)
+        if self._stop_row is not None:
+            rows, t = np.vstack([rows, self._stop_row]), np.append(t, grid.time(grid.steps))
         rows.flags.writeable = False  # ports share columns, so a write would alter several
         signals = {
             name: rows[:, slot.start : slot.stop].reshape(len(rows), *slot.shape)
             for name, slot in selection.slots.items()
         }
-        t = self._grid.times(len(rows), self.decimate)
-        complete = ticks > self._grid.steps
+        complete = ticks > grid.steps
         return Result(
             t,
             signals,
@@ -119,4 +151,5 @@ class ResultBuffer:
             complete,
             tuple(notes),
             work,
+            end,
         )

@@ -3,11 +3,12 @@
 import csv
 import io
 import json
+import math
 import os
 import re
 import zipfile
 from collections.abc import Iterable
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from interturn.blocks.core.parameters import ParameterError
 from interturn.diagrams.core.output_files import file_format, replacing
 
 from .result import Result
+from .snapshot import Entry, Snapshot
 
 NPZ_VERSION = 1
-# No signal can have this name, since a block's name has no brackets.
-NPZ_ABOUT = "[about]"
+# No signal can have these names, since a block's name has no brackets.
+NPZ_ABOUT, NPZ_STATE, NPZ_PAST = "[about]", "[state]", "[past {}]"
 CSV_ROWS_AT_ONCE = 10_000
 MATLAB_NAME_LENGTH = 63
 MATLAB_KEYWORD = re.compile(
@@ -82,6 +84,16 @@ def _write_npz(result: Result, file: BinaryIO) -> None:
         "work": result.work,
     }
     arrays = {"t": result.t, **dict(zip(keys, result.values(), strict=True))}
+    if end := result._end:
+        about["end"] = {
+            "time": end.time,
+            "dt": end.dt,
+            "stiff": end.is_stiff,
+            "entries": end.entries,
+            "pasts": list(end.pasts),
+        }
+        arrays[NPZ_STATE] = end.numbers
+        arrays |= {NPZ_PAST.format(k): past for k, past in enumerate(end.pasts.values())}
     # np.savez takes names as keywords, and so cannot store a signal named "file".
     with zipfile.ZipFile(file, "w") as archive:
         for key, array in (arrays | {NPZ_ABOUT: np.array(json.dumps(about))}).items():
@@ -109,6 +121,7 @@ def load(path: str | os.PathLike[str]) -> Result:
                 about["complete"],
                 tuple(about["notes"]),
                 about.get("work", {}),
+                _read_end(about["end"], arrays) if "end" in about else None,
             )
     except ParameterError:
         raise
@@ -116,6 +129,25 @@ def load(path: str | os.PathLike[str]) -> Result:
         raise ParameterError(
             f"'{path}' is damaged, or was not written by Result.save: {error}"
         ) from error
+
+
+def _read_end(about: Any, arrays: Any) -> Snapshot:
+    entries = tuple(
+        Entry(str(name), bool(is_output), tuple(map(int, shape)), int(start))
+        for name, is_output, shape, start in about["entries"]
+    )
+    numbers = np.array(arrays[NPZ_STATE], dtype=float)
+    pasts = {
+        str(name): np.array(arrays[NPZ_PAST.format(k)], dtype=float, ndmin=2)
+        for k, name in enumerate(about["pasts"])
+    }
+    spans = sorted((each.start, each.start + math.prod(each.shape)) for each in entries)
+    ends = [0, *(stop for _, stop in spans)]
+    fits = numbers.shape == (3, ends[-1]) and [start for start, _ in spans] == ends[:-1]
+    time, dt = float(about["time"]), float(about["dt"])
+    if not (fits and np.isfinite(numbers).all() and 0 <= time < math.inf and dt > 0):
+        raise ValueError("its final states do not fit their description.")
+    return Snapshot(time, dt, bool(about["stiff"]), entries, numbers, pasts)
 
 
 def _matlab_name(name: str) -> str:

@@ -13,6 +13,8 @@ from interturn.blocks.core.spelling import suggest
 from interturn.diagrams.core.terminals import Index, index_text
 from interturn.diagrams.core.wires import split_element
 
+from .snapshot import Snapshot
+
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
@@ -33,7 +35,8 @@ class Result(Mapping[str, Samples]):
     """What a run has recorded: read-only arrays by name, with time as the first axis.
 
     A name is that of a block with one output, of a port, or of an element, as in
-    `result["plant"]` and `result["drive.motor.i_dq[1]"]`.
+    `result["plant"]` and `result["drive.motor.i_dq[1]"]`. It also keeps the states at its end, so
+    that `simulate` can continue it.
 
     Attributes:
         t: The times, in s.
@@ -63,6 +66,7 @@ class Result(Mapping[str, Samples]):
     complete: bool = True
     notes: tuple[str, ...] = ()
     work: dict[str, int] = field(default_factory=dict)
+    _end: Snapshot | None = None
 
     __eq__ = object.__eq__  # a Mapping's own would compare arrays, which has no single answer
     __hash__ = object.__hash__

@@ -5,7 +5,7 @@ compiles to vector code in which each run of a sweep decides as it would alone.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ PER_STATE = (
     "allowance",  # the least size against which an error is measured
     "rough_steps",  # in this tick, counting only those whose length it limits
     "doubt",  # the sum of the steps' estimated errors
+    "jumped",  # where the jumps that are due take it
 )
 PER_RUN = (
     "tolerance",  # for one step
@@ -67,6 +68,20 @@ PER_RUN = (
     "steps",  # in the whole run
     "most_attempts",
     "latest_attempts",  # in the last tick that took any
+    # The rest is for `events`.
+    "jumps",  # whether any are due, in place of a step
+    "reach",  # the progress at the step's end
+    "root",  # the share of the step at which the first crossing lies
+    "dip",  # the same, for where a crossing may have come and gone
+    "stride",  # the share that the error allows a step
+    "beyond",  # a progress that is known to be past a crossing
+    "tries",  # at finding it
+    "resolution",  # to which it must be found
+    "repeats",  # of jumps at this instant
+    "last_jump",  # its progress
+    "crowd",  # how many events in a row have come close together
+    "has_chattered",
+    "may_stop",  # whether a Stop block ends the run
 )
 ENDS = PER_STATE[1:4]  # what a method returns
 ROWS = {name: row for row, name in enumerate(PER_STATE + PER_RUN)}
@@ -94,11 +109,13 @@ def row_length(states: int) -> int:
     return -(-max(states, 1) // ROW_PADDING) * ROW_PADDING
 
 
-def _larger(a: Any, b: Any) -> Any:
+def larger(a: Any, b: Any) -> Any:
+    """Return a if it is above b, else b: one instruction, where `np.maximum` minds NaN."""
     return np.where(a > b, a, b)
 
 
-def _smaller(a: Any, b: Any) -> Any:
+def smaller(a: Any, b: Any) -> Any:
+    """Return a if it is below b, else b."""
     return np.where(a < b, a, b)
 
 
@@ -114,14 +131,31 @@ def begin(c: Any, method: Method) -> dict[str, Any]:
 
 def measure(c: Any, method: Method) -> dict[str, Any]:
     """Compare each state's error with what it is allowed."""
-    size = _larger(abs(c.proposed), _larger(c.size, c.allowance))
+    size = larger(abs(c.proposed), larger(c.size, c.allowance))
     gap = c.proposed - c.cruder
     # The gap is a second correction towards the same point. If it is much like the first, the
     # Jacobian is out of date and holds both back, as when a diode opens. Many more would follow.
     shrinkage = abs(c.correction - gap) + ROUNDING * size
-    error = abs(gap) * _larger(abs(c.correction), shrinkage)
+    error = abs(gap) * larger(abs(c.correction), shrinkage)
     excess = error / (c.tolerance * size * shrinkage) + c.outgrows
-    return {"excess": _smaller(excess, HOPELESS)}
+    return {"excess": smaller(excess, HOPELESS)}
+
+
+def shrinkage_for(worst: Any) -> Any:
+    """Return by how much to shorten a step that was rejected."""
+    return np.where(worst < 6, 0.5, np.where(worst < 48, 0.25, 0.125))
+
+
+def counts(c: Any, going: Any) -> dict[str, Any]:
+    """Return the counters after an attempt."""
+    attempts = c.attempts + going
+    return {
+        "attempts": attempts,
+        "steps": c.steps + going,
+        "most_attempts": larger(attempts, c.most_attempts),
+        "latest_attempts": np.where(going, attempts, c.latest_attempts),
+        "worst": 0.0,
+    }
 
 
 def decide(c: Any, method: Method) -> dict[str, Any]:
@@ -130,7 +164,7 @@ def decide(c: Any, method: Method) -> dict[str, Any]:
     accepted = np.where(c.worst <= 1, going, 0.0)
     rejected, attempts = going - accepted, c.attempts + going
     progress = c.progress + accepted * c.share
-    shorter = c.share * np.where(c.worst < 6, 0.5, np.where(c.worst < 48, 0.25, 0.125))
+    shorter = c.share * shrinkage_for(c.worst)
     doubled = np.where(c.share < c.longest, 2 * c.share, c.share)
     fits = np.floor(progress / doubled) * doubled == progress
     longer = np.where(c.worst < ROOM_TO_DOUBLE, np.where(fits, doubled, c.share), c.share)
@@ -140,14 +174,10 @@ def decide(c: Any, method: Method) -> dict[str, Any]:
         "accepted": accepted,
         "progress": progress,
         "share": np.where(
-            rejected, _larger(shorter, c.shortest), np.where(accepted, longer, c.share)
+            rejected, larger(shorter, c.shortest), np.where(accepted, longer, c.share)
         ),
         "stuck": c.stuck + np.where(is_hopeless, rejected, going * out_of_steps),
-        "attempts": attempts,
-        "steps": c.steps + going,
-        "most_attempts": _larger(attempts, c.most_attempts),
-        "latest_attempts": np.where(going, attempts, c.latest_attempts),
-        "worst": 0.0,
+        **counts(c, going),
     }
 
 
@@ -164,7 +194,7 @@ def ease(c: Any, method: Method) -> dict[str, Any]:
     # At a switch the error goes with the step itself.
     is_short = c.share < SLIDING_PART * c.longest * c.excess
     slides = np.where(is_short, rough * rough_steps, 0.0) > ROUGH_STEPS_BEFORE_EASING
-    allowance = np.where(slides, 2 * _larger(c.size, c.allowance), c.allowance)
+    allowance = np.where(slides, 2 * larger(c.size, c.allowance), c.allowance)
     return {"rough_steps": rough_steps, "allowance": allowance}
 
 
@@ -176,11 +206,11 @@ def tally(c: Any, method: Method) -> dict[str, Any]:
     # the gap is small beside the move. For a smooth rotation the share is the roughness, or
     # for the stiff method 2.5 times its root. A tangent stands in for the root, which is slow.
     roughness = _roughness(gap, abs(end - c.current))
-    error = gap * (_smaller(0.03 + 52 * roughness, 2.5) if method.stiff else roughness)
-    doubt = np.where(c.fades, _larger(c.doubt, error * (1 / FADING)), c.doubt + error)
-    size = _larger(abs(end), c.size)
+    error = gap * (smaller(0.03 + 52 * roughness, 2.5) if method.stiff else roughness)
+    doubt = np.where(c.fades, larger(c.doubt, error * (1 / FADING)), c.doubt + error)
+    size = larger(abs(end), c.size)
     if method.stiff:
-        size = _larger(np.where(c.accepted, SHARE_OF_SCALE * c.scale, 0.0), size)
+        size = larger(np.where(c.accepted, SHARE_OF_SCALE * c.scale, 0.0), size)
     return {"current": end, "size": size, "doubt": doubt}
 
 
@@ -190,113 +220,15 @@ def review(c: Any, method: Method) -> dict[str, Any]:
     `ends` and `cruder_ends` have a row for each tick.
     """
     gaps = abs(c.ends - c.cruder_ends)
-    total, widest = gaps.sum(axis=0), _extreme(gaps, _larger)
-    highest, lowest = _extreme(c.ends, _larger), _extreme(c.ends, _smaller)
+    total, widest = gaps.sum(axis=0), _extreme(gaps, larger)
+    highest, lowest = _extreme(c.ends, larger), _extreme(c.ends, smaller)
     # A gap that stands out from the batch is a kink or a jump, and counts in full.
     prominence = widest / (total + 1 / HOPELESS)
     error = total * _roughness(total, highest - lowest) + widest * prominence * prominence
-    return {"size": _larger(_larger(highest, -lowest), c.size), "doubt": c.doubt + error}
+    return {"size": larger(larger(highest, -lowest), c.size), "doubt": c.doubt + error}
 
 
 def _extreme(rows: Any, choose: Callable[[Any, Any], Any]) -> Any:
     if rows.dtype == float:
-        return rows.max(axis=0) if choose is _larger else rows.min(axis=0)
+        return rows.max(axis=0) if choose is larger else rows.min(axis=0)
     return functools.reduce(choose, rows)
-
-
-class Ledger:
-    """The guard's numbers for one run. Each name in `ROWS` is an attribute.
-
-    At `level` n, parts are at most 2⁻ⁿ of a tick. An explicit method takes just those. The stiff
-    method's tolerance shrinks with it, and its parts start from `least_level`.
-    """
-
-    cells: Any
-    worst: float
-    last_veto: tuple[float, Exception | None] = (0, None)
-    _states: int
-    method: Method
-
-    def __init__(
-        self,
-        x: Any,
-        method: Method,
-        tolerance: float,
-        level: int,
-        least_level: int,
-        loops: Sequence[Loop],
-    ) -> None:
-        length, method = row_length(len(x)), method.on(len(x))
-        cells = np.zeros((-(-loops[-1].stop // length) if loops else len(ROWS), length))
-        vars(self).update(cells=cells, _states=len(x), method=method)
-        self.current, self.size = x, np.abs(x)
-        if method.in_parts:
-            cells[ROWS["allowance"]] = max(FIRST_ALLOWANCE / 1000**level, SMALLEST_SIZE)
-            self.longest = 2.0 ** -(level + least_level * method.stiff)
-            self.shortest = SHORTEST_PART if method.stiff else self.longest
-            self.tolerance = SHARE_OF_TOLERANCE * tolerance / 8**level if method.stiff else HOPELESS
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ROWS:
-            raise AttributeError(name)
-        row = self.cells[ROWS[name]]
-        return row[: self._states] if name in PER_STATE else row[0]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in PER_STATE:
-            self.cells[ROWS[name], : self._states] = value
-        else:  # it fills its row, so that vector code finds it beside every state
-            self.cells[ROWS[name]] = value
-
-    def steps_of_a_tick(self) -> Iterator[None]:
-        """Yield once for each step that the engine must take, by setting `proposed` and `cruder`.
-
-        Once it is stuck, this repeats the one step that failed, for a diagnosis.
-        """
-        if self.stuck or not self.method.in_parts:
-            yield
-            return
-        self._apply(begin)
-        while unfinished(self):
-            yield
-            self._apply(measure)
-            self.worst = max(self.worst, self.excess.max())
-            self._apply(decide)
-            self._apply(*[ease] * bool(unfinished(self)), tally)
-
-    def review(self, memory: Any, ticks: int, at_end: bool = False) -> None:
-        """Review a batch of whole ticks if one has just been filled, or what there is `at_end`.
-
-        `memory` is the ring that they wrote, and `ticks` says how many have been taken.
-        """
-        count = ticks % BATCH
-        if self.method.is_reviewed and bool(count) == at_end:
-            rows = memory[1 : count + 1] if at_end else memory
-            ends, cruder = rows[:, : self._states], rows[:, -self.cells.shape[1] :]
-            vars(self).update(ends=ends, cruder_ends=cruder[:, : self._states])
-            self._apply(review)
-
-    def _apply(self, *rules: Rule) -> None:
-        for rule in rules:
-            for name, value in rule(self, self.method).items():
-                setattr(self, name, value)
-
-    def veto(self, failure: Exception) -> None:
-        """Have a step rejected because a block failed in it."""
-        self.worst = HOPELESS
-        vars(self).update(last_veto=(self.steps + 1, failure))
-
-    def raise_veto(self) -> None:
-        """Raise the failure of a block, if that is what ended the last step."""
-        step, failure = self.last_veto
-        if failure is not None and self.stuck and step == self.steps:
-            raise failure
-
-    def work(self, ticks: int) -> dict[str, int]:
-        """Return `Result.work` for a run that has passed so many ticks."""
-        steps, most = (self.steps, self.most_attempts) if self.method.in_parts else (ticks, 1)
-        return {"ticks": ticks, "steps": int(steps), "most_in_a_tick": int(most), "runs": 1}
-
-    def move_to(self, cells: Any) -> None:
-        """Go on with a copy of the cells that an engine has made."""
-        vars(self).update(cells=cells)

@@ -24,22 +24,22 @@ class System(Protocol):
 
 
 class Method(NamedTuple):
-    """A formula for one step. If `guarded` its errors are noted, and `in_parts` it splits ticks."""
+    """A formula for one step. If `guarded` its errors are noted, and `in_parts` it splits ticks.
+
+    With `events` its steps also end at edges and crossings.
+    """
 
     step: Callable[[System, Vector, Any], Ends]
     order: int
     stiff: bool = False
     guarded: bool = False
     in_parts: bool = False
+    events: bool = False
 
     @property
     def is_reviewed(self) -> bool:
         """Whether it takes each tick whole, and leaves its cruder end in the memory."""
         return self.guarded and not self.in_parts
-
-    def on(self, states: int) -> "Method":
-        """Return the method for so many continuous states. With none there is nothing to guard."""
-        return self if states else self._replace(guarded=False, in_parts=False)
 
 
 def euler(system: System, x: Vector, dt: Any) -> Ends:

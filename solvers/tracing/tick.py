@@ -1,27 +1,38 @@
 """One tick of a diagram as a graph: its outputs, then its updates and one step of the method."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interturn.blocks.core import size
-from interturn.blocks.core.block import Signal
-from interturn.diagrams.core.equations import Equation, Moment, fitted
-from interturn.diagrams.core.terminals import Terminal, gather
+from interturn.diagrams.core.equations import Moment, fitted
+from interturn.diagrams.core.terminals import Terminal
 
 from ..grid import JUST_BEFORE
+from ..history import History
 from ..schedule import Schedule
-from ..stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, ROWS, Loop, row_length
-from ..stepping.methods import Method, Vector
+from ..stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, PER_RUN, ROWS, Loop, row_length
+from ..stepping.methods import Ends, Method, Vector
 from .derivatives import Gradient, jacobian
-from .graph import ONE, ZERO, Graph, Kind, Node
+from .graph import ZERO, Graph, Kind, Node
+from .signals import Signals
 from .sparse_lu import SparseLU
-from .symbols.symbol import Symbol, TraceError
-from .tracer import Tracer, nodes_of, symbols_of
+from .symbols.symbol import Symbol
+from .tracer import nodes_of, symbols_of
 
 
-class Tick:
+class Jumps(NamedTuple):
+    """Whether any are `due`, what they enter in the ledger, what must be finite for that, and
+    whether the run is to `stop` at this tick."""
+
+    due: Node
+    entries: dict[int, Node]
+    checked: list[Node]
+    stop: Node
+
+
+class Tick(Signals):
     """`row` is what is recorded, `following` the next memory, and `writes` the delays' entries.
 
     It is also the `System` that the method steps. `entries` are what it puts in the guard's
@@ -29,12 +40,12 @@ class Tick:
     that it had in the tick's first.
     """
 
+    jumps: Jumps | None = None
+
     def __init__(self, schedule: Schedule, recorded: Iterable[Terminal], method: Method) -> None:
-        self.graph = graph = self._new_graph()
-        self.tracer = Tracer(graph, schedule)
-        self._schedule, self._model = schedule, schedule.model
+        super().__init__(graph := self._new_graph(), schedule)
         self.continuous_size, self.memory_size = schedule.continuous_size, schedule.size
-        self.method = method = method.on(self.continuous_size)
+        self.method = method
         self._set_clock()
         leaves = [
             self._cell("current", value, k).node
@@ -43,22 +54,25 @@ class Tick:
             for k, value in enumerate(schedule.memory[0])
         ]
         self._x = leaves[: self.continuous_size]
-        self._memory = symbols_of(graph, leaves)
-        self._states = schedule.states(self._memory)
-        self._values: dict[Terminal, Signal] = {}
-        for terminal in self._model.order:
-            self._values[terminal] = self._value_at(terminal)
+        self._evaluate(leaves)
         self.row = [
-            node for terminal in recorded for node in nodes_of(graph, self._values[terminal])
+            node
+            for at in recorded
+            for node in nodes_of(
+                graph, self._states[at.path][at.port] if at.side == "state" else self._values[at]
+            )
         ]
 
-        self._rates, discrete = self._moves("derivative"), self._moves("update")
+        self._rates = self._moves("derivative", schedule.state_slots["derivative"])
+        self._rates += [ZERO] * (len(self._x) - len(self._rates))
+        discrete = self._moves("update", schedule.on_ticks)
+        self._before_step()
         graph.evaluating = False
         self.first_rate = symbols_of(graph, self._rates)
         self.entries: dict[int, Node] = {}
         self._ranks: dict[int, tuple[bool, int, bool]] = {}
         self.loops: list[Loop] = []
-        ends = method.step(self, symbols_of(graph, self._x), self._step)
+        ends = self._after_step(method.step(self, symbols_of(graph, self._x), self._step))
         stepped, cruder = (nodes_of(graph, each) for each in ends[:2])
         held = [
             node for terminal in schedule.held for node in nodes_of(graph, self._values[terminal])
@@ -80,37 +94,14 @@ class Tick:
             self.following |= enumerate(self.states + held)
         self.writes = self._history_writes(stepped)
 
-    def first_state(self) -> list[Node] | None:
-        """Return the states at t = 0 in terms of the parameters, or None if that cannot be done."""
-        graph, model, schedule = self.graph, self._model, self._schedule
-        leaves = nodes_of(graph, self._memory)
-        at_start = dict.fromkeys([self._tick.node, self._progress.node, *leaves], ZERO)
-        graph.evaluating = True
-        # These are in the order of evaluation, so a start that reads an input finds it settled.
-        for path in model.initial_states:
-            if equation := model.parts[path].equations.get("initial_state"):
-                arguments = equation.arguments(
-                    self._values, {}, self._moment, model.input_shapes[path]
-                )
-                try:
-                    nodes = self.tracer.nodes(equation, arguments)
-                except TraceError:
-                    return None
-                own = [
-                    leaf
-                    for slot in schedule.slots_of(equation) or ()
-                    for leaf in leaves[slot.start : slot.stop]
-                ]
-                at_start |= zip(
-                    own, graph.substitute(nodes, at_start, through_holds=True), strict=True
-                )
-        return [at_start[leaf] for leaf in leaves[: schedule.state_size]]
+    def _before_step(self) -> None:
+        """Trace whatever else the step depends on."""
+
+    def _after_step(self, ends: Ends) -> Ends:
+        return ends
 
     def _new_graph(self) -> Graph:
         return Graph(size.limit(size.OPERATIONS))
-
-    def _parameter(self, value: float) -> Any:
-        return Symbol(self.graph, self.graph.parameter(value))
 
     def _place(self, name: str, state: int = 0) -> int:
         return ROWS[name] * row_length(self.continuous_size) + state
@@ -118,13 +109,11 @@ class Tick:
     def _enter(self, name: str, nodes: dict[int, Node]) -> None:
         for state, node in nodes.items():
             self.entries[place := self._place(name, state)] = node
+            state = self.continuous_size if name in PER_RUN else state
             self._ranks[place] = (name != "correction", state, name not in ENDS)
 
     def _cell(self, name: str, value: float, state: int = 0) -> Any:
         return Symbol(self.graph, self.graph.leaf("cell", value, self._place(name, state)))
-
-    def _once(self, nodes: list[Node]) -> list[Node]:
-        return [self.graph.node("hold", node) for node in nodes]
 
     def _set_clock(self) -> None:
         graph, grid = self.graph, self._schedule.grid
@@ -141,11 +130,12 @@ class Tick:
             self.share, self._progress = 1.0, Symbol(graph, graph.leaf("zero", 0.0))
             self._t, self._step = self._tick_time, self._dt
         self._moment = Moment(self._t, self._tick_time.apply("hold"), self._dt)
-        self._due = {}
-        for path, ticks in self._schedule.periods.items():
+        self._zero_at_start, self._due = [self._tick.node, self._progress.node], {}
+        for path, (ticks, offset) in self._schedule.periods.items():
             if ticks > 1:
                 period = self._parameter(ticks)
-                self._due[path] = np.floor(self._tick / period) * period == self._tick
+                since = self._tick - self._parameter(offset) if offset else self._tick
+                self._due[path] = np.floor(since / period) * period == since
 
     def _time_at(self, progress: Any) -> Any:
         t = self._tick_time + progress * self._dt
@@ -153,58 +143,20 @@ class Tick:
             return self._end if progress == 1 else t
         return np.where(progress < 1, np.where(t < self._end, t, self._end), self._end)
 
-    def _trace(self, equation: Equation, sampled: bool) -> list[Signal]:
-        path = equation.path
-        shapes = self._model.input_shapes[path]
-        arguments = equation.arguments(self._values, self._states[path], self._moment, shapes)
-        due = self._due[path].node if sampled and path in self._due else ONE
-        return self.tracer.trace(equation, arguments, due)
-
-    def _value_at(self, terminal: Terminal) -> Signal:
-        model, schedule, graph = self._model, self._schedule, self.graph
-        shape = model.shapes[terminal]
-        if terminal in model.feeds:
-            return fitted(gather(model.feeds[terminal], self._values), shape)
-        if terminal.side == "late":
-            history = schedule.histories[terminal]
-            graph.table(history.ring, shared=True)
-            return history.read(self._tick, self._progress, self._parameter)
-        if equation := model.parts[terminal.path].equations.get(terminal.port):
-            (value,) = self._trace(equation, sampled=True)
-        else:
-            value = fitted(self._states[terminal.path][terminal.port], shape)
-        if terminal in schedule.held:
-            value = np.where(
-                self._due[terminal.path], value, schedule.held[terminal].read(self._memory)
-            )
-        if terminal.path in schedule.periods:
-            value = symbols_of(graph, self._once(nodes_of(graph, value)), shape)
-        return value
-
-    def _moves(self, name: str) -> list[Node]:
-        nodes = []
-        for path, slots in self._schedule.state_slots[name].items():
-            results = self._trace(self._model.parts[path].equations[name], sampled=name == "update")
-            for slot, value in zip(slots, results, strict=True):
-                if name == "update" and path in self._due:
-                    value = np.where(self._due[path], value, slot.read(self._memory))
-                nodes += nodes_of(self.graph, value)
-        return nodes
-
-    def _at_stage(self, roots: list[Node], progress: Any, x: list[Node]) -> list[Node]:
-        changes = {
-            self._t.node: self._time_at(progress).node,
-            self._progress.node: self._progress.lift(progress).node,
-        }
+    def _at_stage(self, roots: list[Node], progress: Any, x: list[Node], t: Any) -> list[Node]:
+        changes = {self._t.node: t.node, self._progress.node: self._progress.lift(progress).node}
         return self.graph.substitute(roots, changes | dict(zip(self._x, x, strict=True)))
+
+    def _in_step(self, roots: list[Node], progress: Any, x: Vector) -> Vector:
+        """Return some values as they are when a share `progress` of the step has passed."""
+        if self.method.in_parts:
+            progress = self._progress + progress * self.share
+        nodes = self._at_stage(roots, progress, nodes_of(self.graph, x), self._time_at(progress))
+        return symbols_of(self.graph, nodes)
 
     def rate(self, progress: float, x: Vector) -> Vector:
         """Return dx/dt when a share `progress` of the step has passed."""
-        if self.method.in_parts:
-            progress = self._progress + progress * self.share
-        return symbols_of(
-            self.graph, self._at_stage(self._rates, progress, nodes_of(self.graph, x))
-        )
+        return self._in_step(self._rates, progress, x)
 
     def linearised(self, shift: Symbol) -> tuple[Callable[[Vector], Vector], Vector]:
         """Return a solver for (shift · I − ∂f/∂x) k = b, and ∂f/∂t, both exact."""
@@ -214,7 +166,7 @@ class Tick:
             symbols_of(graph, [row.pop(k, ZERO) for row in rows]) for k in (count, count + 1)
         )
         factors = SparseLU(graph, rows, shift.node)
-        if self.method.in_parts:
+        if self.method.guarded:
             self._enter("outgrows", factors.outgrowing())
             self._enter("fades", factors.fading(shift.apply("mul", FADING / 2).node))
             self._enter_loops(factors.loops)
@@ -248,9 +200,11 @@ class Tick:
                 self._values[late._replace(side="input")], history.ring.shape[2:], repeat=True
             )
             starts = nodes_of(self.graph, value)
-            ends = self._at_stage(starts, 1.0, stepped)
-            entry = self._once(starts) + ends
+            entry = self._once(starts) + self._ending(history, starts, stepped)
             first = history.position(self._tick, self._parameter(len(history.ring))) * len(entry)
             table = self.graph.table(history.ring)
             writes += [(table, (first + k).node, node) for k, node in enumerate(entry)]
         return writes
+
+    def _ending(self, history: History, starts: list[Node], stepped: list[Node]) -> list[Node]:
+        return self._at_stage(starts, 1.0, stepped, self._end)

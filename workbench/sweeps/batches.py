@@ -115,7 +115,7 @@ def run_batch(job: Job, in_lanes: bool, cases: dict[int, Case]) -> dict[int, End
     cancelled = CANCELLED.get(job.name)
     for group in groups.values():
         runs = list(group.values())
-        if in_lanes and len(runs) >= FEWEST_IN_LANES and runs[0].is_machine_code:
+        if in_lanes and len(runs) >= FEWEST_IN_LANES and runs[0].fits_a_lane:
             _run_in_lanes(runs, cancelled)
         outcomes |= {
             number: _finish(job, cases[number], run, cancelled) for number, run in group.items()
@@ -131,8 +131,8 @@ def _run_in_lanes(runs: list[Run], cancelled: threading.Event | None) -> None:
     """Finish the runs that stay finite. The others are left to run alone, and explain why."""
     from interturn.solvers.kernel.lanes import LaneKernel
 
-    kernel, ticks = LaneKernel(runs), runs[0].grid.steps + 1
-    if run_paced(kernel, ticks, cancelled=cancelled) and kernel.ticks_done < ticks:
+    kernel = LaneKernel(runs)
+    if run_paced(kernel, kernel.ticks, cancelled=cancelled) and kernel.ticks_done < kernel.ticks:
         raise KeyboardInterrupt
     kernel.hand_back()
 

@@ -19,6 +19,7 @@ from interturn.blocks.core.signatures import public
 from interturn.blocks.display.progress import progress_bar
 from interturn.diagrams import Diagram
 from interturn.solvers import Result, SimulationWarning
+from interturn.solvers.linear.points import OperatingPoint
 from interturn.solvers.memory import require_memory
 from interturn.solvers.run import Run
 from interturn.solvers.settings import TOLERANCE, Settings
@@ -46,6 +47,7 @@ def sweep(
     seed: int = 0,
     measure: Callable[[Result], Any] | None = None,
     keep: bool = False,
+    start: Result | OperatingPoint | None = None,
     method: str | None = None,
     tolerance: float | None = TOLERANCE,
     record: Iterable[str] | None = None,
@@ -71,6 +73,7 @@ def sweep(
         measure: A function that turns a run's `Result` into a number, or into a dict of numbers,
             arrays or text. By default the final value of each recorded signal is kept.
         keep: Whether to keep every run's `Result` too.
+        start: As in `simulate`. Every case begins there.
         method: As in `simulate`.
         tolerance: As in `simulate`.
         record: As in `simulate`.
@@ -99,7 +102,7 @@ def sweep(
         raise refusal("sweep", "measure", measure, "Give a function of a Result.")
     workers = -1 if workers in (None, -1) else checked("sweep", "workers", workers, whole(1))
     listed = expand(cases, samples, seed)
-    settings = Settings(t_end, dt, method, record, decimate, tolerance=tolerance)
+    settings = Settings(t_end, dt, method, record, decimate, tolerance=tolerance, start=start)
     if measure is None and not keep:
         settings = replace(settings, decimate=max(settings.grid.steps, 1))
     job = Job(uuid.uuid4().hex, diagram, settings, measure, keep, save is not None)

@@ -11,6 +11,7 @@ import numpy as np
 
 from interturn.blocks.core.block import Signal, spread
 from interturn.blocks.core.clock import GRID_TOLERANCE
+from interturn.blocks.general.loop_solver import LoopSolver
 
 from ..equations import Moment, as_numbers, by_state
 from ..initial_values import InitialValues
@@ -78,14 +79,16 @@ def _counts_steps(part: Part) -> bool:
     """Whether a block updates at every step, and knows nothing of a step's length."""
     return (
         "update" in part.equations
-        and not part.block.sample_period
+        and not (
+            part.block.sample_period or part.is_triggered or isinstance(part.block, LoopSolver)
+        )
         and not (_moves(part) or _uses(part, "clock"))
     )
 
 
 def _moves(part: Part) -> bool:
     """Whether a block's outputs change between samples by themselves. A Step's seldom do."""
-    if "derivative" in part.equations or _uses(part, "t"):
+    if "derivative" in part.equations or part.has_jumps or _uses(part, "t"):
         return True
     sampled = part.block.sample_period is not None or "update" in part.equations
     return sampled and _uses(part, "clock")

@@ -1,0 +1,144 @@
+"""Taking a run's snapshot, and starting another run from it or from an operating point."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from interturn.blocks.core.parameters import ParameterError, refusal
+from interturn.blocks.core.ports import describe_shape
+from interturn.diagrams.core.diagram import Diagram
+from interturn.diagrams.core.terminals import join
+
+from .history import History
+from .linear.points import OperatingPoint
+from .results.result import Result
+from .results.snapshot import Entry, Snapshot
+from .schedule import Schedule
+from .stepping.guard import FIRST_ALLOWANCE
+from .stepping.ledger import Ledger
+
+MOST_NAMED = 5
+
+
+def as_snapshot(start: Any) -> Snapshot | None:
+    """Return what `simulate` was given as `start`, checked."""
+    if start is None or isinstance(start, Snapshot):
+        return start
+    if isinstance(start, OperatingPoint):
+        return _at_rest(start)
+    if not isinstance(start, Result):
+        raise refusal("simulate", "start", start, "Give a Result or an OperatingPoint.")
+    if start._end is None:
+        raise ParameterError(
+            "simulate: the result given as `start` does not hold its states, so it cannot be "
+            "continued. It was saved by an older release, or its run failed. Run it again."
+        )
+    return start._end
+
+
+def _at_rest(point: OperatingPoint) -> Snapshot:
+    if point.time < 0:
+        raise refusal("simulate", "start", point.time, "Find the point at a `time` of 0 or more.")
+    entries: list[Entry] = []
+    numbers: list[float] = []
+    for is_output, values in ((False, point.states), (True, point)):
+        for name, value in values.items():
+            entries.append(Entry(name, is_output, np.shape(value), len(numbers)))
+            numbers += np.ravel(value).tolist()
+    rows = np.array([numbers, np.abs(numbers), np.zeros(len(numbers))])
+    return Snapshot(point.time, None, False, tuple(entries), rows, of=point.diagram)
+
+
+def snapshot_of(schedule: Schedule, ledger: Ledger, tick: int) -> Snapshot:
+    """Return a run as it stands at the start of a tick."""
+    numbers, count = np.zeros((3, schedule.size)), schedule.continuous_size
+    numbers[0], numbers[1, :count] = schedule.at(tick)[: schedule.size], ledger.size
+    if ledger.method.in_parts:
+        numbers[2, :count] = ledger.allowance * (ledger.allowance > FIRST_ALLOWANCE)
+    pasts = {
+        str(late): np.roll(history.ring, -tick, axis=0)
+        for late, history in schedule.histories.items()
+    }
+    grid = schedule.grid
+    return Snapshot(grid.time(tick), grid.dt, ledger.method.stiff, schedule.entries, numbers, pasts)
+
+
+def restore(snapshot: Snapshot, schedule: Schedule, diagram: Diagram) -> tuple[Any, list[str]]:
+    """Fill a run's memory and delays by name. Return the guard's rows, and any warning."""
+    within = "" if snapshot.of is None else _place_of(snapshot.of, diagram)
+    given = {(join(within, each.name), each.is_output): each for each in snapshot.entries}
+    rows = np.zeros((3, schedule.size))
+    rows[0], missing, found = schedule.memory[0], [], False
+    for own in schedule.entries:
+        path, size = own.name.rpartition(".")[0], int(np.prod(own.shape))
+        if path in schedule.timing.stops:  # it would stop the run again at once
+            continue
+        if (entry := given.get(own[:2])) is None:
+            missing += [path] * (not own.is_output or not _samples_at_once(schedule, path))
+            continue
+        if entry.shape != own.shape:
+            shapes = f"{describe_shape(entry.shape)} there, and {describe_shape(own.shape)} here"
+            raise ParameterError(f"simulate: `start` does not fit: '{own.name}' is {shapes}.")
+        found = True
+        rows[:, own.start : own.start + size] = snapshot.numbers[
+            :, entry.start : entry.start + size
+        ]
+    for late, history in schedule.histories.items():
+        if entry := given.get((str(late), False)):
+            steady = snapshot.numbers[0, entry.start : entry.start + int(np.prod(entry.shape))]
+            history.ring[:] = steady.reshape(entry.shape)
+        elif str(late) in snapshot.pasts:
+            _refill(history, late.path, snapshot.pasts[str(late)], snapshot, schedule)
+        else:
+            missing.append(late.path)
+            continue
+        found = True
+    schedule.memory[:] = rows[0]
+    names = ", ".join(f"'{path}'" for path in sorted(set(missing))[:MOST_NAMED])
+    names += " and others" * (len(set(missing)) > MOST_NAMED)
+    if missing and not found:
+        raise ParameterError(f"simulate: `start` is of another diagram: it lacks {names}.")
+    cautions = [f"`start` holds no state of {names}. Each begins as it would at t = 0."]
+    return rows[1:, : schedule.continuous_size], cautions if missing else []
+
+
+def _place_of(wanted: Diagram, diagram: Diagram) -> str:
+    """Return the path of the subsystem that an operating point is of."""
+    first, *others = [*_everywhere(wanted, diagram, "")] or [""]
+    if others:
+        raise ParameterError(
+            f"simulate: the point given as `start` fits both '{first}' and '{others[0]}'. Find "
+            "the operating point of the whole diagram."
+        )
+    return first
+
+
+def _everywhere(wanted: Diagram, level: Diagram, path: str) -> Iterator[str]:
+    if level == wanted:
+        yield path
+        return
+    for name, block in level.blocks.items():
+        if isinstance(block, Diagram):
+            yield from _everywhere(wanted, block, join(path, name))
+
+
+def _samples_at_once(schedule: Schedule, path: str) -> bool:
+    period = schedule.periods.get(path)
+    is_due = period is not None and schedule.grid.first % period.ticks == period.offset
+    return is_due and not schedule.model.parts[path].gates
+
+
+def _refill(history: History, path: str, past: Any, snapshot: Snapshot, schedule: Schedule) -> None:
+    first, ring = schedule.grid.first, history.ring
+    if snapshot.dt != schedule.grid.dt:
+        remedy = f"The delay '{path}' kept its past at dt = {snapshot.dt}, so go on with that."
+        raise refusal("simulate", "dt", schedule.grid.dt, remedy)
+    if past.shape[1:] != ring.shape[1:] or len(past) <= min(history.whole, first):
+        raise ParameterError(
+            f"simulate: `start` does not fit: the delay '{path}' was shorter there, or had "
+            "another shape, so its past is not known."
+        )
+    # What is older than the oldest entry lies before t = 0, where nothing changes.
+    ages = np.arange(1, len(ring) + 1)
+    ring[(first - ages) % len(ring)] = past[np.maximum(len(past) - ages, 0)]

@@ -1,0 +1,109 @@
+"""One pass through a tick with events, as a graph: the jumps that are due, or else a step."""
+
+import functools
+import operator
+from typing import Any
+
+import numpy as np
+
+from interturn.blocks.core.block import Signal
+from interturn.blocks.core.primitives import row
+
+from ..history import History
+from ..stepping.events import INSET, bounded, midway, reach_of, root_and_dip
+from ..stepping.guard import ROW_PADDING
+from ..stepping.methods import Ends, Vector
+from .graph import ZERO, Node
+from .tick import Jumps, Tick
+from .tracer import nodes_of, symbols_of
+
+
+class EventTick(Tick):
+    """It enters what `stepping.events` steers by. A step ends at the first known edge.
+
+    The rules read a vector at a time, so a number of the whole run is entered across one.
+    """
+
+    def _set_clock(self) -> None:
+        super()._set_clock()
+        # A leaf of its own, which stays as it is where a stage replaces the progress.
+        begun = self._cell("progress", 0.0)
+        self._zero_at_start.append(begun.node)
+        later = np.minimum(self._t * (1 + INSET), self._end)
+        self._t = np.where(self._progress > 0, later, self._t)
+        self._moment = self._moment._replace(t=self._t, step_time=self._time_at(begun))
+
+    def _before_step(self) -> None:
+        graph, schedule = self.graph, self._schedule
+        self.row = self._once(self.row)  # lanes end their jumps at different passes
+        edges = [
+            (time - self._tick_time) / self._dt
+            for path in schedule.timing.edged
+            for time in self._event_values(path, "edge_times", None)
+        ]
+        self._reach = self._progress.lift(reach_of(self._progress, self.share, edges))
+        self._taken = self._reach - self._progress
+        self._step = self._taken * self._dt
+
+        self._margins: list[Node] = []
+        jumped, due = self._memory[: self.continuous_size].copy(), []
+        for path, slots in schedule.state_slots["jump"].items():
+            when = self._when(path)
+            margins = bounded(self._event_values(path, "crossing", when))
+            margins = margins if when is None else np.where(when, margins, 1.0)
+            self._margins += nodes_of(graph, margins)
+            due.append(functools.reduce(operator.or_, margins < 0))
+            results = self._trace(self._model.parts[path].equations["jump"], due[-1])
+            for slot, value in zip(slots, results, strict=True):
+                slot.write(jumped, np.where(due[-1], value, slot.read(self._memory)))
+        updated = iter(self._moves("update", schedule.triggered))
+        for slot in (each for slots in schedule.triggered.values() for each in slots):
+            slot.write(jumped, symbols_of(graph, [next(updated) for _ in range(slot.size)]))
+        for terminal, slot in schedule.latches.items():
+            if self._model.parts[terminal.path].is_triggered:
+                slot.write(jumped, self._values[terminal])
+        if due:
+            self._note_jumps(functools.reduce(operator.or_, due).node, nodes_of(graph, jumped))
+
+    def _event_values(self, path: str, name: str, when: Any) -> Vector:
+        (values,) = self._trace(self._model.parts[path].equations[name], when)
+        return symbols_of(self.graph, nodes_of(self.graph, values))
+
+    def _note_jumps(self, due: Node, jumped: list[Node]) -> None:
+        entries = {self._place("jumped", k): node for k, node in enumerate(jumped)}
+        stop = ZERO
+        if stopped := [self._states[path]["stopped"] for path in self._schedule.timing.stops]:
+            may_stop = self.graph.node("mul", self._cell("may_stop", 1.0).node, self.is_first)
+            stop = self.graph.node("mul", sum(stopped).node, may_stop)
+        changed = [new for new, old in zip(jumped, self._x, strict=True) if new != old]
+        entries |= {self._place("jumps", k): due for k in range(ROW_PADDING)}
+        self.jumps = Jumps(due, entries, self._margins + changed, stop)
+
+    def _in_step(self, roots: list[Node], progress: float, x: Vector) -> Vector:
+        at = self._reach if progress == 1 else self._progress + progress * self._taken
+        t = self._time_at(at)
+        t = np.where(at < 1, t * (1 - INSET), t) if progress == 1 else t
+        return symbols_of(self.graph, self._at_stage(roots, at, nodes_of(self.graph, x), t))
+
+    def _after_step(self, ends: Ends) -> Ends:
+        graph, x, end = self.graph, symbols_of(self.graph, self._x), ends[0]
+        middle = midway(x, self.first_rate, end, self._step, self.method)
+        margins = (self._in_step(self._margins, *each) for each in ((0.5, middle), (1.0, end)))
+        root, dip = root_and_dip(symbols_of(graph, self._margins), *margins)
+        for name, value in (("reach", self._reach), ("root", root), ("dip", dip)):
+            self._enter(name, dict.fromkeys(range(ROW_PADDING), *nodes_of(graph, value)))
+        # An enabled block's outputs keep what they were as its last step ended.
+        latched = [each.copy() for each in ends[:2]]
+        for terminal, slot in self._schedule.latches.items():
+            if not self._model.parts[terminal.path].is_triggered:
+                value = self._in_step(nodes_of(graph, self._values[terminal]), 1.0, end)
+                for each in latched:
+                    slot.write(each, value)
+        return *latched, *ends[2:]
+
+    def _ending(self, history: History, starts: list[Node], stepped: list[Node]) -> list[Node]:
+        """A run in lanes that has ended the tick leaves what it wrote."""
+        place = history.position(self._tick, self._parameter(len(history.ring)))
+        new = symbols_of(self.graph, super()._ending(history, starts, stepped))
+        written: Signal = np.ravel(row(history.ring, place)[1])
+        return nodes_of(self.graph, np.where(self._progress < 1, new, written))
