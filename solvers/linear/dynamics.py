@@ -1,25 +1,28 @@
 """The rates f(t, x, u) and the outputs g(t, x, u) of a plant, traced once, with exact slopes."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from interturn.blocks.core.block import Signal
+from interturn.blocks.general.loop_solver import LoopSolver
 from interturn.diagrams.core.equations import Equation, Moment, fitted
 from interturn.diagrams.core.errors import DiagramError
+from interturn.diagrams.core.loops import root_by_differences
+from interturn.diagrams.core.netlist import Part
 from interturn.diagrams.core.terminals import Terminal, gather
 
-from ..errors import BlockFailure, FallbackWarning
+from ..errors import FallbackWarning
 from ..stepping.methods import Vector
 from ..tracing.derivatives import jacobian
-from ..tracing.graph import Graph, Node
-from ..tracing.operations import EVALUATE
+from ..tracing.graph import ZERO, Graph, Node
 from ..tracing.tracer import Tracer, nodes_of, symbols_of
+from .evaluation import evaluator
 from .plant import Plant, Tap
-from .timing import Kind
+from .timing import Kind, is_sampled
 
 
 class Dynamics:
@@ -57,31 +60,58 @@ class Dynamics:
         self.variables, self._holding = list(plant.variables), holding
         self._samples: list[Node] = []
         self._shifts: list[Node] = []
+        self._guesses: list[Node] = []
+        self._y: list[Node] = []
         self._values: dict[Terminal, Signal] = {}
         self._readings: dict[Terminal, list[Node]] = {}
         with np.errstate(all="ignore"):
             for terminal in plant.model.order:
                 self._values[terminal] = self._tapped(terminal, self._value_at(terminal))
             self._rates = self._changes() + self._samples
+            self._trace_events()
+        solved = [at for at in plant.model.order if at in plant.model.solved]
+        self._solvers = " and ".join(str(plant.model.parts[at.path]) for at in solved)
+        self._returning = [node for at in solved for node in self._back_at(at)]
         graph.evaluating = False
         self._outputs = [self._readings[tap.terminal][tap.place] for tap in outputs]
         self.rates, self.outputs = self._function(self._rates), self._function(self._outputs)
 
     def _changes(self) -> list[Node]:
         graph, plant = self._graph, self.plant
-        changes = [
-            each
-            for mover, paths in plant.schedule.state_slots.items()
-            for path in paths
-            for each in self._trace(plant.model.parts[path].equations[mover])
-        ]
-        changes += [self._values[late._replace(side="input")] for late in plant.schedule.histories]
-        nodes = [node for each in changes for node in nodes_of(graph, each)]
+        nodes = [ZERO] * len(self._x)
+        self._store(nodes, "derivative", plant.schedule.state_slots["derivative"])
+        sampled = (path for path, part in plant.model.parts.items() if is_sampled(part))
+        self._store(nodes, "update", sampled)
+        for late in plant.schedule.histories:
+            slot = plant.slots[str(late)]
+            nodes[slot.start : slot.stop] = nodes_of(
+                graph, self._values[late._replace(side="input")]
+            )
         for k, each in enumerate(plant.variables):
             if each.kind is not Kind.CONTINUOUS and not self._holding:
                 step = graph.node("sub", nodes[k], self._x[k])
                 nodes[k] = graph.node("div", step, graph.literal(each.time))
         return nodes
+
+    def _store(self, nodes: list[Node], method: str, paths: Iterable[str]) -> None:
+        """Put what a method of some blocks gives at the places of its states."""
+        for path in paths:
+            if slots := self.plant.schedule.state_slots[method].get(path):
+                values = self._trace(self.plant.model.parts[path].equations[method])
+                for slot, value in zip(slots, values, strict=True):
+                    nodes[slot.start : slot.stop] = nodes_of(self._graph, value)
+
+    def _trace_events(self) -> None:
+        """A LoopSolver's guess counts as jumping to the solution. A Stop changes no signal."""
+        timing, parts = self.plant.schedule.timing, self.plant.model.parts
+        jumping = [path for path in timing.jumping if path not in timing.stops]
+        self._crossings = {
+            path: nodes_of(self._graph, self._trace(parts[path].equations["crossing"])[0])
+            for path in jumping
+        }
+        self._jumped = list(self._x)
+        self._store(self._jumped, "jump", jumping)
+        self._store(self._jumped, "update", [at.path for at in self.plant.model.solved])
 
     def _trace(self, equation: Equation) -> list[Signal]:
         path = equation.path
@@ -99,7 +129,16 @@ class Dynamics:
             (value,) = self._trace(equation)
         else:
             value = self._states[terminal.path][terminal.port]
+        if terminal in model.solved:
+            guesses = nodes_of(self._graph, value)
+            self._guesses += guesses
+            self._y += [self._graph.leaf("memory", self._graph.values[k]) for k in guesses]
+            value = symbols_of(self._graph, self._y[-len(guesses) :], np.shape(value))
         return fitted(value, model.shapes[terminal])
+
+    def _back_at(self, solver: Terminal) -> list[Node]:
+        value = self._values[Terminal(solver.path, "u", "input")]
+        return nodes_of(self._graph, fitted(value, self.plant.model.shapes[solver], repeat=True))
 
     def _tapped(self, terminal: Terminal, value: Signal) -> Signal:
         graph = self._graph
@@ -127,20 +166,49 @@ class Dynamics:
     def slopes(self, t: float, x: Vector, u: Vector = ()) -> Any:
         """Return [[A, B], [C, D]]. By default the inputs change nothing."""
         rows, columns, entries = self._slopes
-        matrix = np.zeros((len(self._rates) + len(self._outputs), len(self._rates) + len(self._u)))
+        height, width = len(self._rates) + len(self._outputs), len(self._rates) + len(self._u)
+        matrix = np.zeros((height + len(self._y), width + len(self._y)))
         matrix[rows, columns] = entries(t, x, u)
-        return matrix
+        if not self._y:
+            return matrix
+        # Each LoopSolver's y moves so as to stay equal to its u.
+        loops = np.eye(len(self._y)) - matrix[height:, width:]
+        try:
+            moves = np.linalg.solve(loops, matrix[height:, :width])
+        except np.linalg.LinAlgError:
+            raise DiagramError(f"The loop of {self._solvers} has the gain 1 here.") from None
+        return matrix[:height, :width] + matrix[:height, width:] @ moves
 
     @cached_property
     def _slopes(self) -> tuple[list[int], list[int], Callable[..., Vector]]:
+        rows = self._rates + self._outputs + self._returning
         with np.errstate(all="ignore"):
-            leaves = self._x + self._shifts + self._u
-            gradients = jacobian(self._graph, self._rates + self._outputs, leaves)
+            gradients = jacobian(self._graph, rows, self._x + self._shifts + self._u + self._y)
         return (
             [row for row, gradient in enumerate(gradients) for _ in gradient],
             [column for gradient in gradients for column in gradient],
             self._function([node for gradient in gradients for node in gradient.values()]),
         )
+
+    def after_events(self, t: float, x: Vector, u: Vector = ()) -> tuple[Vector, list[Part]]:
+        """Return the states after the jumps that are due, and the blocks that make them."""
+        due = [
+            k for k, nodes in self._crossings.items() if (self._function(nodes)(t, x, u) < 0).any()
+        ]
+        parts = [each.part for each in self.plant.variables]
+        jumps = [part.path in due or isinstance(part.block, LoopSolver) for part in parts]
+        after = np.where(jumps, self._function(self._jumped)(t, x, u), x)
+        return after, [self.plant.model.parts[path] for path in due]
+
+    def watching(self, states: Sequence[int]) -> list[Part]:
+        """Return the blocks whose events depend on some states."""
+        leaves, parts = [self._x[k] for k in states], self.plant.model.parts
+        with np.errstate(all="ignore"):
+            return [
+                parts[k]
+                for k, nodes in self._crossings.items()
+                if any(jacobian(self._graph, nodes, leaves))
+            ]
 
     def warn_of_differences(self) -> None:
         """Name each block whose slopes are not exact."""
@@ -151,11 +219,10 @@ class Dynamics:
 
     def _function(self, roots: list[Node]) -> Callable[..., Vector]:
         graph = self._graph
-        steps = [
-            (node, self._operation(node), graph.args[node])
-            for node in graph.upstream(roots)
-            if graph.args[node]
-        ]
+        compute, come_back = (
+            evaluator(graph, self._tracer, self.plant.model, self._y, nodes)
+            for nodes in (roots, self._returning)
+        )
 
         def evaluate(t: float, x: Vector, u: Vector = ()) -> Vector:
             values = graph.values.copy()
@@ -163,28 +230,12 @@ class Dynamics:
             for leaves, given in ((self._x, x), (self._u, u)):
                 for leaf, value in zip(leaves, np.ravel(given), strict=False):
                     values[leaf] = float(value)
+            y = np.array([values[node] for node in self._guesses])
             with np.errstate(all="ignore"):
-                for node, operation, args in steps:
-                    values[node] = operation(*[values[arg] for arg in args])
-            return np.array([values[root] for root in roots], dtype=float)
+                if self._y:
+                    y = root_by_differences(lambda trial: come_back(values, trial), y)
+                    if not np.isfinite(y).all():
+                        raise DiagramError(f"The loop of {self._solvers} has no solution here.")
+                return compute(values, y)
 
         return evaluate
-
-    def _operation(self, node: Node) -> Callable[..., Any]:
-        op, detail = self._graph.ops[node], self._graph.details[node]
-        if op == "call":
-            return lambda due, *numbers: self._call(detail, numbers)
-        if op == "result":
-            return lambda results: float(results[detail])
-        if detail is None:
-            return EVALUATE[op]
-        return lambda *numbers: EVALUATE[op](self._graph.tables[detail], *numbers)
-
-    def _call(self, call: Any, numbers: Sequence[float]) -> Vector:
-        try:
-            return self._tracer.callbacks[call.callback](numbers)
-        except BlockFailure as failure:
-            if call.probing:
-                return np.full(call.results, np.nan)
-            part = self.plant.model.parts[failure.path]
-            raise DiagramError(f"{part} failed: {failure}") from failure.__cause__

@@ -23,7 +23,7 @@ from interturn.diagrams.core.wires import split_element
 from ..errors import SimulationWarning
 from ..grid import Grid
 from ..schedule import Schedule, Slot
-from .timing import Kind, Variable, obstacles, variable
+from .timing import Kind, Variable, is_sampled, obstacles, variable
 
 # What blocks see as clock.dt, unless it is given: short enough that nothing is limited by it.
 INSTANT = 1e-9
@@ -88,17 +88,17 @@ class Plant:
 
     def _lay_out(self) -> None:
         model, grid = self.model, Grid(0.0, self._dt or INSTANT)
-        periods = [time for part in model.parts.values() if (time := part.block.sample_period)]
-        if periods and self._dt is None:
-            grid = Grid(0.0, grid.step_that_fits(periods))
+        blocks = [part.block for part in model.parts.values()]
+        times = [t for each in blocks for t in (each.sample_period, each.sample_offset) if t]
+        if times and self._dt is None:
+            grid = Grid(0.0, grid.step_that_fits(times))
         self.schedule = schedule = Schedule(model, grid)
         self.x = schedule.memory[0, : schedule.state_size].copy()
         self.slots: dict[str, Slot] = {}
         self.variables: list[Variable] = []
         for slot in schedule.all_state_slots():
-            self._add(
-                slot, Kind.CONTINUOUS if slot.start < schedule.continuous_size else Kind.DISCRETE
-            )
+            steps = slot.start >= schedule.continuous_size and is_sampled(model.parts[slot.path])
+            self._add(slot, Kind.DISCRETE if steps else Kind.CONTINUOUS)
         for late in schedule.histories:
             slot = Slot(late.path, late.port, model.shapes[late], len(self.x))
             self._add(slot, Kind.DELAYED)

@@ -21,6 +21,8 @@ from .plant import Plant, finite
 from .search import Search, Trial
 
 USER = "operating_point"
+# A search keeps relays and limits as they are. If its end makes them switch, another follows.
+MOST_ROUNDS = 8
 valid_time = number("a finite time in seconds", math.isfinite)
 
 
@@ -156,7 +158,7 @@ def _rest(plant: Plant, time: float, free: list[str], outputs: Mapping[str, Any]
     dynamics = Dynamics(plant, time, ins, outs, replaced=ins)
     start = np.hstack([plant.x, *(np.ravel(plant.inputs[port]) for port in free)])
 
-    def search(signs: Vector) -> Trial:
+    def search(signs: Vector, z: Vector) -> Trial:
         def rates(z: Vector) -> Vector:
             point = time, z[:size], z[size:]
             return signs * np.hstack([dynamics.rates(*point), dynamics.outputs(*point) - wanted])
@@ -164,11 +166,22 @@ def _rest(plant: Plant, time: float, free: list[str], outputs: Mapping[str, Any]
         def slopes(z: Vector) -> Any:
             return signs[:, None] * dynamics.slopes(time, z[:size], z[size:])
 
-        return Search(rates, slopes, size).run(start)
+        for _ in range(MOST_ROUNDS):
+            rest = Search(rates, slopes, size).run(z)
+            x, due = dynamics.after_events(time, rest.x[:size], rest.x[size:])
+            z = np.append(x, rest.x[size:])
+            if not due:
+                return rest._replace(x=z)
+        raise DiagramError(f"No operating point was found, because {due[0]} keeps switching.")
 
     # Where Newton's method is stuck the inputs follow the errors, and either way may be right.
     for way in (-1.0, 1.0) if ins else (1.0,):
-        if not (rest := search(np.repeat([1.0, way], [size, len(ins)]))).restless.any():
+        if not (rest := search(np.repeat([1.0, way], [size, len(ins)]), start)).restless.any():
+            for part in dynamics.watching(np.flatnonzero(rest.moving).tolist()):
+                raise DiagramError(
+                    f"No operating point was found: a state drifts on to an event of {part}. "
+                    "Give a `guess` that lies beyond it."
+                )
             return rest
     names = [f"'{name}'" for name in (*plant.state_names, *(tap.name for tap in outs))]
     raise DiagramError(

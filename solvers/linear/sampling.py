@@ -11,7 +11,7 @@ import numpy as np
 from interturn.diagrams.core.errors import DiagramError
 
 from .slopes import living_states, spread_from, with_only
-from .timing import Kind, Variable, pade_advice
+from .timing import Kind, Variable, about_delay, is_varying
 
 MOST_TICKS, MOST_DELAYED = 10_000, 2000
 
@@ -39,9 +39,10 @@ def discretised(
     kept = np.flatnonzero(matters).tolist()
     slopes, variables = with_only(slopes, kept, size), [variables[k] for k in kept]
     samplers = [each for each in (*variables, *tapped) if each.kind in (Kind.DISCRETE, Kind.HELD)]
+    for part in (each.part for each in variables if each.kind is Kind.DELAYED):
+        if is_varying(part) or not samplers:
+            raise DiagramError(about_delay(part))
     if not samplers:
-        for part in (each.part for each in variables if each.kind is Kind.DELAYED):
-            raise DiagramError(f"{part} is a delay, which has no finite state. {pade_advice(part)}")
         return Linear(slopes, [each.name for each in variables], 0.0)
 
     period = _Period(slopes, variables, samplers, bool(loop))
@@ -105,11 +106,8 @@ class _Period:
         for k in np.flatnonzero(
             moving[:size] & delayed & linked[:size, :size][continuous].any(0)
         ).tolist():
-            part = self._variables[k].part
-            raise DiagramError(
-                f"{part} lies between continuous blocks, where it has no finite state. Move it "
-                f"next to a sampled block if it can go there. Else: {pade_advice(part)}"
-            )
+            problem = about_delay(self._variables[k].part, " between continuous blocks")
+            raise DiagramError(f"{problem} Or move it next to a sampled block, if it can go there.")
         return bool(moving[size:].any())
 
     def model(self, first: int) -> tuple[Linear, bool]:

@@ -22,6 +22,8 @@ def steady_slopes(
     """Return the matrix and its variables, if it is finite and holds while states drift."""
     x, names = dynamics.plant.x, [each.name for each in dynamics.variables]
     subjects = [f"the rate of '{name}'" for name in names] + [f"'{tap.name}'" for tap in outputs]
+    for part in dynamics.after_events(time, x)[1]:
+        raise DiagramError(f"At this point {part} would jump at once. Choose another.")
     slopes = dynamics.slopes(time, x)
     values = np.concatenate([dynamics.rates(time, x), dynamics.outputs(time, x)])
     for row in np.flatnonzero(~np.isfinite(slopes).all(axis=1) | ~np.isfinite(values)):

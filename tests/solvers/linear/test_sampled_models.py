@@ -81,6 +81,20 @@ def test_a_delay_of_part_of_a_sample():
         assert gain.nstates == 3
 
 
+def test_an_offset_is_a_delay_of_part_of_a_sample():
+    late = loop_of(pi=PI, late=b.Delay(0.03), plant=b.LTI(PLANT))
+    offset = late.replace("late", b.SampleHold(T, offset=0.03))
+    for cut in ("error", "pi", "late"):
+        assert_same_response(linearize(offset, loop=cut), linearize(late, loop="pi"))
+
+
+def test_a_sampled_block_within_an_algebraic_loop():
+    gain = PI.system
+    diagram = loop_of(y=b.LoopSolver(), pi=PI)
+    assert_same_response(linearize(diagram, "r", "pi"), ct.feedback(gain))
+    assert_same_response(linearize(diagram, loop="pi"), gain)
+
+
 def test_the_plant_that_a_controller_sees_is_held_and_the_plant_alone_is_not():
     diagram = loop_of(pi=PI, plant=b.LTI(PLANT))
     assert_same_response(linearize(diagram, "pi", "plant", opened="pi"), ct.c2d(PLANT, T))
@@ -143,10 +157,9 @@ def test_random_loops_of_several_rates_respond_as_they_run(seed):
 
     def sampled():
         period = rng.choice([0.1, 0.2, 0.3])
+        hold = b.SampleHold(period, offset=rng.choice([0, 0.05]))
         discrete = b.LTI(ct.tf([1, 0.2], [1, -0.4], period))
-        return rng.choice(
-            [b.SampleHold(period), b.UnitDelay(period), discrete, b.PI(1, 1, period=period)]
-        )
+        return rng.choice([hold, b.UnitDelay(period), discrete, b.PI(1, 1, period=period)])
 
     row = [sampled(), b.Delay(rng.choice([0.05, 0.1, 0.25])), b.LTI(PLANT), sampled(), b.Filter(3)]
     diagram = loop_of(**dict(zip("abcde", row, strict=True)))
