@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.special import lambertw
 
 from interturn import Diagram, Result
 from interturn.cli import main
 
 ROOT = Path(__file__).parent.parent
 PRINTS = {
+    "bouncing_ball.py": r"rebounds to 0\.640 m, and ends at 0\.000000 m",
     "first_loop.py": r"loop: overshoot .* 1\.000\ndelayed: .* (0\.99.|1\.00.)",
     # 5 ohm at 5.18 A peak is 67 W, through 2 K/W, after 4.9 of its time constants.
     "custom_block.py": r"is 13[2-4] K hotter",
@@ -31,6 +33,19 @@ def example(tmp_path, monkeypatch):
     monkeypatch.setattr(Diagram, "draw", lambda *_, **__: None)
     monkeypatch.setattr(Result, "plot", lambda *_, **__: None)
     return lambda name: runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_the_heater_is_on_for_as_long_as_the_closed_form_says(example):
+    goal = 15 + 5 / 0.45
+    first, on, off = np.log([(goal - 20) / (goal - 25), (goal - 23) / (goal - 25), 10 / 8]) / 0.45
+    cycles, rest = divmod(15 - first, on + off)
+    expected = first + cycles * on + max(rest - off, 0)
+    assert example("thermostat.py")["result"]["time_on"][-1] == pytest.approx(expected, abs=1e-6)
+
+
+def test_the_diode_clips_where_lamberts_function_says(example):
+    drop = 0.026 * lambertw(1e-10 / 0.026 * np.exp(2 / 0.026)).real
+    assert example("algebraic_loop.py")["result"]["v"].max() == pytest.approx(2 - drop, abs=1e-9)
 
 
 def test_the_flux_observer_finds_the_rotor(example):
@@ -108,6 +123,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/accuracy.md", "0.500 {'ticks': 20"),
         ("docs/formulas.md", "[0. 1.]"),
         ("docs/own-blocks.md", "4.0"),
+        ("docs/events.md", "0.330000\n49.000000 Hz\n-0.591549"),
         ("docs/sweeps.md", "peak"),
         ("docs/method/observers.md", "1 0.2"),
     ],

@@ -15,7 +15,10 @@ from markdown.preprocessors import Preprocessor
 from .images import DOCS, keep
 
 EXAMPLES = DOCS.parent / "examples"
-FIRST = ("first_loop", "flux_observer", "drem_regression", "kreisselmeier_drem", "gpebo_converter")
+FIRST = (
+    *("first_loop", "thermostat", "bouncing_ball", "algebraic_loop"),
+    *("flux_observer", "drem_regression", "kreisselmeier_drem", "gpebo_converter"),
+)
 HEAD = """# Gallery
 
 <!-- Written by `python -m docs.tools.gallery`. Edit the examples, not this page. -->

@@ -68,6 +68,19 @@ def first_steps() -> None:
     keep(estimates(result, "gpebo", "conductance"), "wrong_model.png")
 
 
+def events() -> None:
+    page = run_page("events.md", 1)
+    coarse, fine = page["coarse"], page["fine"]
+    figure = Figure(figsize=(8, 2.5), layout="constrained")
+    axes = figure.subplots()
+    axes.fill_between(1e6 * fine.t, fine["pwm"], step="mid", color="#e4e4e4", label="pwm")
+    axes.plot(1e6 * fine.t, fine["lag"], color=results.BLUE, label="lag, dt = 1 µs")
+    axes.plot(1e6 * coarse.t, coarse["lag"], "o", color="#d55e00", label="lag, dt = 75 µs")
+    axes.set(xlabel="t (µs)", ylim=(-0.01, 0.3))
+    figure.legend(loc="outside right upper", frameon=False)
+    keep(figure, "events.png")
+
+
 def how_to() -> None:
     page = run_page("drawing.md", 3)
     for name in ("loop.svg", "variant.svg", "figure.svg"):
@@ -97,5 +110,6 @@ def method() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         first_steps()
+        events()
         how_to()
         method()

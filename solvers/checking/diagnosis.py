@@ -129,8 +129,8 @@ def undecided_latch(run: "Run", state: int) -> str | None:
         if loop & remembered & nx.descendants(model.graph, model.parts[path].state):
             return (
                 f"{run.name_of_state(state)} can stick at a switch that flips within steps, where "
-                f"{model.parts[path]} cannot see it flip. A shorter dt need not help. Put a "
-                "SampleHold before the switch, so that it decides on the ticks."
+                f"{model.parts[path]} cannot see it flip. A shorter dt need not help. Use a "
+                "Relay, or put a SampleHold before the switch so that it decides on the ticks."
             )
     return None
 
