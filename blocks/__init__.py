@@ -130,6 +130,7 @@ from .general.sources import (
     Step as Step,
     Table as Table,
 )
+from .general.tables import Lookup as Lookup
 from .machine.current_control import MTPA as MTPA, CurrentPI as CurrentPI, Decoupling as Decoupling
 from .machine.inverter import (
     Inverter as Inverter,

@@ -124,6 +124,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("docs/formulas.md", "[0. 1.]"),
         ("docs/own-blocks.md", "4.0"),
         ("docs/events.md", "0.330000\n49.000000 Hz\n-0.591549"),
+        ("docs/compiling.md", "10.0"),
         ("docs/sweeps.md", "peak"),
         ("docs/method/observers.md", "1 0.2"),
     ],
