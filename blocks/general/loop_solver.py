@@ -38,7 +38,7 @@ class LoopSolver(Block):
 
     inputs = {"u": ANY}
     outputs = {"y": ANY}
-    symbol = "$y=u$"
+    symbol = "solve"
 
     def output_types(self, inputs: Ports) -> Ports:
         return {"y": inputs["u"].shaped(shape_with(inputs, "u", guess=self.guess))}

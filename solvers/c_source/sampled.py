@@ -62,7 +62,7 @@ class SampledTick(Tick):
         self.memory = nodes_of(self.graph, self._memory)
         self.next_memory = list(self.following.values())
         self.outputs = {
-            name: nodes_of(self.graph, self._values[terminal])
+            name: self.tracer.errors.shown_in(nodes_of(self.graph, self._values[terminal]))
             for name, terminal in boundary.outputs.items()
         }
         self.start = self._start()

@@ -18,7 +18,7 @@ from .signals import Stage
 
 
 class NotFinite(Exception):
-    """A crossing or a jump gave a value that is not finite."""
+    """An edge's time, a crossing or a jump was not finite."""
 
 
 class EventInterpreter(Interpreter):
@@ -75,6 +75,8 @@ class EventInterpreter(Interpreter):
             for path in self._schedule.timing.edged
             for time in self._event_values(path, "edge_times", start)
         ]
+        if np.isnan(edges).any():
+            raise NotFinite
         ledger.reach = self._reach = reach_of(self._from, ledger.share, edges)[()]
         self._share = self._reach - self._from
         try:

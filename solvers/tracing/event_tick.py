@@ -62,22 +62,23 @@ class EventTick(Tick):
         for terminal, slot in schedule.latches.items():
             if self._model.parts[terminal.path].is_triggered:
                 slot.write(jumped, self._values[terminal])
-        if due:
-            self._note_jumps(functools.reduce(operator.or_, due).node, nodes_of(graph, jumped))
+        any_due = functools.reduce(operator.or_, due).node if due else ZERO
+        self._note_jumps(any_due, nodes_of(graph, jumped), [bounded(each).node for each in edges])
 
     def _event_values(self, path: str, name: str, when: Any) -> Vector:
         (values,) = self._trace(self._model.parts[path].equations[name], when)
         return symbols_of(self.graph, nodes_of(self.graph, values))
 
-    def _note_jumps(self, due: Node, jumped: list[Node]) -> None:
-        entries = {self._place("jumped", k): node for k, node in enumerate(jumped)}
+    def _note_jumps(self, due: Node, jumped: list[Node], edges: list[Node]) -> None:
+        entries = {self._place("jumped", k): node for k, node in enumerate(jumped) if due != ZERO}
         stop = ZERO
         if stopped := [self._states[path]["stopped"] for path in self._schedule.timing.stops]:
             may_stop = self.graph.node("mul", self._cell("may_stop", 1.0).node, self.is_first)
             stop = self.graph.node("mul", sum(stopped).node, may_stop)
         changed = [new for new, old in zip(jumped, self._x, strict=True) if new != old]
         entries |= {self._place("jumps", k): due for k in range(ROW_PADDING)}
-        self.jumps = Jumps(due, entries, self._margins + changed, stop)
+        checked = self.tracer.errors.shown_in(self._margins + changed + edges)
+        self.jumps = Jumps(due, entries, checked, stop)
 
     def _in_step(self, roots: list[Node], progress: float, x: Vector) -> Vector:
         at = self._reach if progress == 1 else self._progress + progress * self._taken

@@ -120,7 +120,7 @@ class Signals:
                         when, value, slot.read(self._memory) if name == "update" else 0
                     )
                 nodes += nodes_of(self.graph, value)
-        return nodes
+        return self.tracer.errors.shown_in(nodes)
 
     def first_state(self) -> list[Node] | None:
         """Return the memory at t = 0 in terms of the parameters, or None if that cannot be done."""

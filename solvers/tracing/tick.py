@@ -62,6 +62,7 @@ class Tick(Signals):
                 graph, self._states[at.path][at.port] if at.side == "state" else self._values[at]
             )
         ]
+        self.row = self.tracer.errors.shown_in(self.row)
 
         self._rates = self._moves("derivative", schedule.state_slots["derivative"])
         self._rates += [ZERO] * (len(self._x) - len(self._rates))

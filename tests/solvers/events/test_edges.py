@@ -134,3 +134,12 @@ def test_too_many_edges_in_a_tick_stop_the_run():
 def test_a_delay_warns_that_it_cannot_keep_edges_between_ticks():
     with pytest.warns(SimulationWarning, match=r"'y' \(Delay\).*edges of 'u' \(PWM\)"):
         it.simulate(pwm_into(Constant(0.5), 0.1, Delay(0.2)), 1, 0.1)
+
+
+def test_an_edge_time_that_is_nan_stops_the_run(run):
+    class Lost(OwnStep):
+        def edge_times(self, t):
+            return [np.inf, np.sqrt(0.15 - t)]
+
+    with pytest.raises(SimulationError, match=r"'u'.*edge_times\(\) gave NaN"):
+        run(into(Lost()), 1, 0.1, method="rk4")

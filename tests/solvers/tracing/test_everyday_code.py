@@ -30,7 +30,19 @@ from interturn import (
     simulate,
     sweep,
 )
-from interturn.blocks import ODE, Block, Constant, Function, NonlinearSystem, Port, Ramp, Table
+from interturn.blocks import (
+    ODE,
+    Block,
+    Constant,
+    Function,
+    Gain,
+    Integrator,
+    NonlinearSystem,
+    Port,
+    Ramp,
+    Table,
+    UnitDelay,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ROWS = np.vstack([np.zeros(3), np.random.default_rng(2).uniform(-2, 2, (20, 3)), [1, -1, 1]])
@@ -307,10 +319,26 @@ def test_it_stops_where_python_raises_an_error(function, error, time, run):
         run(ramped(function), 6, 1)
 
 
+@pytest.mark.parametrize("reader", [Gain(1), Integrator(), UnitDelay()])
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_later_block_does_not_hide_an_error(reader, sampled, run):
+    class Root(Function):
+        sample_period = 2.0 if sampled else None
+
+    blocks = {"u": Ramp(-1, initial=2), "f": Root(lambda u: math.sqrt(u)), "last": reader}
+    diagram = Diagram(blocks | {"high": Function(lambda u: u > 1)}, ["u -> f -> high -> last"])
+    time = 4 if sampled else 2 if type(reader) is Integrator else 3
+    with pytest.raises(SimulationError, match=rf"'f'.*t = {time} s.*ValueError"):
+        run(diagram, 6, 1, record=["last"])
+
+
 @needs_compiler
 def test_exported_code_reports_such_an_error(tmp_path):
+    blocks = {"f": Function(lambda u: math.sqrt(u)), "high": Function(lambda u: u > 1)}
+    code = export_c(Diagram(blocks, ["f -> high"], inputs={"u": "f"}, outputs={"y": "high"}), 1)
+    assert_array_equal(run_c(code, tmp_path, [np.array([4.0, 0])])["y"], [1, 0])
     with pytest.raises(Refused, match="step"):
-        run_c(export_c(ramped(lambda u: math.sqrt(u) > 1), 1), tmp_path, total=5)
+        run_c(code, tmp_path, [np.array([4.0, -1])])
 
 
 @pytest.mark.parametrize(
