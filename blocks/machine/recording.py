@@ -123,6 +123,13 @@ class Recording(Block):
         return self._between_rows(self.angles, t, clock)
 
     def remark(self, t: Signal) -> str | None:
-        if t <= self.duration + GRID_TOLERANCE * self.period:
-            return None
-        return f"ends at t = {self.duration:.9g} s. After that it repeats its last row."
+        if t > self.duration + GRID_TOLERANCE * self.period:
+            return f"ends at t = {self.duration:.9g} s. After that it repeats its last row."
+        if not self.has_voltages:
+            return "has no voltages, so v_dq is 0. Whatever reads v_dq is misled."
+        if not self.has_rotor_angle:
+            return (
+                f"has no rotor angle: its q axis follows the {self.angle_source}. Whatever needs "
+                "the rotor's axes, as an observer does, is misled."
+            )
+        return None

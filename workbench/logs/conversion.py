@@ -72,7 +72,8 @@ def in_seconds(column: Column, how: Conventions, origin: np.datetime64 | None = 
 
 def not_numbers(role: str, values: Values) -> str:
     """Say why an array is no signal, if it is none."""
-    if values.dtype.kind in ("biuf" if QUANTITY[role] == "duty" else "iuf") and values.ndim == 1:
+    kinds = "biuf" if role.startswith(("duty", "gate", "hall")) else "iuf"
+    if values.dtype.kind in kinds and values.ndim == 1:
         return ""
     return (
         f"{role} holds {values.dtype.name} values in shape {values.shape}. "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .frames import AXES
 from .naming.units import TURN
 from .raw_log import LogMistake, Values
 from .timing.series import Series
@@ -25,7 +26,8 @@ def unwrapped(angle: Series, unit_is_stated: bool, notes: list[str]) -> Values:
     if not unit_is_stated and 4 < span < 8 and not (angle.values % 1).any():
         raise LogMistake(
             "The angle holds only a few whole numbers. If they count six sectors in order, give "
-            f"--scale theta={SECTOR:.7g}. A code of three Hall sensors must be decoded first."
+            f"--scale theta={SECTOR:.7g}. Name a code of three Hall sensors with --columns "
+            "hall_code=NAME."
         )
     wrap, jumps = _wrap(steps[moved], span)
     if wrap and not unit_is_stated and abs(wrap / 360 - 1) < 0.02:
@@ -55,6 +57,34 @@ def unwrapped(angle: Series, unit_is_stated: bool, notes: list[str]) -> Values:
     continuous = angle.values.copy()
     continuous[1:] -= TURN * np.cumsum(wraps)
     return continuous
+
+
+def hall_levels(code: Values) -> list[Values]:
+    """Return the three signals of a code from 1 to 6. Phase a is its lowest bit."""
+    whole = np.abs(code).astype(int)
+    changed = np.bitwise_count(whole[1:] ^ whole[:-1])
+    if whole.max() > 7 or np.count_nonzero(changed > 1) > 0.1 * np.count_nonzero(changed):
+        raise LogMistake(
+            "hall_code is no code from 1 to 6 in which one bit changes at a time. If it is an "
+            "angle or a sector's number, name it with --columns theta=NAME."
+        )
+    return [whole // bit % 2 for bit in (1, 2, 4)]
+
+
+def from_hall(levels: list[Values]) -> Values:
+    """Return the middle of each sector, if each sensor is high while d is within 90° of its phase.
+
+    While all three are alike, which is no sector, the last one lasts.
+    """
+    vector = np.column_stack([each > (each.min() + each.max()) / 2 for each in levels]) @ AXES
+    is_valid = np.abs(vector) > 0.5
+    if is_valid.mean() < 0.9:
+        raise LogMistake(
+            "The three Hall signals are often alike, so one is stuck, or they are 60° apart and "
+            "not 120°. Then invert the middle one, like --scale hall_b=-1."
+        )
+    rows = np.maximum.accumulate(np.where(is_valid, np.arange(len(vector)), np.argmax(is_valid)))
+    return np.angle(vector[rows])
 
 
 def _wraps_within(angle: Series, holes: Values, steps: Values) -> Values:

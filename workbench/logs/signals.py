@@ -35,14 +35,15 @@ def recording_from(t: Any = None, **given: Any) -> Recording:
     - Currents: two or three of `i_a`, `i_b`, `i_c`; or `i_alpha`, `i_beta`; or `i_d`, `i_q`.
     - Voltages: `v_a`, `v_b`, `v_c`; two or three of `v_ab`, `v_bc`, `v_ca`; `v_alpha`, `v_beta`; or
       `v_d`, `v_q`. Or else `v_dc`, with `duty_a` to `duty_c` or `gate_a` to `gate_c`.
-    - Angle, which may wrap: `theta` (electrical), `theta_m`, or `sin_theta` and `cos_theta`.
+    - Angle, which may wrap: `theta` (electrical), `theta_m`, `sin_theta` and `cos_theta`, or
+      `hall_a` to `hall_c` or their `hall_code`.
     - Speed: `omega` or `omega_m`.
 
     Only the currents are needed. With no angle, one is taken from the voltages, or else from the
     currents, and the recording's `angle_source` says so.
 
-    `i_abc`, `i_alpha_beta`, `i_dq`, `v_abc`, `v_line`, `v_alpha_beta`, `v_dq`, `duty_abc` and
-    `gate_abc` take a matrix with a column for each.
+    `i_abc`, `i_alpha_beta`, `i_dq`, `v_abc`, `v_line`, `v_alpha_beta`, `v_dq`, `duty_abc`,
+    `gate_abc` and `hall_abc` take a matrix with a column for each.
 
     Args:
         t: Each row's time, in s. Without it, give `sample_rate`.
@@ -240,7 +241,7 @@ def _vector(
 def _electrical_angle(
     series: dict[str, Series], unit_of: Mapping[str, str], how: Conventions, notes: list[str]
 ) -> tuple[Series, str]:
-    role = next(role for role in ("theta", "theta_m", "sin_theta") if role in series)
+    role = next(form.roles[0] for form in FORMS["theta"] if form.roles[0] in series)
     angle = series.pop(role)
     if role == "sin_theta":
         # Scaling both would only add half a turn, so the common sign reverses the angle instead.
@@ -256,6 +257,15 @@ def _electrical_angle(
         angle = angle._replace(
             values=np.arctan2(angle.values, -cosine if both_reversed else cosine)
         )
+    elif role.startswith("hall"):
+        if role == "hall_a":
+            levels = [angle.values, *(series.pop(f"hall_{k}").straight(angle.times) for k in "bc")]
+        else:
+            levels = rotation.hall_levels(angle.values)
+        # Here too, a sign that all three share reverses the angle.
+        is_reversed = all(how.scales.get(each, 1) < 0 for each in GROUPS["hall_abc"])
+        angle = angle._replace(values=(-1) ** is_reversed * rotation.from_hall(levels))
+        notes.append("The Hall signals were decoded. Their offset from the d axis is not known.")
     is_stated = bool(units.bare(unit_of[role])) or abs(how.scales.get(role, 1)) != 1
     values = rotation.unwrapped(angle, is_stated, notes)
     if how.mechanical_angle or role == "theta_m" or units.is_mechanical(unit_of[role]):

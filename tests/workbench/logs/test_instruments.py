@@ -58,7 +58,7 @@ def test_the_example_log_gives_its_verdict_in_every_layout(name):
         assert_same(recording, read_log(BENCH / "bench.csv"), 2e-3 if "unit" in name else 1e-4)
     verdict = detect(recording, load_motor(BENCH / "motor.toml"))
     assert (verdict.phase, len(verdict.alarms)) == ("c", 1)
-    assert verdict.onset == pytest.approx(0.3122, abs=0.0025)
+    assert verdict.onset == pytest.approx(0.307, abs=0.0025)
     assert verdict.fault_current == pytest.approx(1.21, rel=0.1 if name == "noangle.csv" else 0.03)
     assert set(recording.notes) <= set(verdict.notes)
 

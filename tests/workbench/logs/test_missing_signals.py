@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from support.exact_logs import NAMES, ROUND, SALIENT, as_text, exact_log, phases
 
-from interturn import ParameterError, check_log, fit_motor, read_log, recording_from
+from interturn import (
+    ParameterError,
+    SimulationWarning,
+    check_log,
+    detector,
+    fit_motor,
+    read_log,
+    recording_from,
+    replay,
+)
 from interturn.identification.rotor_axes import on_rotor_axes
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -96,6 +105,7 @@ def test_a_motor_takes_the_load_angle_off():
     [
         (NAMES, None, "measured", True),
         (NAMES, "theta=none", "voltages", True),
+        ([*NAMES[:3], "Hall", *NAMES[4:]], None, "measured", True),
         (NAMES, "v=none", "measured", False),
         ([*NAMES[:7], "Temperature"], None, "voltages", True),
         ([*NAMES[:4], "Torque", "IN", "Vdc", "Speed"], None, "currents", False),
@@ -131,6 +141,33 @@ def test_the_other_sources_of_an_angle():
     steps = np.round(LOG.theta / np.pi * 3) * np.pi / 3
     assert recording_from(**LOG.signals | {"theta": steps}).angle_source == "stepped"
     assert recording_from(**LOG.signals, estimated_angle=True).angle_source == "estimated"
+
+
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("names", [["Hall_U", "Hall_V", "Hall_W"], ["H1", "H2", "H3"], ["Hall"]])
+def test_hall_signals_are_decoded(tmp_path, names, way):
+    high = phases(np.ones(len(LOG.t)), way * LOG.theta) > 0
+    halls = 3.3 * high if len(names) == 3 else high @ [1, 2, 4]
+    (tmp_path / "log.csv").write_text(as_text(np.c_[LOG.table[:, :7], halls], NAMES[:7] + names))
+    offset = np.pi * (way < 0 and len(names) == 3)  # their sign inverts the levels too
+    found = read_log(tmp_path / "log.csv", scales={"theta": way}, angle_offset=offset)
+    assert found.angle_source == "stepped" and error(found, LOG.theta)[300:-300].max() < 0.02
+
+
+def test_hall_sensors_that_are_60_degrees_apart_get_advice_that_works():
+    high = (phases(np.ones(len(LOG.t)), LOG.theta) > 0) ^ [False, True, False]
+    signals = LOG.signals | {"theta": None, "hall_abc": high}
+    with pytest.raises(ParameterError, match="--scale hall_b=-1"):
+        recording_from(**signals)
+    assert error(recording_from(**signals, scales="hall_b=-1"), LOG.theta)[300:-300].max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("missing", "message"), [(NAMES[7:], "no rotor angle"), (NAMES[4:7], "no voltages")]
+)
+def test_an_observer_is_not_misled_in_silence(missing, message):
+    with pytest.warns(SimulationWarning, match=message):
+        replay(detector("open-loop", ROUND), recording_from(**LOG.signals | dict.fromkeys(missing)))
 
 
 NO_VOLTAGES = dict.fromkeys(NAMES[4:7])

@@ -52,11 +52,10 @@ def choose(headings: list[Heading], mapping: Mapping[str, Any], notes: list[str]
     unknown = [each for k, each in enumerate(headings) if k not in known]
 
     def needed(quantity: str, chosen: dict[str, Choice]) -> dict[str, Choice]:
-        """Voltages and an angle may be absent, unless some column seems to hold them."""
+        """Voltages and an angle may be absent, unless enough columns seem to hold them."""
         kinds = ("v", "duty") if quantity == "v" else (quantity,)
-        is_hinted = any(QUANTITY[role] in kinds for role in found) or any(
-            names.may_be(quantity, each.name, unit_of(each)) for each in unknown
-        )
+        hints = sum(names.may_be(quantity, each.name, unit_of(each)) for each in unknown)
+        is_hinted = hints > (quantity == "v") or any(QUANTITY[role] in kinds for role in found)
         is_waived = any(QUANTITY[role] == quantity for role in dropped)
         if not chosen and (quantity in ("i", *said) or (is_hinted and not is_waived)):
             raise _missing(quantity, headings, [*found, *stated])

@@ -39,6 +39,7 @@ def _spellings() -> dict[str, str]:
         "v": "v u vs us vph voltage voltages volt",
         "duty": "d duty dutycycle dutyratio pwm",
         "gate": "g s sw gate switch",
+        "hall": "h hall hallsensor",
     }
     table = {
         spelling: f"{quantity}_{axis}"
@@ -68,6 +69,7 @@ def _spellings() -> dict[str, str]:
     for link in ("dc", "bus", "dcbus", "dclink"):
         spellings = (f"v{link}", f"u{link}", f"{link}voltage", f"voltage{link}")
         table |= dict.fromkeys((*spellings, "dcbus", "dclink"), "v_dc")
+    table |= dict.fromkeys(("hall", "halls", "hallcode", "hallstate"), "hall_code")
     times = "t time times timestamp tout elapsed elapsedtime relativetime zeit temps xvalue xaxis"
     table |= {f"time{k}": "t" for k in range(1, 33)}  # where each channel has its own
     return table | dict.fromkeys(times.split(), "t") | {"thetar": "theta"}

@@ -22,6 +22,7 @@ GROUPS = {
     "v_dq": ("v_d", "v_q"),
     "duty_abc": ("duty_a", "duty_b", "duty_c"),
     "gate_abc": ("gate_a", "gate_b", "gate_c"),
+    "hall_abc": ("hall_a", "hall_b", "hall_c"),
 }
 
 # The form nearest to the sensors comes first, and is preferred. Two phase voltages are too few,
@@ -35,7 +36,13 @@ FORMS = {
     ],
     "duty": [Form(GROUPS["duty_abc"], 3), Form(GROUPS["gate_abc"], 3)],
     "v_dc": [Form(("v_dc",), 1)],
-    "theta": [Form(("theta",), 1), Form(("sin_theta", "cos_theta"), 2), Form(("theta_m",), 1)],
+    "theta": [
+        Form(("theta",), 1),
+        Form(("sin_theta", "cos_theta"), 2),
+        Form(("theta_m",), 1),
+        Form(GROUPS["hall_abc"], 3),
+        Form(("hall_code",), 1),
+    ],
     "omega": [Form(("omega",), 1), Form(("omega_m",), 1)],
 }
 QUANTITY = {role: name for name, forms in FORMS.items() for form in forms for role in form.roles}
@@ -54,7 +61,7 @@ NEEDS = {
     "v": "v_a, v_b, v_c; or two or three of v_ab, v_bc, v_ca; or v_alpha, v_beta; or v_d, v_q",
     "duty": "duty_a, duty_b, duty_c; or gate_a, gate_b, gate_c",
     "v_dc": "v_dc",
-    "theta": "theta; or theta_m; or sin_theta, cos_theta",
+    "theta": "theta; or theta_m; or sin_theta, cos_theta; or hall_a, hall_b, hall_c; or hall_code",
     "omega": "omega or omega_m",
 }
 

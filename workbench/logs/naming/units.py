@@ -80,8 +80,8 @@ def is_time(unit: str) -> bool:
 
 
 def has_units(role: str) -> bool:
-    """Whether a signal's unit matters. Of a sine and cosine or a gate, only the shape does."""
-    return not role.startswith(("sin_", "cos_", "gate_"))
+    """Whether a signal's unit matters. Of a sine and cosine or a switch, only the shape does."""
+    return not role.startswith(("sin_", "cos_", "gate_", "hall_"))
 
 
 def factor(role: str, unit: str) -> float | None:
