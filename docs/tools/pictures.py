@@ -92,6 +92,7 @@ def how_to() -> None:
     logs = DOCS.parent / "examples" / "logs"
     verdict = it.detect(it.read_log(logs / "bench.csv"), it.load_motor(logs / "motor.toml"))
     keep(verdict.plot("verdict.png"), "verdict.png")
+    keep(run_page("many-logs.md", 1)["report"].plot("trend.png"), "trend.png")
 
 
 def method() -> None:

@@ -22,7 +22,7 @@ LogArgument = Annotated[
 LogsArgument = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="Logs, or folders of them: text (also gzipped), Excel, MAT, NPZ, Parquet, TDMS, MDF "
         "or COMTRADE.",
     ),
