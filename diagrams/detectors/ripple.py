@@ -16,8 +16,8 @@ from interturn.blocks.detection.ripple.short import RippleShort, StandingShort
 from ..core.diagram import Diagram
 from ..notation import in_notation
 
-# In radians of the band's corner: about 0.5 ms and 5 ms when switching at 10 kHz.
-FAST, SLOW = 50.0, 500.0
+# In s: one window for speed, and one for the faint ripple of a standing motor.
+FAST, SLOW = 5.5e-4, 5e-3
 # In s. Rows further apart cannot follow even a slow inverter.
 LONGEST_PERIOD = 1e-4
 # Within a stretch of this many seconds, switched voltages vary by more than this share of their

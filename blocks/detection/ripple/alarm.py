@@ -121,7 +121,8 @@ class ClearestFinding(Block):
     ) -> States:
         judged, clearest = self.judged(age, clear), self._clearest(fast, slow, standing)
         sudden = judged * np.maximum(_level(fast), _level(slow))
-        sharp = (left > 0) | (Finding(*slow).threshold < self.share * np.sqrt(2 * power))
+        found = (left > 0) | (_level(standing) > 1)
+        sharp = found | (Finding(*slow).threshold < self.share * np.sqrt(2 * power))
         return {
             "left": _time_left(left, sudden, HYSTERESIS, clock),
             "clear": followed(clear, sharp, self.PATIENCE / (corner * clock.dt)),

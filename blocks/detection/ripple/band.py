@@ -53,7 +53,7 @@ class InductorEquation(Block):
     inputs = {"i_dq": CURRENT_DQ, "v_dq": VOLTAGE_DQ, "omega": SPEED, "theta": ANGLE}
     outputs = {"slope": SLOPE, "push": VOLTAGE_DQ}
     sample_period = EVERY_STEP
-    symbol = r"$Q\,\dot{i}=u$"
+    symbol = r"$Q\,di/dt=u$"
 
     # In s. An encoder's steps make a measured speed rough, and the back-EMF is not.
     SPEED_LAG = 2e-3

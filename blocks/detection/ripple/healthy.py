@@ -1,5 +1,7 @@
 """The ripple that the healthy machine and its sensors give, learned while it runs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.block import EVERY_STEP, Block, Signal, States
@@ -12,12 +14,12 @@ from ..phasors import TINY, across, conjugate, rotation, times
 from .band import BRIEF, FLUXES, RATE, followed
 
 # Each term of the model, with the standard deviation of its weight before any data.
-DEVIATIONS = {
-    # Fixed in the stator: the phases' gains and timing differ. `HealthyFit` reads these four.
-    "unequal gains": 0.03,
-    "unequal gains, across": 0.03,
-    "unequal lags": 0.05,
-    "unequal lags, across": 0.05,
+TERMS = {
+    # Fixed in the stator: the phases' gains and timing differ.
+    "unequal gains": 0.05,
+    "unequal gains, across": 0.05,
+    "unequal lags": 0.3,
+    "unequal lags, across": 0.3,
     # Fixed in the rotor.
     "1/L_d": 0.5,
     "1/L_q": 0.5,
@@ -36,11 +38,21 @@ DEVIATIONS = {
     "dead time, lagged": 0.5,
     "dead time, by axis": 0.2,
 }
-SPREAD, TERMS = np.array([*DEVIATIONS.values()]), len(DEVIATIONS)
-REGRESSORS = Port((TERMS, 2), "A")
+DEVIATIONS, SIZE = np.array([*TERMS.values()]), len(TERMS)
+STATOR, LAGS, DEAD_TIME = slice(0, 4), slice(10, 15), slice(15, 18)
+REGRESSORS = Port((SIZE, 2), "A")
 POWER = Port((), "A^2")
 ASYMMETRY = Port((2, 3))
 D, Q = np.eye(2)
+
+
+class Parts(NamedTuple):
+    """The squares of the nominal ripple, of the learned one, and of two of its parts."""
+
+    nominal: Signal
+    learned: Signal
+    lags: Signal
+    dead_time: Signal
 
 
 class RippleRegressor(Block):
@@ -140,13 +152,16 @@ class RippleRegressor(Block):
             "dead time, lagged": dead_rate,
             "dead time, by axis": conjugate(dead),
         }
-        return np.stack([deviation * terms[name] for name, deviation in DEVIATIONS.items()])
+        return DEVIATIONS[:, None] * np.stack([terms[name] for name in TERMS])
 
 
 class HealthyFit(Block):
     r"""A Kalman filter for the weights of `RippleRegressor`, which forgets old data.
 
     $$ e = i - Q^{-1} \psi - \Psi^T \Theta $$
+
+    The doubt has the filter's own uncertainty, and the errors of the terms themselves. Those for
+    lags and dead time are rough, since the rows do not show exactly when each edge came.
 
     Args:
         memory: The time over which old data are forgotten, in s.
@@ -187,18 +202,24 @@ class HealthyFit(Block):
     START, CORRELATION, SUDDEN = 40.0, 1.5, 5.0
     # The share of the ripple to which the model is trusted, however clean the data are.
     MODEL_ERROR = 0.04
-    # The doubt holds so many standard deviations of the fit, and a share of the ripple: always the
-    # second, and the third under a wholly new pattern.
-    SURE, LEAST_DOUBT, NOVEL_DOUBT = 2.0, 0.01, 0.8
-    # In radians of the corner: the memory under a wholly new pattern.
-    RELEARNING = 300.0
+    # The standard deviations of the fit that the doubt holds.
+    SURE = 2.0
+    # The shares of the whole ripple, of its lags and of its dead time that are in doubt. The second
+    # grows once a step spans more than so many radians of the corner.
+    WHOLE, LAG_ERROR, DEAD_ERROR, COARSE = 0.01, 0.03, 0.1, 0.7
+    # Under a wholly new pattern: the factor on those shares, and the memory in radians.
+    NOVEL, RELEARNING = 50.0, 300.0
+    # Dead time fades in and out as the current nears zero. This share of its change within so many
+    # radians is in doubt.
+    FADING, LATELY = 0.7, 2000.0
 
     def initial_state(self) -> States:
         return {
-            "Theta": np.zeros(TERMS),  # in units of each deviation
-            "covariance": np.eye(TERMS),
-            "in_turn": np.eye(TERMS)[0],
-            "powers": np.zeros(2),
+            "Theta": np.zeros(SIZE),  # in units of each deviation
+            "covariance": np.eye(SIZE),
+            "in_turn": np.eye(SIZE)[0],
+            "powers": np.zeros(4),  # the means of `Parts`
+            "usual_dead": 0.0,
             "misfit": 0.0,
             "doubt": 0.0,
         }
@@ -207,12 +228,21 @@ class HealthyFit(Block):
         return current - nominal - Theta @ Psi
 
     def power(self, powers: Signal) -> Signal:
-        return np.min(powers)
+        nominal, learned, *_ = powers
+        return np.minimum(nominal, learned)
 
     def asymmetry(self, Theta: Signal, covariance: Signal) -> Signal:
-        phasors = np.reshape((SPREAD * Theta)[:4], (2, 2))
-        variances = np.reshape((SPREAD**2 * np.diag(covariance))[:4], (2, 2))
+        phasors = np.reshape((DEVIATIONS * Theta)[STATOR], (2, 2))
+        variances = np.reshape((DEVIATIONS**2 * np.diag(covariance))[STATOR], (2, 2))
         return np.column_stack([phasors, np.sum(variances, axis=1)])
+
+    def _term_errors(self, now: Parts, step: Signal, novelty: Signal) -> Signal:
+        lag_error = self.LAG_ERROR * np.maximum(step / self.COARSE, 1.0) ** 2
+        return (1 + (self.NOVEL * novelty) ** 2) * (
+            self.WHOLE**2 * (now.nominal + now.learned) / 2
+            + lag_error**2 * now.lags
+            + self.DEAD_ERROR**2 * now.dead_time
+        )
 
     def update(
         self,
@@ -221,42 +251,50 @@ class HealthyFit(Block):
         Psi: Signal,
         corner: Signal,
         age: Signal,
+        novelty: Signal,
         hold: Signal,
         Theta: Signal,
         covariance: Signal,
         in_turn: Signal,
         powers: Signal,
+        usual_dead: Signal,
         misfit: Signal,
         doubt: Signal,
-        novelty: Signal,
         clock: Clock,
     ) -> States:
         step, error = corner * clock.dt, self.residual(current, nominal, Psi, Theta)
-        squares = np.sum(np.stack([nominal, current - error]) ** 2, axis=1)
-        powers = followed(powers, squares, BRIEF / step)
+        parts = nominal, current - error, *(Theta[k] @ Psi[k] for k in (LAGS, DEAD_TIME))
+        squares, mean = np.sum(np.stack(parts) ** 2, axis=1), Parts(*powers)
         misfit = followed(misfit, error @ error, self.SUDDEN / step)
-        variance = (misfit / 2 + self.MODEL_ERROR**2 * powers[0]) * self.CORRELATION / step + TINY
+        variance = (misfit / 2 + self.MODEL_ERROR**2 * mean.nominal) * self.CORRELATION / step
         learns = (age > self.START) * (1 - hold)
         faded = learns * (clock.dt / self.memory + novelty * step / self.RELEARNING)
 
-        d, q = (
-            (y, row, learns / variance) for y, row in zip(current - nominal, Psi.T, strict=True)
-        )
+        x, P, uncertainty = Theta, covariance, 0.0
+        for y, row in zip(current - nominal, Psi.T, strict=True):
+            x, P, spread = _measured(x, P, y, row, learns / (variance + TINY))
+            uncertainty = uncertainty + self.SURE**2 * np.abs(spread)
         # Forgetting would lose the prior too, so each weight in turn is told of it again.
-        prior = (0.0, in_turn, TERMS * faded)
-        x, P, unsure = Theta, covariance, []
-        for y, row, weight in (d, q, prior):
-            spread = P @ row
-            unsure.append(row @ spread)
-            gain = weight / (1 + weight * unsure[-1])
-            x, P = x + spread * (gain * (y - row @ x)), P - gain * np.outer(spread, spread)
-        share = np.hypot(self.LEAST_DOUBT, self.NOVEL_DOUBT * novelty)
-        now = self.SURE**2 * np.abs(unsure[0] + unsure[1]) + share**2 * np.mean(squares)
+        x, P, _ = _measured(x, P, 0.0, in_turn, SIZE * faded)
+
+        fading = self.FADING * (np.sqrt(usual_dead) - np.sqrt(mean.dead_time))
+        now = uncertainty + self._term_errors(Parts(*squares), step, novelty) + fading**2
+        lately = np.minimum(age / 2, self.LATELY)
         return {
             "Theta": x,
             "covariance": (1 + faded) * P,
             "in_turn": np.hstack([in_turn[-1], in_turn[:-1]]),
-            "powers": powers,
+            "powers": followed(powers, squares, BRIEF / step),
+            "usual_dead": followed(usual_dead, mean.dead_time, lately / step),
             "misfit": misfit,
             "doubt": followed(doubt, now, self.SUDDEN / step),
         }
+
+
+def _measured(
+    x: Signal, P: Signal, y: Signal, row: Signal, weight: Signal
+) -> tuple[Signal, Signal, Signal]:
+    """Kalman's update for y = row · x, known to 1/√weight. The last is the variance of row · x."""
+    spread = P @ row
+    gain = weight / (1 + weight * (row @ spread))
+    return x + spread * (gain * (y - row @ x)), P - gain * np.outer(spread, spread), row @ spread

@@ -12,7 +12,7 @@ from ...machine.ports import ANGLE, CURRENT_DQ, SPEED
 from ...machine.transforms import PHASE_AXES, rotate
 from ..phases import SIGNATURES, largest, numbered
 from ..phasors import TINY
-from .band import FLUXES, RATE, followed
+from .band import BRIEF, FLUXES, RATE, followed
 from .healthy import ASYMMETRY, POWER
 
 FINDING = Port(3)
@@ -46,7 +46,7 @@ class RippleShort(Block):
     fit newly leaves unexplained, since a short would leave nothing.
 
     Args:
-        window: The window's time constant, in radians of the corner.
+        window: The window's time constant, in s. It is made to span a few periods of the ripple.
         margin: The threshold over the usual amplitude, between RMS values.
 
     Inputs:
@@ -85,8 +85,8 @@ class RippleShort(Block):
     # What is left may rise this far above the usual by chance. Beyond that it counts against a
     # short: most of all across the axis, where even a short that is badly fitted adds nothing.
     SLACK, AGAINST, AGAINST_ACROSS = 1.2, 0.8, 4.0
-    # Anything that is this many times the usual may be a short's beginning.
-    OUTLIER = 3.0
+    # What is usual grows by at most this share in a window, so that a short outruns it.
+    GROWTH = 0.15
 
     def initial_state(self) -> States:
         return {
@@ -98,6 +98,10 @@ class RippleShort(Block):
             "mean_doubt": 0.0,
             "usual": np.zeros(3),
         }
+
+    def _span(self, corner: Signal) -> Signal:
+        """The window in radians of the corner."""
+        return np.maximum(self.window * corner, BRIEF)
 
     def _fit(
         self, products: Signal, squares: Signal, along: Signal, total: Signal
@@ -119,12 +123,13 @@ class RippleShort(Block):
         mean_doubt: Signal,
         usual: Signal,
         doubt: Signal,
+        corner: Signal,
         age: Signal,
     ) -> Signal:
         now, phase = self._fit(products, squares, along, total)
         new = Powers(*np.maximum(np.hstack(now) - self.SLACK * usual, 0.0))
         explained, left, _ = usual
-        by_chance = self.CHANCE * left / np.clip(age - FITTED, 1.0, self.window)
+        by_chance = self.CHANCE * left / np.clip(age - FITTED, 1.0, self._span(corner))
         allowed = self.margin**2 * np.maximum(explained, by_chance) + np.maximum(doubt, mean_doubt)
         allowed = allowed + self.AGAINST * new.left + self.AGAINST_ACROSS * new.across
         return np.hstack(Finding(np.sqrt(2 * now.explained), np.sqrt(2 * allowed), phase))
@@ -147,13 +152,16 @@ class RippleShort(Block):
         clock: Clock,
     ) -> States:
         step, seen = corner * clock.dt, np.maximum(age - FITTED, 0.0)
-        window, memory = (np.minimum(seen, most) / step for most in (self.window, self.MEMORY))
+        span = self._span(corner)
+        window, memory = np.minimum(seen, span) / step, np.minimum(seen, self.MEMORY) / step
         e, *shapes = (PHASE_AXES @ rotate(x, theta) for x in (residual, *flux[:2]))
 
         (explained, left, across), _ = self._fit(products, squares, along, total)
         # A window that has only begun to fill fits anything.
-        now = np.hstack([explained * np.minimum(seen / self.window, 1.0), left, across])
-        most = self.OUTLIER * np.maximum(usual, self.CHANCE * Powers(*usual).left / self.window)
+        now = np.hstack([explained * np.minimum(seen / span, 1.0), left, across])
+        most = (1 + self.GROWTH * self.MEMORY / span) * np.maximum(
+            usual, self.CHANCE * Powers(*usual).left / span
+        )
         now = np.where(age > LEARNED, np.minimum(now, most + TINY**2), now)
         return {
             "products": followed(products, e * np.stack(shapes), window),

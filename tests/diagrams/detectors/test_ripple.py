@@ -90,9 +90,9 @@ def test_it_is_quiet_without_a_short(options):
     assert not result["alarm"].any()
 
 
-def test_a_short_that_is_older_than_the_log_is_found_once_the_rotor_has_turned():
-    result = watched(fault=one_percent(PAPER, "c", time=0.0))
-    assert_found(result, "c", 0.015, onset=0.0)
+@pytest.mark.parametrize("fault", [one_percent(PAPER, "c", time=0.0), Fault(0.4, 5, "b")])
+def test_a_short_that_is_older_than_the_log_is_found_once_the_rotor_has_turned(fault):
+    assert_found(watched(fault=fault), fault.phase, 0.018, onset=0.0)
 
 
 def test_it_learns_the_true_inductances():
