@@ -23,6 +23,15 @@ LONGEST_PERIOD = 1e-4
 # Within a stretch of this many seconds, switched voltages vary by more than this share of their
 # size, and a controller's voltages do so only in the rare stretch that holds a step.
 STRETCH, VARIATION, RARE = 1e-3, 0.15, 0.1
+SYMBOLS = {
+    "slope": r"$\dot{i}$",
+    "push": "$u$",
+    "current": "$i$",
+    "corner": "$w$",
+    "flux": r"$\psi$",
+    "dead_flux": r"$\psi_d$",
+    **dict.fromkeys(["fast", "slow", "standing"], ""),
+}
 
 
 def ripple(motor: Motor) -> Diagram:
@@ -98,7 +107,19 @@ def ripple(motor: Motor) -> Diagram:
             "judged": "clearest.judged",
         },
     )
-    return in_notation(diagram)
+    labels = {
+        f"{name}.{port}": SYMBOLS[port]
+        for name, block in diagram.blocks.items()
+        for port in (*block.inputs, *block.outputs)
+        if port in SYMBOLS
+    }
+    tagged = ["clearest.hold", "band.corner", "presence.age", "healthy.doubt", "-> clearest.power"]
+    kept = ["-> fast.residual", "-> slow.residual", "-> regressor.flux"]
+    return in_notation(
+        diagram,
+        labels=labels | {"band.dead_time": ""},
+        tags=dict.fromkeys(tagged, True) | dict.fromkeys(kept, False),
+    )
 
 
 def why_no_ripple(recording: Recording) -> str | None:
