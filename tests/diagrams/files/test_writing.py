@@ -61,6 +61,27 @@ def test_built_in_runs_bit_for_bit(name, again):
     assert_same_run(diagram, again(diagram), 2e-4, 1e-5, engine="interpreter", method="euler")
 
 
+def test_blocks_with_events_run_bit_for_bit(again):
+    counter = Diagram(
+        {"trigger": blocks.Trigger(), "sample": blocks.SampleHold()},
+        inputs={"now": "trigger", "u": "sample"},
+        outputs={"y": "sample"},
+    )
+    parts = {"u": Sine(1, 2), "relay": blocks.Relay(-0.2, 0.3, 1), "pwm": blocks.PWM(0.07)}
+    parts |= {"i": blocks.Integrator(lower=[-math.inf, 0], upper=[0.1, math.inf]), "count": counter}
+    parts |= {
+        "late": blocks.VariableDelay(1, 0.5),
+        "time": Constant(0.1),
+        "y": blocks.LoopSolver(2),
+    }
+    parts |= {"hold": blocks.UnitDelay(0.1, offset=0.02), "stop": blocks.Stop(below=-0.99)}
+    wires = ["u -> relay -> i.reset", "u -> pwm -> i", "relay -> count.now", "u -> count.u"]
+    wires += ["u -> late.u", "time -> late.time", "late -> y -> hold", "u -> stop"]
+    diagram = Diagram(parts, wires)
+    assert again(diagram) == diagram
+    assert_same_run(diagram, again(diagram), 1, 0.01, engine="interpreter")
+
+
 def test_every_library_block_with_no_needed_parameter(again):
     exported = {name: getattr(blocks, name) for name in blocks.__all__}
     diagram = Diagram(

@@ -81,6 +81,12 @@ def test_a_run_from_a_sampled_point_stays_there():
     assert_close(result["plant"], np.full(21, 3.0), 1e-9)
 
 
+def test_a_stop_and_a_reset_play_no_part():
+    diagram = loop_of(2, i=b.Integrator(), plant=b.Filter(4))
+    more = diagram.add({"stop": b.Stop(1), "up": b.Step(3)}, ["plant -> stop", "up -> i.reset"])
+    assert_close(linearize(more, loop="i")(2j), 4 / (2j * (2j + 4)))
+
+
 ENABLED = Diagram(
     {"on": b.Enable(), "lag": b.Filter(1)}, inputs={"u": ["on", "lag"]}, outputs={"y": "lag"}
 )
