@@ -147,6 +147,12 @@ class PMSM(Block):
             self.refuse("fault", "To wire eta or R_f, give a Fault with an eta above 0.")
         return {"i_flux": rate, "i_f": loop_rate}
 
+    def edge_times(self) -> Signal:
+        return self._short.time if self._short else np.inf
+
+    def _edge_moments(self) -> Signal:
+        return [self._short.time] if self._short else []
+
     def i_dq(self, i_flux: Signal, i_f: Signal, theta: Signal, eta: Signal = None) -> Signal:
         if short := self._short:
             return i_flux - 2 * _share(short, eta) / 3 * i_f * _axis(short, theta)

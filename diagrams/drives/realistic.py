@@ -1,6 +1,7 @@
 """A drive as it is built: sampled control, an inverter with dead time, and imperfect sensors."""
 
 from interturn.blocks import (
+    MEASURED,
     PMSM,
     Block,
     Fault,
@@ -14,7 +15,7 @@ from interturn.blocks import (
     Step,
     Sum,
 )
-from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal
+from interturn.blocks.core.parameters import checked, instance, one_of, positive, refusal, whole
 from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.current_control import MTPA
 from interturn.blocks.machine.inverter import Inverter
@@ -27,7 +28,10 @@ from .presets import Imperfections, Rating, assumed_rating
 from .sensing import SAMPLINGS, sensors
 from .sources import as_source
 from .steady_state import OWNER, SteadyState, peak, steady_state
+from .switching import scope, switching_inverter
 
+# Added to the seed, so that the scope's noise is not the controller's.
+SCOPE_SEED = 2**40
 # The rotor's true motion is marked r, since θ and ω are what the controller measures.
 ROTOR_LABELS = {
     "to_stator ->": r"$i_{\alpha\beta}$",
@@ -37,7 +41,7 @@ ROTOR_LABELS = {
     **{f"{name}.omega": r"$\omega_r$" for name in ("mechanics", "motor")},
     **dict.fromkeys(["to_rotor.alpha_beta", "to_stator.dq", "inverter.command"], ""),
     "motor.i_dq": r"$i_{dq}^{\mathrm{true}}$",
-    "inverter ->": r"$v_{\alpha\beta}$",
+    "inverter.v ->": r"$v_{\alpha\beta}$",
     "to_phases ->": "$i_{abc}$",
 }
 
@@ -59,11 +63,13 @@ def realistic_drive(
     running: bool = True,
     initial_angle: float = 0.0,
     seed: int = 0,
+    switching: bool = False,
     sampling: str = "instant",
+    oversampling: int = 1,
 ) -> Diagram:
     """Build a drive with sampled control, an inverter with dead time, and imperfect sensors.
 
-    Simulate it at dt = period / 4.
+    Simulate it at dt = period / 4, or at period / `oversampling` if that is above 1.
 
     Args:
         motor: The true machine. It needs an `inertia`.
@@ -81,13 +87,16 @@ def realistic_drive(
         running: Whether to start in the steady state of the first speed and load, or at rest.
         initial_angle: The electrical angle at t = 0, in rad.
         seed: The seed of the sensors' noise.
+        switching: Whether the inverter switches, with exact edges. Otherwise it is averaged.
         sampling: How the controller reads the currents. "instant" is at the period's start, which
             is the middle of a zero vector. "mean" is their mean over the past period.
+        oversampling: The samples that the outputs take in a period. Above 1 it needs `switching`.
 
     Returns:
         A diagram with the outputs of `drive`. `i_dq`, `omega` and `theta` are the controller's
         samples. `v_dq` is what it believes is applied over the coming period, so it lacks the
-        dead time's error.
+        dead time's error. With `oversampling`, all four come from a scope, one sample late, and
+        `v_dq` is the measured mean until the next sample.
 
     Examples:
         >>> import interturn as it
@@ -103,6 +112,11 @@ def realistic_drive(
     checked(OWNER, "imperfections", errors, instance(Imperfections))
     period = checked(OWNER, "period", period, positive)
     checked(OWNER, "sampling", sampling, one_of(*SAMPLINGS))
+    checked(OWNER, "switching", switching, instance(bool))
+    oversampling = checked(OWNER, "oversampling", oversampling, whole(1))
+    if oversampling > 1 and not switching:
+        remedy = "An averaged inverter makes no ripple to sample. Give switching=True."
+        raise refusal(OWNER, "oversampling", oversampling, remedy)
     sources = {
         "speed_ref": as_source(OWNER, "speed", speed, "rad/s", "electrical"),
         "d_current": as_source(OWNER, "d_current", d_current, "A"),
@@ -132,7 +146,9 @@ def realistic_drive(
         blocks={
             **sources,
             "controller": controller(nominal, rating, period, bandwidths, start, first_angle),
-            "inverter": inverter,
+            "inverter": switching_inverter(inverter, errors.dc_ripple > 0)
+            if switching
+            else inverter,
             "to_rotor": Park(),
             "motor": PMSM(motor, fault, initial=rotate(start.i_dq, errors.encoder_offset)),
             "mechanics": mechanics.with_parameters(initial_speed=start.speed),
@@ -145,7 +161,7 @@ def realistic_drive(
             "d_current -> controller.d_current",
             *(f"sensors.{port} -> controller.{port}" for port in ("i_dq", "omega", "theta")),
             "controller.command -> inverter.command",
-            "inverter -> to_rotor.alpha_beta",
+            "inverter.v -> to_rotor.alpha_beta",
             "to_rotor -> motor.v_dq",
             "motor.torque -> mechanics.torque",
             "load -> mechanics.load",
@@ -164,8 +180,20 @@ def realistic_drive(
             **{port: f"motor.{port}" for port in ("i_flux", "i_f", "fault_current")},
         },
     )
+    diagram, currents = _with_flaws(diagram, motor, rating, errors)
+    if oversampling > 1:
+        step = period / oversampling
+        fast = sensors(motor, rating, errors, step, start.speed, seed + SCOPE_SEED)
+        diagram = diagram.add(
+            {"scope": scope(fast, step, start, first_angle)},
+            [
+                f"{currents} -> scope.i_abc",
+                "inverter.v_abc -> scope.v_abc",
+                "mechanics.theta -> scope.rotor_angle",
+            ],
+        ).rewire(outputs={port: f"scope.{port}" for port in MEASURED})
     diagram = in_notation(
-        _with_flaws(diagram, motor, rating, errors),
+        diagram,
         labels=ROTOR_LABELS,
         names={"d_current": r"$\Delta i_d$"},
         flip=["to_stator", "to_phases", "sensors"],
@@ -175,8 +203,10 @@ def realistic_drive(
     return diagram.styled(labels=line) if errors.iron_loss else diagram
 
 
-def _with_flaws(drive: Diagram, motor: Motor, rating: Rating, errors: Imperfections) -> Diagram:
-    """Add the flaws of the power circuit. One that is absent has no blocks, and costs nothing."""
+def _with_flaws(
+    drive: Diagram, motor: Motor, rating: Rating, errors: Imperfections
+) -> tuple[Diagram, str]:
+    """Add the power circuit's flaws, and name the block that then gives the phase currents."""
     if errors.connection.any():
         added = Step(errors.onset, 0.0, errors.connection * motor.R_s, unit="ohm")
         drive = drive.add({"connection": added}, ["connection -> motor.R_abc"])
@@ -192,6 +222,8 @@ def _with_flaws(drive: Diagram, motor: Motor, rating: Rating, errors: Imperfecti
                 "inverter.v -> iron -> terminals.in2",
                 "to_phases -> terminals.in1",
                 "terminals -> sensors.i_abc",
+                # The averaged inverter feeds its current through, so there this would be a loop.
+                *["terminals -> inverter.i_abc"] * isinstance(drive["inverter"], Diagram),
             ],
         )
-    return drive
+    return drive, "terminals" if errors.iron_loss else "to_phases"

@@ -12,7 +12,7 @@ from interturn.blocks import Gain
 from interturn.demo import run_demo
 from interturn.diagrams.detectors.indicators import sequence
 
-from . import results
+from . import results, switching
 from .images import DOCS, keep
 
 IMAGES = DOCS / "images"
@@ -89,6 +89,8 @@ def how_to() -> None:
     broken.rewire("plant -> error.in2").draw(IMAGES / "broken.svg")
 
     run_page("realistic-drive.md", 1)["plant"].draw(IMAGES / "realistic_drive.svg")
+    keep(switching.waveforms(), "switching.png")
+    keep(switching.speed(), "results/switching_speed.png")
     logs = DOCS.parent / "examples" / "logs"
     verdict = it.detect(it.read_log(logs / "bench.csv"), it.load_motor(logs / "motor.toml"))
     keep(verdict.plot("verdict.png"), "verdict.png")

@@ -76,6 +76,14 @@ def test_matches_the_circuit_at_phase_terminals_whatever_their_common_voltage():
     assert relative_error(result["b.i_abc"], np.array(phases)).max() < 1e-4
 
 
+def test_an_onset_between_two_ticks_is_met_exactly():
+    fault = Fault(0.4, 5, time=2.3 * DT, inductance=2e-4)
+    result = run_block(PMSM(ROUND, fault), 10 * DT, DT, v_dq=[1, 0], omega=0, theta=0)
+    lags = np.maximum(result.t - fault.time, 0) * fault.loop_resistance(ROUND)
+    risen = 1 - np.exp(-lags / fault.loop_inductance(ROUND))
+    assert result["b.i_f"] == pytest.approx(-0.4 / fault.loop_resistance(ROUND) * risen, rel=1e-3)
+
+
 def test_the_error_just_after_the_onset_is_bounded_for_any_time_constant():
     fault, errors = Fault(0.4, 5), []
     for lag in DT * np.geomspace(1e-5, 30, 40):
