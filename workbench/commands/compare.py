@@ -18,7 +18,8 @@ def compare(
         list[str] | None,
         typer.Argument(
             metavar="[DETECTOR]...",
-            help="Built-in names or diagram files. By default, or with 'all', every built-in one.",
+            help="Built-in names or diagram files. 'all' is every built-in one. By default, every "
+            "method, and the paper's observers with both indicators.",
         ),
     ] = None,
     motor: Annotated[
@@ -35,8 +36,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="ideal, switch-on, wrong-parameters, real-hardware, realistic, baseline or "
-            "low-speed. Repeatable. By default, all.",
+            help="ideal, switch-on, wrong-parameters, real-hardware, realistic, baseline, "
+            "low-speed, switching or look-alikes. Repeatable. By default, all.",
         ),
     ] = None,
     runs: Annotated[
@@ -64,7 +65,7 @@ def compare(
     paths = output_paths(out, "comparison", FORMATS, list(FORMATS))
     machine, rating = _rated_motor(motor, rated_current, rated_speed, dc_voltage)
     result = comparison.compare(
-        _named(detectors or ["all"], machine, plugin),
+        _named(detectors, machine, plugin) if detectors else None,
         machine,
         rating=rating,
         groups=group or None,

@@ -9,13 +9,17 @@ from interturn.blocks.core.ports import ANY, SCALAR, Port
 from interturn.blocks.machine.ports import CURRENT, MEASURED
 from interturn.diagrams import Diagram, DiagramError, detector
 from interturn.diagrams.core.model import Model
-from interturn.diagrams.detectors import BUILDERS
+from interturn.diagrams.detectors import BUILDERS, METHODS
 from interturn.diagrams.detectors.monitor import monitor
 
 from .scenario import label
 
 Entrant = str | Block | Callable[[Motor], Block]
 Detectors = Iterable[str] | Mapping[str, Entrant]
+
+# Every method, and the paper's working observers with the other indicator too.
+BOTH = ("open-loop", "gpebo", "adaptive-open-loop", "adaptive-gpebo")
+DEFAULT = [each for name in METHODS for each in [name, *[f"{name}+sequence"] * (name in BOTH)]]
 
 INSIDE = "compared"
 # The outputs that the decision stage reads, where a detector has them.
@@ -33,7 +37,7 @@ def entrants(detectors: Detectors | None, motor: Motor) -> dict[str, Diagram | s
 
     A mistake in a user's own detector is raised now, before any time is spent.
     """
-    given = _by_name(list(BUILDERS) if detectors is None else detectors)
+    given = _by_name(DEFAULT if detectors is None else detectors)
     if not given:
         raise refusal("compare", "detectors", detectors, "Give at least one detector.")
     return {

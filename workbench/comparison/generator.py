@@ -9,12 +9,13 @@ from interturn.blocks import Fault, Motor, Ramp, Saturation, Step
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import (
     Array,
+    Count,
     NonNegative,
     Positive,
     checked,
     instance,
     non_negative,
-    number,
+    one_of,
     refusal,
     whole,
 )
@@ -23,10 +24,17 @@ from interturn.blocks.machine.current_control import MTPA
 from interturn.blocks.machine.mechanics import inertia_of
 from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
-from interturn.diagrams.drives.presets import Imperfections, Rating, assumed_rating, steady_voltage
+from interturn.diagrams.drives.presets import (
+    Imperfections,
+    ProperShare,
+    Rating,
+    assumed_rating,
+    steady_voltage,
+)
 from interturn.diagrams.drives.realistic import realistic_drive
+from interturn.diagrams.drives.sensing import SAMPLINGS
 
-from .scenario import Scenario
+from .scenario import STEPS_PER_PERIOD, Scenario
 
 OWNER = "random_scenario"
 # As shares of the duration. Nothing happens in the first part, so a baseline can be learned.
@@ -35,8 +43,6 @@ RAMP_TIME = (0.1, 0.25)
 # The share of rated torque that a ramp may take, and the fewest turns that a short spans.
 RAMP_TORQUE = 0.3
 LEAST_ETA = 0.05
-
-Error = Annotated[float, number("a share from 0 to below 1", lambda x: 0 <= x < 1)]
 
 
 class Conditions(Frozen):
@@ -56,26 +62,38 @@ class Conditions(Frozen):
         duration: The length of a run, in s.
         period: The drive's sample period, in s.
         speed_bandwidth: The bandwidth of its speed loop, in rad/s.
+        coils: The (fewest, most) coils in a phase, which set the short's leakage. With 1 it has
+            none. A short that is too large for the number drawn gets the most that allow it.
+        switching: As for `realistic_drive`.
+        sampling: As for `realistic_drive`.
+        oversampling: As for `realistic_drive`.
     """
 
     speeds: Array = (0.5, 1.0)
     loads: Array = (0.1, 0.8)
     onsets: Array = (0.55, 0.7)
     transients: Annotated[bool, instance(bool)] = True
-    resistance_error: Error = 0.3
-    inductance_error: Error = 0.2
-    flux_error: Error = 0.05
+    resistance_error: ProperShare = 0.3
+    inductance_error: ProperShare = 0.2
+    flux_error: ProperShare = 0.05
     imperfections: Annotated[Imperfections, instance(Imperfections)] = Imperfections()
     spread: NonNegative = 2.0
     duration: Positive = 0.5
     period: Positive = 1e-4
     speed_bandwidth: Positive = 60.0
+    coils: Array = (1, 1)
+    switching: Annotated[bool, instance(bool)] = False
+    sampling: Annotated[str, one_of(*SAMPLINGS)] = "instant"
+    oversampling: Count = 1
 
     def __post_init__(self) -> None:
         for name in ("speeds", "loads", "onsets"):
             given = getattr(self, name)
             if np.shape(given) != (2,) or given[0] > given[1]:
                 self.refuse(name, "Give (lowest, highest), as shares, such as (0.5, 1).")
+        coils = self.coils
+        if np.shape(coils) != (2,) or not 1 <= coils[0] <= coils[1] <= 1000 or np.any(coils % 1):
+            self.refuse("coils", "Give (fewest, most), as whole numbers such as (1, 8).")
 
 
 IDEAL = Conditions(
@@ -130,7 +148,9 @@ def random_scenario(
     fault = None
     if severity:
         voltage = operation.voltage(onset, true, motor, rating)
-        fault = fault_of_conductance(true, severity * rating.current / voltage, phase, onset)
+        coils = int(rng.integers(conditions.coils[0], conditions.coils[1], endpoint=True))
+        size = severity * rating.current / voltage
+        fault = fault_of_conductance(true, size, phase, onset, coils, operation.speed(onset))
     drive = realistic_drive(
         true,
         fault,
@@ -143,19 +163,30 @@ def random_scenario(
         speed_bandwidth=conditions.speed_bandwidth,
         initial_angle=angle,
         seed=seed,
+        switching=conditions.switching,
+        sampling=conditions.sampling,
+        oversampling=conditions.oversampling,
     )
     name = f"{100 * severity:.3g} % fault, seed {seed}" if severity else f"healthy, seed {seed}"
     return Scenario(name, drive, conditions.duration, conditions.period, group=group)
 
 
-def fault_of_conductance(motor: Motor, conductance: float, phase: str, time: float) -> Fault:
-    """Return a short whose (2η/3) i_f has the amplitude `conductance` times that of the voltage."""
+def fault_of_conductance(
+    motor: Motor, conductance: float, phase: str, time: float, coils: int = 1, omega: float = 0.0
+) -> Fault:
+    """Return a short whose (2η/3) i_f has the amplitude `conductance` times that of the voltage.
+
+    It has the leakage of `coils`, or of as many as allow that amplitude at the speed `omega`.
+    """
     eta = min(max(LEAST_ETA, 3 * conductance * motor.R_s), 1.0)
-    resistance = 2 * eta**2 / 3 / conductance - Fault(eta, 0.0).loop_resistance(motor)
-    if resistance < 0:
-        remedy = "Even a whole phase shorted draws less. Lower the severity, or raise the speed."
-        raise refusal(OWNER, "conductance", conductance, remedy)
-    return Fault(eta, resistance, phase, time)
+    impedance = 2 * eta**2 / 3 / conductance
+    for count in range(min(coils, int(1 / eta)), 0, -1):
+        dead = Fault(eta, 0.0, phase, time).with_leakage(motor, count)
+        in_phase = math.sqrt(max(impedance**2 - (omega * dead.inductance) ** 2, 0.0))
+        if (resistance := in_phase - dead.loop_resistance(motor)) >= 0:
+            return dead.with_parameters(resistance=resistance)
+    remedy = "Even a whole phase shorted draws less. Lower the severity, or raise the speed."
+    raise refusal(OWNER, "conductance", conductance, remedy)
 
 
 def _true_motor(motor: Motor, conditions: Conditions, rng: np.random.Generator) -> Motor:
@@ -210,8 +241,10 @@ class _Operation(NamedTuple):
         reference = MTPA(nominal)
         i_q = rating.current * np.linspace(-2, 2, 401)
         i_dq = reference.i_dq(np.interp(torque, true.torque(reference.i_dq(i_q, 0.0)), i_q), 0.0)
-        omega = float(np.interp(time, self.ramp_times, self.speeds))
-        return math.hypot(*steady_voltage(true, i_dq, omega))
+        return math.hypot(*steady_voltage(true, i_dq, self.speed(time)))
+
+    def speed(self, time: float) -> float:
+        return float(np.interp(time, self.ramp_times, self.speeds))
 
 
 def _operation(
@@ -221,6 +254,9 @@ def _operation(
     speeds = rating.speed * rng.uniform(conditions.speeds[0], conditions.speeds[1], size=2)
     loads = torque * rng.uniform(conditions.loads[0], conditions.loads[1], size=2)
     ramp_start, step_time = conditions.duration * rng.uniform(*EVENTS, 2)
+    # On a tick, since an edge between two costs the whole run its fastest kernel.
+    tick = conditions.period / STEPS_PER_PERIOD
+    step_time = math.ceil(step_time / tick) * tick
     ramp_time = conditions.duration * rng.uniform(*RAMP_TIME)
     reach = RAMP_TORQUE * torque * motor.pole_pairs / inertia_of(motor, OWNER) * ramp_time
     speeds[1] = np.clip(speeds[1], speeds[0] - reach, speeds[0] + reach)

@@ -1,13 +1,15 @@
 """A comparison as one HTML page, which loads nothing else and runs no script."""
 
 import base64
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from interturn.blocks.display.markup import table, tag
+from interturn.blocks.display.markup import joined, table, tag
 
-from .plots import group_plot
+from .plots import group_plot, is_placed, trade_off_plot
 from .results import Comparison
-from .summary import COLUMNS, figure
+from .summary import COLUMNS, figure, out_of
+from .trials import Trial
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -16,14 +18,17 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
 nav a { margin-right: 1rem } a { color: #0064a0 }
 .wide { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 100% }
-th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th, td { padding: .2rem .5rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
 th:first-child { text-align: left } tbody th { font-weight: normal }
 thead th { border-bottom: 2px solid #888 }
 mark { font-weight: bold; background: none } td:has(mark) { background: #e3f1f9 }
 img { width: 100%; min-width: 720px } svg { max-width: 100%; height: auto }
 dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem }
+small { color: #595959 } td { white-space: nowrap }
 .notes { background: #fdf1e7; padding: .6rem 2rem }
 """
+# The groups of the opening picture, where the comparison has them.
+SHOWN = ("ideal", "realistic", "switching")
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 UNITS = {"R_s": "Ω", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg·m²"}
 
@@ -39,13 +44,15 @@ def report(comparison: Comparison) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
         f"<title>Detectors compared</title>\n<style>{STYLE}</style>\n</head>\n<body>",
         "<h1>Detectors compared</h1>",
+        *_opening(comparison),
         tag("p", _setting(comparison)),
         "<nav>" + " ".join(tag("a", name, href=f"#{at}") for at, name in links) + "</nav>",
         *_overview(comparison),
         *(line for at, name in links[: len(groups)] for line in _group(comparison, name, at)),
         '<h2 id="columns">The columns</h2>\n<dl>',
         *(tag("dt", column.title) + tag("dd", column.meaning) for column in COLUMNS),
-        '</dl>\n<h2 id="architectures">Architectures</h2>',
+        "</dl>\n<p>Figures in brackets are 95 % confidence intervals. More runs narrow them.</p>",
+        '<h2 id="architectures">Architectures</h2>',
     ]
     for number, (name, diagram) in enumerate(comparison.detectors.items()):
         picture = diagram.draw()._hurried().svg(str(number))
@@ -59,7 +66,7 @@ def _setting(comparison: Comparison) -> str:
         for name, value in comparison.motor.parameters.items()
         if value is not None
     )
-    text = f"Every detector saw the same sampled signals, and was given the motor {motor}."
+    text = f"Every detector saw the same runs, and was given the motor {motor}."
     if rating := comparison.rating:
         text += (
             f" It is rated at {rating.current:.4g} A and {rating.speed:.4g} rad/s (electrical), "
@@ -68,32 +75,61 @@ def _setting(comparison: Comparison) -> str:
     return text
 
 
-def _table(header: Sequence[str], rows: list[list[str]], lowest: Iterable[int]) -> str:
-    """The lowest number is marked in the columns `lowest`."""
-    for column in lowest:
+def _table(header: Sequence[str], rows: list[list[str]]) -> str:
+    return tag("div", table(header, rows), class_="wide")
+
+
+def _mark_lowest(rows: list[list[str]], columns: Iterable[int]) -> None:
+    for column in columns:
         numbers = [row[column] for row in rows if row[column][:1].isdigit()]
         best = min(numbers, key=float, default=None)
         for row in rows:
             if row[column] == best:
                 row[column] = tag("mark", best)
-    return tag("div", table(header, rows), class_="wide")
+
+
+def _image(svg: bytes, alt: str) -> str:
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return f'<div class="wide"><img alt="{alt}" src="{source}"></div>'
+
+
+def _opening(comparison: Comparison) -> Iterator[str]:
+    """The picture of size against delay, with a panel for each of a few groups."""
+    groups = list(dict.fromkeys(row.group for row in comparison.rows if is_placed(row)))
+    shown = [each for each in groups if each in SHOWN] or groups[: len(SHOWN)]
+    if shown:
+        rows = {each: [row for row in comparison.rows if row.group == each] for each in shown}
+        picture = trade_off_plot(rows, *_size_unit(comparison))
+        yield _image(picture, "The smallest fault against the delay, for each detector")
+        yield tag(
+            "p",
+            "Lower and further left is better, and red means a false alarm. A detector's limit "
+            "lies on the upright bar, which reaches down to the largest fault that it missed. "
+            "A level bar is the delay's 95 % confidence interval, given six large faults or more.",
+        )
+
+
+def _size_unit(comparison: Comparison) -> tuple[float, str]:
+    rating = comparison.rating
+    return (100 / rating.current, "% of rated current") if rating else (1.0, "A")
 
 
 def _overview(comparison: Comparison) -> Iterator[str]:
-    groups, rating = list(comparison._sections), comparison.rating
+    groups, (scale, unit) = list(comparison._sections), _size_unit(comparison)
     if any(row.smallest_fault for row in comparison.rows):
-        unit, scale = ("% of rated current", 100 / rating.current) if rating else ("A", 1.0)
         yield "<h2>The smallest fault found</h2>"
         yield tag(
             "p",
             f"The amplitude, in {unit}, from which on a detector found every fault. A dash means "
             "that it missed a large one. Check its false alarms in the group's own table.",
         )
+        cells = {(r.detector, r.group): figure(r.smallest_fault, scale) for r in comparison.rows}
         rows = [
-            [name, *(figure(comparison.row(name, each).smallest_fault, scale) for each in groups)]
+            [name, *(cells.get((name, each), "") for each in groups)]
             for name in dict.fromkeys(row.detector for row in comparison.rows)
         ]
-        yield _table(["Detector", *groups], rows, range(1, len(groups) + 1))
+        _mark_lowest(rows, range(1, len(groups) + 1))
+        yield _table(["Detector", *groups], rows)
     if notes := comparison.notes:
         yield '<ul class="notes">' + "".join(tag("li", note) for note in notes) + "</ul>"
 
@@ -101,13 +137,30 @@ def _overview(comparison: Comparison) -> Iterator[str]:
 def _group(comparison: Comparison, name: str, anchor: str) -> Iterator[str]:
     section = comparison._sections[name]
     header, rows = comparison._cells(name)
+    names = [row[0] for row in rows]
     trials = [each for each in comparison.trials if each.group == name]
-    picture = base64.b64encode(group_plot([row[0] for row in rows], trials, section)).decode()
-    ranked = [place for place, column in enumerate(COLUMNS, 1) if column.ranked]
+    _mark_lowest(rows, [place for place, column in enumerate(COLUMNS, 1) if column.ranked])
+    for cells in rows:
+        for place, column in enumerate(COLUMNS, 1):
+            if interval := column.interval(comparison.row(cells[0], name)):
+                cells[place] = joined([cells[place], " ", tag("small", f"({interval})")])
     yield tag("h2", name, id=anchor)
     yield tag("p", f"{section.description} {section.rule}".strip())
-    yield _table(header, rows, ranked)
-    yield (
-        '<div class="wide"><img alt="Faults found, and the scores in one run" '
-        f'src="data:image/svg+xml;base64,{picture}"></div>'
-    )
+    yield _table(header, rows)
+    if section.look_alikes:
+        yield tag("p", "The runs with each flaw in which a detector raised an alarm:")
+        yield _table(*_mistaken(names, trials))
+    yield _image(group_plot(names, trials, section), "Faults found, and the scores in one run")
+
+
+def _mistaken(names: Sequence[str], trials: Sequence[Trial]) -> tuple[list[str], list[list[str]]]:
+    """A look-alike's run is named after its flaw."""
+    alarms: dict[str, dict[str, list[bool]]] = defaultdict(lambda: defaultdict(list))
+    for each in trials:
+        if each.onset is None and each.judged:
+            alarms[each.scenario.partition(",")[0]][each.detector].append(bool(each.false_alarm))
+    rows = [
+        [name, *(out_of(sum(runs[name]), len(runs[name])) for runs in alarms.values())]
+        for name in names
+    ]
+    return ["Detector", *alarms], rows

@@ -37,6 +37,7 @@ class Section(NamedTuple):
     example: str
     onset: float | None
     traces: Mapping[str, Trace]
+    look_alikes: bool = False
 
 
 @public

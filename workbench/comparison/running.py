@@ -11,7 +11,7 @@ from interturn.blocks.core.parameters import checked, instance, number, refusal,
 from interturn.blocks.core.signatures import public
 from interturn.blocks.display.progress import progress_bar
 from interturn.diagrams import Diagram
-from interturn.diagrams.detectors.monitor import monitor
+from interturn.diagrams.detectors.monitor import monitor, reads_ripple
 from interturn.diagrams.drives.presets import Rating, assumed_rating, preset
 from interturn.workers import Work, share_out
 
@@ -24,7 +24,7 @@ from .trials import Task, Trial, Tried, cost_per_step, rehearse, try_detectors
 
 # No threshold is below this share of the mean current, where rounding would raise alarms.
 FLOOR = 1e-4
-AUTOMATIC = "Thresholds: the monitor's automatic one, since no calibration runs were given."
+AUTOMATIC = "Thresholds: the monitor's automatic one, since no calibration runs were used."
 
 # By group and detector. None is the automatic threshold, and text says why there is none.
 Thresholds = Mapping[tuple[str, str], float | str | None]
@@ -51,7 +51,8 @@ def compare(
 
     Args:
         detectors: Built-in names, or a dict that gives each of your names a diagram, a function of
-            the motor or a built-in name. By default all that are built in take part.
+            the motor or a built-in name. By default every built-in method takes part, and the
+            paper's observers do so with both indicators.
         motor: The nominal motor that the detectors get, or a preset: "paper" or "traction".
         scenarios: The runs to score. By default they are the standard `groups`.
         calibration: Healthy runs that set the thresholds for your own `scenarios`. A group without
@@ -95,15 +96,26 @@ def compare(
 
     # The example of a group is its last faulty run: of the standard ones, a large fault.
     examples = {each.group: each for each in sorted(scored, key=lambda s: s.onset is not None)}
+    # A detector of the ripple sets its own threshold, which follows the ripple's size. It sits out
+    # the standard runs that do not switch, unless no other detector is there.
+    rippled = [n for n, each in built.items() if isinstance(each, Diagram) and reads_ripple(each)]
+    others = [name for name in built if name not in rippled]
+
+    def taking_part(scenario: Scenario) -> Iterable[str]:
+        return built if scenarios is not None or scenario._oversampling > 1 else others or built
+
+    healthy = healthy if others else []
     with progress_bar("Comparing", len(healthy) + len(scored), progress) as show:
         bench = _Bench(built, motor, jobs, show)
-        calibrated = bench.run(healthy, {(s.group, n): 0.0 for s in healthy for n in built}, {})
+        zeros = {(each.group, name): 0.0 for each in healthy for name in others}
+        calibrated = bench.run(healthy, lambda _: others, zeros, {})
         thresholds = _thresholds(healthy, calibrated, margin)
-        tried = bench.run(scored, thresholds, examples)
+        tried = bench.run(scored, taking_part, thresholds, examples)
 
     shown = {s.group: t for s, t in zip(scored, tried, strict=True) if s is examples[s.group]}
     counts = Counter(each.group for each in healthy)
     rule = f"Thresholds: {margin:g} times the detector's highest score on {{}} other healthy runs."
+    rule += " A detector of the ripple sets its own." * bool(rippled)
     sections = {
         group: Section(
             GROUPS[group].description if scenarios is None else "",
@@ -111,23 +123,24 @@ def compare(
             examples[group].name,
             examples[group].onset,
             shown[group].traces,
+            look_alikes=scenarios is None and GROUPS[group].look_alikes,
         )
         for group in dict.fromkeys(each.group for each in scored)
     }
     diagrams = {name: each for name, each in built.items() if isinstance(each, Diagram)}
     costs = _costs(diagrams, [each.recording for each in shown.values() if each.recording])
+    trials, settings = (
+        [t for run in some for t in run.trials.values()] for some in (tried, calibrated)
+    )
     rows = [
         summarise(
-            [each.trials[name] for each in tried if each.trials[name].group == group],
+            [each for each in trials if (each.group, each.detector) == (group, name)],
             level if isinstance(level := thresholds.get((group, name)), float) else None,
             costs.get(name),
         )
         for group in sections
-        for name in built
+        for name in shown[group].trials
     ]
-    trials, settings = (
-        [t for run in some for t in run.trials.values()] for some in (tried, calibrated)
-    )
     return Comparison(
         motor, rating, diagrams, rows, trials, [_unscored(t) for t in settings], sections
     )
@@ -157,7 +170,9 @@ class _Bench:
             return threshold
         return monitor(detector, self._motor, threshold=threshold, **options)
 
-    def _monitors(self, scenario: Scenario, thresholds: Thresholds) -> dict[str, Block | str]:
+    def _monitors(
+        self, scenario: Scenario, names: Iterable[str], thresholds: Thresholds
+    ) -> dict[str, Block | str]:
         baseline = scenario.baseline
         if baseline is not None:
             baseline = tuple(baseline - scenario.span[0])
@@ -168,12 +183,13 @@ class _Bench:
                 baseline=baseline,
                 settle=scenario.settle,
             )
-            for name in self._built
+            for name in names
         }
 
     def run(
         self,
         scenarios: Sequence[Scenario],
+        taking_part: Callable[[Scenario], Iterable[str]],
         thresholds: Thresholds,
         examples: Mapping[str, Scenario],
     ) -> list[Tried]:
@@ -181,7 +197,11 @@ class _Bench:
         if not scenarios:
             return []
         tasks = [
-            Task(each, self._monitors(each, thresholds), examples.get(each.group) is each)
+            Task(
+                each,
+                self._monitors(each, taking_part(each), thresholds),
+                examples.get(each.group) is each,
+            )
             for each in scenarios
         ]
         work, tried = Work(try_detectors, partial(rehearse, tasks[0])), {}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import PMSM, Recording
+from interturn.blocks import PMSM, Block, Gain, Recording
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import (
     Array,
@@ -16,8 +16,10 @@ from interturn.blocks.core.parameters import (
     one_of,
     refusal,
 )
+from interturn.blocks.machine.bridge import Bridge
 from interturn.blocks.machine.motor import PHASES
 from interturn.blocks.machine.ports import MEASURED
+from interturn.blocks.machine.sensors import PeriodMean
 from interturn.diagrams import Diagram
 from interturn.solvers import simulate
 from interturn.solvers.settings import Settings
@@ -25,6 +27,9 @@ from interturn.solvers.settings import Settings
 STEPS_PER_PERIOD = 4
 # The true amplitude is measured over this many electrical revolutions at the end of a run.
 FINAL_REVOLUTIONS = 2
+# Where a realistic drive has the controller's samples, when its outputs are a scope's.
+CONTROLLER = {port: f"sensors.{port}" for port in MEASURED} | {"v_dq": "controller.v_dq"}
+MEAN, TRUTH = "scenario_mean", "scenario_truth"
 
 
 def label(value: Any) -> str:
@@ -50,7 +55,9 @@ class Signals(NamedTuple):
 class Scenario(Frozen):
     """One run for `compare`: a drive to simulate or a recording, and the truth about its fault.
 
-    A drive with one `PMSM` supplies `onset`, `phase` and `amplitude` by itself.
+    A drive with one `PMSM` supplies `onset`, `phase` and `amplitude` by itself. Of a
+    `realistic_drive` with `oversampling`, detectors that read the ripple get every row, and the
+    others get the controller's samples.
 
     Args:
         name: The run's name in tables and pictures.
@@ -111,31 +118,69 @@ class Scenario(Frozen):
         start = self.source.start if isinstance(self.source, Recording) else 0.0
         return start, start + (self.duration or 0.0)
 
-    def _settings(self) -> Settings:
-        truth = ["fault_current"] if "fault_current" in self.source.outputs else []
-        end = round(self.span[1] / self.period) * self.period
-        return Settings(end, self.period / STEPS_PER_PERIOD, record=[*MEASURED, *truth])
+    @property
+    def _oversampling(self) -> int:
+        """The rows in a period of a realistic drive's scope, or 1 if there is none."""
+        parts = self.source.blocks if isinstance(self.source, Diagram) else {}
+        means = [each for each in _leaves(parts.get("scope")) if isinstance(each, PeriodMean)]
+        has_scope = means and {"sensors", "controller"} <= parts.keys()
+        return max(round(self.period / means[0].period), 1) if has_scope else 1
 
-    def run(self) -> Signals:
-        """Simulate the drive, and keep one row for each period."""
+    @property
+    def _steps(self) -> int:
+        """The ticks in a period. A scope needs one for each of its rows, and no more."""
+        return rows if (rows := self._oversampling) > 1 else STEPS_PER_PERIOD
+
+    def _simulation(self) -> tuple[Diagram, Settings]:
+        diagram, record = self.source, [*MEASURED]
+        if self._oversampling > 1:
+            record += CONTROLLER.values()
+        leaves = _leaves(diagram)
+        machines = [name for name, each in diagram.blocks.items() if isinstance(each, PMSM)]
+        if len(machines) == 1 and any(isinstance(each, Bridge) for each in leaves):
+            # A period's mean leaves the ripple out of the fault's size.
+            fault = diagram[machines[0]].fault
+            parts = {MEAN: PeriodMean(self.period), TRUTH: Gain(2 * fault.eta / 3 if fault else 0)}
+            diagram = diagram.add(parts, [f"{machines[0]}.i_f -> {MEAN} -> {TRUTH}"])
+            diagram = diagram.rewire(outputs={"fault_current": TRUTH})
+        record += ["fault_current"] * ("fault_current" in diagram.outputs)
+        end = round(self.span[1] / self.period) * self.period
+        return diagram, Settings(end, self.period / self._steps, record=record)
+
+    def run(self, oversampled: bool = False) -> Signals:
+        """Simulate the drive, and keep one row for each period.
+
+        Args:
+            oversampled: Whether to keep every row of a drive with `oversampling` instead.
+        """
+        sampled, fast = self._run()
+        return fast if oversampled else sampled
+
+    def _run(self) -> tuple[Signals, Signals]:
+        """The signals at the period, and at the fastest rate that there is."""
         if isinstance(self.source, Recording):
-            return Signals(self.source, self.amplitude)
-        settings = self._settings()
+            return (Signals(self.source, self.amplitude),) * 2
+        diagram, settings = self._simulation()
         result = simulate(
-            self.source, settings.t_end, settings.dt, record=settings.record, progress=False
+            diagram, settings.t_end, settings.dt, record=settings.record, progress=False
         )
         if not result.complete:
             raise KeyboardInterrupt
-        i_dq, v_dq, omega, theta = (result[port][::STEPS_PER_PERIOD] for port in MEASURED)
-        # A voltage that stands still through every period comes from a sampled controller.
-        within = result["v_dq"][:-1].reshape(-1, STEPS_PER_PERIOD, 2)
-        held = bool(np.all(within == within[:, :1]))
-        recording = Recording(self.period, i_dq, v_dq, omega, theta, held_voltage=held)
-        amplitude = self.amplitude
-        if amplitude is None and self.onset is not None and "fault_current" in self.source.outputs:
+        amplitude, steps = self.amplitude, self._steps
+        if amplitude is None and self.onset is not None and "fault_current" in diagram.outputs:
             last = final_stretch(result.t, np.unwrap(result["theta"]), self.onset)
             amplitude = sine_amplitude(result["fault_current"][last]) or None
-        return Signals(recording, amplitude)
+        names = CONTROLLER if self._oversampling > 1 else {port: port for port in MEASURED}
+        # A voltage that stands still through every period comes from a sampled controller.
+        within = result[names["v_dq"]][:-1].reshape(-1, steps, 2)
+        held = bool(np.all(within == within[:, :1]))
+        i_dq, v_dq, omega, theta = (result[names[port]][::steps] for port in MEASURED)
+        recording = Recording(self.period, i_dq, v_dq, omega, theta, held_voltage=held)
+        fast = sampled = Signals(recording, amplitude)
+        if self._oversampling > 1:
+            i_dq, v_dq, omega, theta = (result[port][1:] for port in MEASURED)  # a row late
+            fast = Signals(Recording(settings.dt, i_dq, v_dq, omega, theta), amplitude)
+        return sampled, fast
 
 
 def final_stretch(t: Any, angles: Any, onset: float) -> Any:
@@ -149,9 +194,7 @@ def sine_amplitude(samples: Any) -> float:
     return math.sqrt(2 * float(np.mean(np.square(samples))))
 
 
-def _leaves(diagram: Diagram) -> list[Any]:
-    return [
-        leaf
-        for block in diagram.blocks.values()
-        for leaf in (_leaves(block) if isinstance(block, Diagram) else [block])
-    ]
+def _leaves(block: Block | None) -> list[Any]:
+    if isinstance(block, Diagram):
+        return [leaf for inner in block.blocks.values() for leaf in _leaves(inner)]
+    return [block]

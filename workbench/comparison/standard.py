@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from interturn.blocks import Motor
 from interturn.blocks.core.parameters import checked, one_of, refusal
@@ -27,6 +29,8 @@ SPEED_RATIO = 10
 RUN_UP = 3.6
 # At 1, the loop that a short closes through the current controller oscillates.
 MOST_LOOP_GAIN = 0.8
+# The coils in a phase, from which each short's leakage is drawn.
+COILS = (1, 8)
 
 
 class Group(NamedTuple):
@@ -38,6 +42,8 @@ class Group(NamedTuple):
     baseline: tuple[float, float] | None = None
     # Every detector may start up, and learn the motor, until just before the first event.
     settle: float = 0.4
+    # Whether the healthy runs that are scored each have a flaw that can pass for a short.
+    look_alikes: bool = False
 
 
 GROUPS = {
@@ -73,6 +79,18 @@ GROUPS = {
         REALISTIC.with_parameters(speeds=(0.15, 0.25)),
         length=1.5,
     ),
+    "switching": Group(
+        "As realistic, but the inverter switches. The controller's samples lie in the zero vector, "
+        "and a detector that reads the ripple gets 20 samples a period, with measured voltages.",
+        REALISTIC.with_parameters(switching=True, oversampling=20),
+        length=0.4,
+    ),
+    "look-alikes": Group(
+        "As realistic, but each healthy run has a flaw that the thresholds were not set on: a bad "
+        "connection, a drifting sensor, an angle error, ripple on the DC link or iron loss.",
+        REALISTIC,
+        look_alikes=True,
+    ),
 }
 
 
@@ -90,16 +108,42 @@ def standard_scenarios(
         group = GROUPS[checked("compare", "groups", name, one_of(*GROUPS))]
         conditions = _fitted(group, motor, rating)
         baseline = group.baseline and [share * conditions.duration for share in group.baseline]
-        sizes = [0.0] * (CALIBRATION_RUNS + HEALTHY_RUNS) + _severities(conditions, motor, rating)
-        drawn = [
-            random_scenario(
-                motor, number, size, rating=rating, conditions=conditions, group=name
-            ).with_parameters(baseline=baseline, settle=group.settle * conditions.duration)
-            for number, size in enumerate(sorted(sizes * runs), seed * SEEDS_APART)
-        ]
-        calibration += drawn[: CALIBRATION_RUNS * runs]
-        scored += drawn[CALIBRATION_RUNS * runs :]
+        healthy = [("", 0.0, conditions)] * runs
+        flawed = _look_alikes(conditions, motor, runs) if group.look_alikes else []
+        sizes = _severities(conditions, motor, rating)
+        faulty = [("", size, conditions) for size in sizes for _ in range(runs)]
+        wanted = healthy * CALIBRATION_RUNS + (flawed or healthy * HEALTHY_RUNS) + faulty
+        for place, (flaw, size, own) in enumerate(wanted):
+            number = seed * SEEDS_APART + place
+            drawn = random_scenario(motor, number, size, rating=rating, conditions=own, group=name)
+            (calibration if place < CALIBRATION_RUNS * runs else scored).append(
+                drawn.with_parameters(
+                    name=f"{flaw}, seed {number}" if flaw else drawn.name,
+                    baseline=baseline,
+                    settle=group.settle * conditions.duration,
+                )
+            )
     return scored, calibration
+
+
+def _look_alikes(usual: Conditions, motor: Motor, runs: int) -> list[tuple[str, float, Conditions]]:
+    """Each flaw in each of `runs` runs. Those of one phase take the phases in turn."""
+    onset = round(usual.onsets[0] * usual.duration / usual.period) * usual.period
+    listed = []
+    for run in range(runs):
+        phase = np.eye(3)[run % 3]
+        flaws: dict[str, dict[str, Any]] = {
+            "bad connection": {"connection": 0.3 * phase},
+            "sensor drift": {"current_drift": 0.08 / (usual.duration - onset) * phase},
+            # Twice in an electrical revolution, as a short's own signature is.
+            "angle error": {"encoder_ripple": 0.02, "encoder_ripple_order": 2 * motor.pole_pairs},
+            "DC ripple": {"dc_ripple": 0.03, "dc_ripple_frequency": 100.0},
+            "iron loss": {"iron_loss": 0.03},
+        }
+        for name, flaw in flaws.items():
+            hardware = usual.imperfections.with_parameters(onset=onset, **flaw)
+            listed.append((name, 0.0, usual.with_parameters(imperfections=hardware)))
+    return listed
 
 
 def _check_voltage(motor: Motor, rating: Rating) -> None:
@@ -140,4 +184,5 @@ def _fitted(group: Group, motor: Motor, rating: Rating) -> Conditions:
             speed_lag=hardware.speed_lag * usual.speed_bandwidth / bandwidth,
         ),
         speed_bandwidth=bandwidth,
+        coils=COILS,
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from . import intervals
 from .trials import Trial
 
 # Delay and amplitude error are taken on the same faults for all: those this near the largest.
@@ -20,7 +21,9 @@ class Summary:
     `delay` and `amplitude_error`, a share, are medians over the group's large faults.
     `smallest_fault` is the amplitude from which on every fault was found, and None if a large one
     was missed. `phases_right` is out of `phases_known`, the faults found whose phase is known,
-    and is None if no phase was named.
+    and is None if no phase was named. `largest_miss` is the amplitude of the largest fault missed.
+    The fields that end in `_low` and `_high` bound the 95 % confidence intervals of the chance of a
+    false alarm, of the chance of a miss, and of the median delay, which takes six large faults.
     """
 
     group: str
@@ -38,6 +41,13 @@ class Summary:
     phases_known: int
     cost_per_step: float | None
     failures: int
+    largest_miss: float | None = None
+    false_alarm_low: float | None = None
+    false_alarm_high: float | None = None
+    miss_low: float | None = None
+    miss_high: float | None = None
+    delay_low: float | None = None
+    delay_high: float | None = None
 
 
 def summarise(trials: Sequence[Trial], threshold: float | None, cost: float | None) -> Summary:
@@ -53,16 +63,22 @@ def summarise(trials: Sequence[Trial], threshold: float | None, cost: float | No
     reliable = [size for size, _ in sized if size > worst_miss and worst_miss < LARGE * largest]
     phased = [each for each in faults if each.found and each.true_phase]
     right = sum(each.phase == each.true_phase for each in phased)
+    false_alarms = sum(bool(each.false_alarm) for each in healthy)
+    misses = sum(not each.found for each in faults)
+    false_alarm_low, false_alarm_high = intervals.of_share(false_alarms, len(healthy))
+    miss_low, miss_high = intervals.of_share(misses, len(faults))
+    delays = [each.delay for each in large if each.delay is not None]
+    delay_low, delay_high = intervals.of_median(delays)
     return Summary(
         trials[0].group,
         trials[0].detector,
         threshold,
-        false_alarms=sum(bool(each.false_alarm) for each in healthy),
+        false_alarms=false_alarms,
         healthy_runs=len(healthy),
-        misses=sum(not each.found for each in faults),
+        misses=misses,
         faults=len(faults),
         smallest_fault=min(reliable, default=None),
-        delay=_median(each.delay for each in large),
+        delay=_median(delays),
         delay_turns=_median(each.delay_turns for each in large),
         amplitude_error=_median(
             abs(each.amplitude / each.true_amplitude - 1)
@@ -73,6 +89,13 @@ def summarise(trials: Sequence[Trial], threshold: float | None, cost: float | No
         phases_known=len(phased),
         cost_per_step=cost,
         failures=sum(each.status != "ok" for each in tried),
+        largest_miss=worst_miss or None,
+        false_alarm_low=false_alarm_low,
+        false_alarm_high=false_alarm_high,
+        miss_low=miss_low,
+        miss_high=miss_high,
+        delay_low=delay_low,
+        delay_high=delay_high,
     )
 
 
@@ -89,17 +112,26 @@ def figure(value: float | None, scale: float = 1.0) -> str:
     return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.{3 if value >= 10 else 2}g}"
 
 
-def _out_of(count: int | None, total: int) -> str:
+def out_of(count: int | None, total: int) -> str:
+    """Write a count as "3/10"."""
     return NOTHING if count is None or not total else f"{count}/{total}"
 
 
+def _span(low: float | None, high: float | None, scale: float, unit: str = "") -> str:
+    return "" if low is None else f"{figure(low, scale)}–{figure(high, scale)}{unit}"
+
+
 class Column(NamedTuple):
-    """A column of the table: its title, its cell, what it means, and whether lowest is best."""
+    """A column of the table: its title, its cell, what it means, and whether lowest is best.
+
+    `interval` gives the confidence interval that the report sets beside the cell.
+    """
 
     title: str
     cell: Callable[[Summary], str]
     meaning: str
     ranked: bool = False
+    interval: Callable[[Summary], str] = lambda row: ""
 
 
 COLUMNS = (
@@ -110,13 +142,15 @@ COLUMNS = (
     ),
     Column(
         "False",
-        lambda row: _out_of(row.false_alarms, row.healthy_runs),
+        lambda row: out_of(row.false_alarms, row.healthy_runs),
         "Runs with an alarm while the motor was healthy, the start of faulty runs included.",
+        interval=lambda row: _span(row.false_alarm_low, row.false_alarm_high, 100, " %"),
     ),
     Column(
         "Missed",
-        lambda row: _out_of(row.misses, row.faults),
+        lambda row: out_of(row.misses, row.faults),
         "Faults after which no alarm began. A run on which the detector failed is a miss.",
+        interval=lambda row: _span(row.miss_low, row.miss_high, 100, " %"),
     ),
     Column(
         "Smallest A",
@@ -129,6 +163,7 @@ COLUMNS = (
         lambda row: figure(row.delay, 1e3),
         "The median time to the alarm, for the large faults: half the largest amplitude or more.",
         ranked=True,
+        interval=lambda row: _span(row.delay_low, row.delay_high, 1e3),
     ),
     Column(
         "Error %",
@@ -138,7 +173,7 @@ COLUMNS = (
     ),
     Column(
         "Phase",
-        lambda row: _out_of(row.phases_right, row.phases_known),
+        lambda row: out_of(row.phases_right, row.phases_known),
         "Faults found for which the right phase was named for most of the alarm.",
     ),
     Column(

@@ -12,6 +12,7 @@ from interturn.blocks import Block, Recording
 from interturn.blocks.core.clock import GRID_TOLERANCE
 from interturn.blocks.machine.motor import PHASES
 from interturn.diagrams import Diagram
+from interturn.diagrams.detectors.monitor import reads_ripple
 from interturn.solvers import Result, SimulationError
 from interturn.solvers.replaying import on_recording
 from interturn.solvers.run import Run
@@ -79,13 +80,12 @@ class Task(NamedTuple):
 def rehearse(task: Task) -> list[Run]:
     """Prepare the runs of a task without starting any, so the monitors get a blank recording."""
     scenario = task.scenario
-    runs = (
-        [Run(scenario.source, scenario._settings())] if isinstance(scenario.source, Diagram) else []
-    )
+    runs = [Run(*scenario._simulation())] if isinstance(scenario.source, Diagram) else []
     rows = np.zeros((2, 2))
-    blank = Recording(scenario.period, rows, rows, rows[0], rows[0])
     for monitor in task.monitors.values():
         if not isinstance(monitor, str):
+            period = scenario.period / (scenario._oversampling if reads_ripple(monitor) else 1)
+            blank = Recording(period, rows, rows, rows[0], rows[0])
             with contextlib.suppress(Exception):  # the trials report it
                 runs.append(_prepare(monitor, blank, WATCHED))
     return runs
@@ -100,7 +100,7 @@ def try_detectors(task: Task) -> Tried:
         return Trial(scenario.group, scenario.name, name, *truth, **found)
 
     try:
-        signals = scenario.run()
+        signals, fast = scenario._run()
     except SimulationError as error:
         lost = {
             name: trial(name, None, status="no signals", message=str(error)) for name in monitors
@@ -108,7 +108,10 @@ def try_detectors(task: Task) -> Tried:
         return Tried(lost, 0.0, {}, None)
     trials, traces = {}, {}
     for name, monitor in monitors.items():
-        found, result = _outcome(monitor, scenario, signals)
+        rippled = fast is not signals and not isinstance(monitor, str) and reads_ripple(monitor)
+        found, result = _outcome(monitor, scenario, fast if rippled else signals)
+        if rippled:  # it sizes the short's ripple, not its fundamental
+            found["amplitude"] = None
         trials[name] = trial(name, signals.amplitude, **found)
         if example and result is not None:
             traces[name] = _trace(result, signals.recording.start)

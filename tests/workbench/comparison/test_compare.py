@@ -120,6 +120,15 @@ def test_a_drive_that_diverges_is_left_out_and_a_run_that_was_not_judged_is_no_p
     assert found.notes[1].startswith("conductance could not judge on the run 'short'")
 
 
+def test_look_alikes_are_scored_as_healthy_on_thresholds_set_without_them(tmp_path):
+    found = compare("conductance", groups="look-alikes", runs=1)
+    alarms = {t.scenario.partition(",")[0]: t.false_alarm for t in found.trials if t.onset is None}
+    assert (len(alarms), alarms["bad connection"], alarms["iron loss"]) == (5, True, False)
+    assert all(each.scenario.startswith("healthy") for each in found.calibration)
+    found.save(tmp_path / "report.html")
+    assert "bad connection" in Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts
+
+
 def test_no_standard_run_both_sets_a_threshold_and_is_scored():
     bare = MOTOR.with_parameters(inertia=None)
     scored, healthy = standard_scenarios(bare, RATING, GROUPS, 1, 0)
@@ -161,7 +170,9 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(result, tmp_path):
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "script" not in page.tags
     assert ODD_NAME in page.texts
-    assert (page.tags.count("svg"), page.tags.count("img")) == (3, 2)
+    assert (page.tags.count("svg"), page.tags.count("img")) == (3, 3)
+    assert page.tags.index("img") < min(page.tags.index(each) for each in ("p", "table"))
+    assert "(0–41 %)" in page.texts  # no false alarm in seven runs
     assert all(link.startswith(("#", "data:")) for link in page.links)
     picture = next(link for link in page.links if link.startswith("data:")).partition(",")[2]
     assert ODD_NAME[:23] in "".join(ElementTree.fromstring(base64.b64decode(picture)).itertext())

@@ -48,6 +48,38 @@ def test_a_fault_has_the_severity_asked_for(name):
         assert signals.recording.held_voltage
 
 
+def test_leakage_is_drawn_and_changes_neither_the_size_nor_the_rest_of_a_run():
+    motor, rating = preset("traction")
+    leaky = Conditions(transients=False, coils=(1, 8), duration=0.2)
+    drawn = [random_scenario(motor, seed, 0.1, conditions=leaky) for seed in range(40)]
+    machines = [each.source["motor"] for each in drawn]
+    coils = [
+        1 + 2 * each.fault.inductance / each.fault.eta**2 / (each.motor.L_d + each.motor.L_q)
+        for each in machines
+    ]
+    assert set(np.round(coils, 9)) == set(range(1, 9))
+    most = int(np.argmax(coils))
+    tight = random_scenario(motor, most, 0.1, conditions=leaky.with_parameters(coils=(1, 1)))
+    fault, true = machines[most].fault, machines[most].motor
+    omega = drawn[most].source["mechanics"].initial_speed
+    loop = fault.loop_resistance(true) + 1j * omega * fault.inductance
+    assert np.degrees(np.angle(loop)) > 30
+    wanted = tight.source["motor"].fault.conductance(true)
+    assert 2 / 3 * fault.eta**2 / abs(loop) == pytest.approx(wanted)
+    assert tight.source.replace("motor", machines[most]) == drawn[most].source
+
+
+def test_a_switching_run_has_the_size_asked_for_and_two_rates_that_agree():
+    quiet = IDEAL.with_parameters(transients=False, switching=True, oversampling=10, duration=0.1)
+    scenario = random_scenario(MOTOR, 2, 0.03, conditions=quiet)
+    (sampled, amplitude), (fast, _) = scenario.run(), scenario.run(oversampled=True)
+    assert amplitude == pytest.approx(0.03 * RATING.current, rel=0.03)
+    assert (sampled.period, fast.period) == pytest.approx((1e-4, 1e-5))
+    assert fast.currents[::10] == pytest.approx(sampled.currents[:-1])
+    means = fast.voltages.reshape(-1, 10, 2).mean(axis=1)
+    assert means == pytest.approx(sampled.voltages[:-1], abs=0.1)
+
+
 def test_a_continuous_drive_tells_its_own_truth():
     faulty = drive(MOTOR, Fault(0.4, 5.0, "b", 0.1), speed=300.0, load=10.0, current_limit=30.0)
     scenario = Scenario("paper", faulty, 0.2)
@@ -67,6 +99,7 @@ def test_a_continuous_drive_tells_its_own_truth():
         (lambda: Scenario("x", LOG, phase="a"), "needs its time"),
         (lambda: Scenario("x", LOG, onset=5.004, baseline=(5.0, 5.008)), "healthy time"),
         (lambda: Conditions(speeds=(1.0, 0.5)), "lowest, highest"),
+        (lambda: Conditions(coils=(0, 4)), "fewest, most"),
         (lambda: Conditions(resistance_error=30), "share"),
         (lambda: fault_of_conductance(MOTOR, 5.0, "a", 0.0), "Lower the severity"),
     ],

@@ -52,4 +52,6 @@ def test_the_summary_of_trials_worked_by_hand():
     assert (row.false_alarms, row.healthy_runs, row.misses, row.faults) == (1, 4, 1, 4)
     assert (row.smallest_fault, row.phases_right, row.phases_known, row.failures) == (6, 2, 3, 1)
     assert (row.delay, row.amplitude_error) == pytest.approx((0.3, 0.2))
+    assert (row.largest_miss, row.delay_low) == (2, None)
+    assert (row.miss_low, row.miss_high) == pytest.approx((0.0063, 0.8059), abs=1e-4)
     assert summarise([*trials, fault(9.0)], 0.5, None).smallest_fault is None
