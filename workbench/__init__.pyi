@@ -59,3 +59,4 @@ from .verdicts import (
     learn_reference as learn_reference,
     load_reference as load_reference,
 )
+from .verdicts.reports import Report as Report, detect_many as detect_many
