@@ -234,7 +234,7 @@ class Figure:
         self._outline(box.corners, *((SUBSYSTEM_FILL, 1.2) if subsystem else ()))
         y = centre[1] - height / 2
         for line in lines:
-            role = "name" if subsystem else "sign"
+            role = "name" if subsystem and line is node.title else "sign"
             self._write(line, (centre[0], y + line.height / 2), 0.5, role, level=False)
             y += line.height + 1.5
         if curve := tuple((centre[0] + 7 * x, centre[1] - 5.5 * y) for x, y in node.look.curve):
@@ -282,7 +282,9 @@ class Figure:
         level = [_reaches(slot)[1] for slot in self._y if slot not in taps]
         above, below = (max(sizes) for sizes in zip((RADIUS, RADIUS), *level, strict=True))
         if len(sides) == 2:
-            self._caption(y + (below if below > RADIUS else RADIUS - 2), 1, -ahead * 7, ahead > 0)
+            # Behind the sum, unless an elbow is there: just after a sign, it would read as a term.
+            x = -ahead * 7 if (1, True) in taps.values() else ahead * 14
+            self._caption(y + (below if below > RADIUS else RADIUS - 2), 1, x, x < 0)
         elif sides == [1]:
             self._caption(y - above, -1)
         else:

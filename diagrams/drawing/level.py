@@ -10,6 +10,7 @@ from interturn.blocks.core.block import Block
 from interturn.blocks.core.look import Look
 from interturn.blocks.core.parameters import ParameterError
 from interturn.blocks.core.ports import Port, picked_shape
+from interturn.blocks.general.events import Enable, Stop, Trigger
 
 from ..core.diagram import Diagram
 from ..core.style import ALL, OPTIONS, Style, current, source_key, target_key, wire_key
@@ -221,8 +222,9 @@ class Level:
         caption = None if self._as_typed else self._label(name, NORMAL, "names")
         label = self._style["labels"].get(name)
         titled = form == "subsystem" or node.inner
+        gates = node.lines if form == "subsystem" and not node.inner else ()
         if titled:
-            node.lines, caption = (caption or self._name(name, NORMAL),), BLANK
+            node.lines, caption = (caption or self._name(name, NORMAL), *gates), BLANK
         elif form == "gain" and node.title.string == ANY_MATRIX and self._name(name, NORMAL).math:
             node.lines = (self._name(name, NORMAL),)
         if isinstance(label, str):
@@ -233,7 +235,7 @@ class Level:
             elif form == "gain" or node.inner:
                 node.lines = (self._typeset(label, name, NORMAL, SYMBOL),)
             else:
-                node.lines = tuple(line for line in lines if line.string)
+                node.lines = (*(line for line in lines if line.string), *gates)
                 node.look = node.look._replace(curve=())
         if caption is None and self._style["names"].get(ALL, True):
             caption = self._name(name, NORMAL)
@@ -250,7 +252,8 @@ class Level:
             outputs = [port for port in outputs if port in kept]
         wired = [port for port in outputs if (name, port) in self._used]
         several = len(block.outputs) > 1 or form == "subsystem"
-        outputs = wired if wired and not node.inner and form != "bar" else outputs
+        is_sink = isinstance(block, Enable | Trigger | Stop)  # it acts without an output
+        outputs = wired if (wired or is_sink) and not node.inner and form != "bar" else outputs
         # A bar's ports are known by their order, so a stub keeps the place of a missing one.
         for port in _up_to_last(block.outputs, outputs) if form == "bar" else outputs:
             pin = Pin(name, port)

@@ -4,6 +4,7 @@ import re
 
 from interturn.blocks.core.block import Block
 from interturn.blocks.core.look import Look, written
+from interturn.blocks.general.events import Enable, Trigger
 
 from ..core.diagram import Diagram
 from .notation import labelled
@@ -11,15 +12,20 @@ from .text import NORMAL, SYMBOL, Text, one_line
 
 # A class's name is broken between words to stay within this many characters a line.
 LINE_LENGTH = 12
+GATES = {Enable: "enabled", Trigger: "triggered"}
 
 
 def look_of(block: Block) -> Look:
     """Return a block's `symbol`, else the look that its class gives it, else that class's name."""
     own = getattr(block, "symbol", None)
-    if isinstance(own, str) and own.strip() and not _left_behind(block, "symbol"):
+    # A class that has both uses its look where its parameters call for more than its symbol.
+    refined = _giver(block, "symbol") is _giver(block, "_look") and block._look()
+    if isinstance(own, str) and own.strip() and not (refined or _left_behind(block, "symbol")):
         return written(*filter(str.strip, own.splitlines()))
     if isinstance(block, Diagram):
-        return Look("subsystem")
+        inside = tuple(block.blocks.values())
+        gates = [word for gate, word in GATES.items() if any(isinstance(b, gate) for b in inside)]
+        return Look("subsystem", tuple(f"({word})" for word in gates))
     if (look := block._look()) and not _left_behind(block, "_look"):
         return look
     lines = [""]
@@ -45,8 +51,11 @@ def symbol(source: str) -> Text:
 
 def _left_behind(block: Block, attribute: str) -> bool:
     """A user's subclass may compute something else, so it inherits no formula of the library's."""
-    if attribute in vars(block):
-        return False
-    giver = next((kind for kind in type(block).__mro__ if attribute in vars(kind)), type(block))
-    ours = [kind.__module__.startswith("interturn.") for kind in (giver, type(block))]
+    giver = _giver(block, attribute)
+    ours = [each.__module__.startswith("interturn.") for each in (giver, block)]
     return ours == [True, False]
+
+
+def _giver(block: Block, attribute: str) -> object:
+    """Return the class from which a block has an attribute, or the block if it is its own."""
+    return next((each for each in (block, *type(block).__mro__) if attribute in vars(each)), block)

@@ -61,9 +61,10 @@ DECLARED = Diagram({"k": b.Abs()}, inputs={"u": "k"}, input_types={"u": (30_000,
 
 @pytest.mark.parametrize("diagram", [DOUBLING, OUTER, DECLARED])
 def test_huge_signals_are_refused_before_they_are_computed(run, diagram):
-    for use in (Diagram.check, Diagram.draw, lambda diagram: run(diagram, 1, 1)):
+    for use in (Diagram.check, lambda diagram: run(diagram, 1, 1)):
         with pytest.raises(DiagramError, match=f"numbers, and {REFUSAL}"):
             use(diagram)
+    assert diagram.draw().svg().startswith("<svg"), "a picture needs only shapes"
 
 
 def test_a_signal_that_doubles_around_a_loop_is_stopped(monkeypatch):

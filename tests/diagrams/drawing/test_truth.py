@@ -8,7 +8,20 @@ from support.drawing_cases import BUILT_IN
 from support.drawing_geometry import Picture
 
 from interturn import Diagram
-from interturn.blocks import Constant, Demux, Filter, Function, Gain, MatMul, Mux, Norm, Step
+from interturn.blocks import (
+    Constant,
+    Demux,
+    Enable,
+    Filter,
+    Function,
+    Gain,
+    Integrator,
+    MatMul,
+    Mux,
+    Norm,
+    Step,
+    Trigger,
+)
 
 CHAIN = Diagram({"a": Step(), "k": Gain(2), "g": Gain(3)}, ["a -> k -> g"], outputs={"y": "g"})
 PAIR = Diagram({"a": Step(), "b": Step()}, outputs={"out1": "a", "out2": "b"})
@@ -56,6 +69,20 @@ def test_a_tag_in_an_opened_subsystem_does_not_read_like_one_outside():
 )
 def test_built_ins_give_like_signals_symbols_of_their_own(name, owner):
     assert not any(owner in tag for tag in picture_of(BUILT_IN[name](), depth=1).texts("tag"))
+
+
+@pytest.mark.parametrize(("gate", "mark"), [(Enable(), "(enabled)"), (Trigger(), "(triggered)")])
+def test_a_closed_subsystem_shows_that_it_is_gated(gate, mark):
+    gated = CHAIN.add({"gate": gate}).rewire(inputs={"run": "gate"})
+    diagram = Diagram({"switch": Step(), "sub": gated}, ["switch -> sub"])
+    for options in ({}, {"labels": {"sub": "a label"}}):
+        assert mark in picture_of(diagram, **options).texts("sign", owner="sub")
+    assert not picture_of(diagram, depth=1).find("wire", owner="sub.gate.y")
+
+
+def test_an_integrator_shows_that_it_is_limited():
+    assert "limited" in picture_of(Diagram({"x": Integrator(lower=0)})).texts("sign")
+    assert "limited" not in picture_of(Diagram({"x": Integrator()})).texts("sign")
 
 
 def test_a_matrix_gain_shows_its_own_symbol():
