@@ -170,9 +170,8 @@ class Stop(Block):
     def __post_init__(self) -> None:
         joint_shape(self, "above", "below")
         self._lowest = -math.inf if self.below is None else self.below
-        self._highest = self.above
-        if self.above is None:
-            self._highest = 0.0 if self.below is None else math.inf
+        by_default = 0.0 if self.below is None else math.inf
+        self._highest = by_default if self.above is None else self.above
         if np.any(self._lowest > self._highest):
             self.refuse("below", f"Give a level no higher than above, {self.above}.")
 

@@ -46,7 +46,8 @@ WIDEST_MARGIN = 1e100
 
 def reach_of(progress: Any, share: Any, edges: Iterable[Any]) -> Any:
     """Return the progress at a step's end. The `edges` are shares of the tick too."""
-    limit, passed = 1.0, progress + GRID_TOLERANCE / 2
+    limit: Any = 1.0
+    passed = progress + GRID_TOLERANCE / 2
     for edge in edges:
         limit = smaller(np.where(edge > passed, edge, NOWHERE), limit)
     limit = np.where(limit < 1 - GRID_TOLERANCE / 2, limit, 1.0)

@@ -44,6 +44,8 @@ class Ledger:
     """
 
     cells: Any
+    size: Any
+    allowance: Any
     worst: float
     last_veto: tuple[float, Exception | None] = (0, None)
     _states: int

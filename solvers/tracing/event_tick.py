@@ -74,7 +74,7 @@ class EventTick(Tick):
         stop = ZERO
         if stopped := [self._states[path]["stopped"] for path in self._schedule.timing.stops]:
             may_stop = self.graph.node("mul", self._cell("may_stop", 1.0).node, self.is_first)
-            stop = self.graph.node("mul", sum(stopped).node, may_stop)
+            stop = self.graph.node("mul", sum(stopped[1:], stopped[0]).node, may_stop)
         changed = [new for new, old in zip(jumped, self._x, strict=True) if new != old]
         entries |= {self._place("jumps", k): due for k in range(ROW_PADDING)}
         checked = self.tracer.errors.shown_in(self._margins + changed + edges)

@@ -264,3 +264,45 @@ def test_names_stay_within_identifiers_and_comments(tmp_path):
     assert "\\" not in code.header + code.source
     # In GNU C more words are macros.
     subprocess.run([COMPILER, "-std=gnu11", "-Werror", "-c", "diagram.c"], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("method", ["rk4", "rodas3"])
+def test_offsets_a_varying_delay_and_a_linear_loop(method, tmp_path):
+    blocks = {
+        "u": b.Sine([1, 2], 0.05 / DT, 1),
+        "hold": b.SampleHold(4 * DT, offset=DT),
+        "z": b.UnitDelay(4 * DT, 7, offset=3 * DT),
+        "time": b.Sine(3 * DT, 0.03 / DT, offset=3 * DT),
+        "late": b.VariableDelay(6 * DT, initial=0.5),
+        "sum": b.Sum("+-"),
+        "y": b.LoopSolver(),
+        "k": b.Gain([[3, 1], [-2, 0.5]]),
+        "lag": b.Filter(0.1 / DT),
+    }
+    wires = ["u -> hold -> z", "u -> late.u", "time -> late.time", "late -> sum.in1"]
+    diagram = Diagram(blocks, [*wires, "sum -> y -> k -> sum.in2", "y -> lag"])
+    assert_matches(diagram, tmp_path, method=method)
+
+
+@pytest.mark.parametrize(
+    "block", [b.Relay(0, 1), b.PWM(DT), b.Integrator(upper=1), b.Stop(), b.Enable(), b.Trigger()]
+)
+def test_a_block_with_events_is_refused_by_name(block):
+    diagram = Diagram({"it": block, "c": b.Constant(1)}, inputs={"u": "it"}, outputs={"y": "it"})
+    with pytest.raises(DiagramError, match=r"'it' \(\w+\) cannot be exported.*between the samples"):
+        export_c(diagram, DT)
+
+
+def test_a_loop_that_needs_iteration_is_refused_by_name():
+    diagram = Diagram({"y": b.LoopSolver(), "f": b.Function(np.cos)}, ["y -> f -> y"])
+    with pytest.raises(DiagramError, match=r"'y' \(LoopSolver\) cannot be exported.*not linear"):
+        export_c(diagram, DT)
+
+
+def test_an_edge_between_samples_waits_for_the_next_and_says_so(tmp_path):
+    diagram = Diagram({"u": b.Step(1.5), "y": b.Integrator()}, ["u -> y"])
+    with pytest.warns(SimulationWarning, match=r"'u' \(Step\) switches between two samples"):
+        code = export_c(diagram, 1.0)
+    assert run_c(code, tmp_path, total=4)["y"] == pytest.approx([0, 0, 0, 1])
+    with pytest.raises(DiagramError, match="less than one step"):
+        export_c(diagram.replace("u", b.Pulse(1.5, 0.1)), 1.0)
