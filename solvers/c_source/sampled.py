@@ -15,9 +15,9 @@ from ..schedule import Schedule
 from ..stepping.methods import Method
 from ..tracing.derivatives import jacobian
 from ..tracing.graph import ONE, ZERO, Graph, Node
-from ..tracing.sparse_lu import SparseLU
 from ..tracing.symbols.symbol import Symbol, TraceError
-from ..tracing.tick import Tick
+from ..tracing.ticks.sparse_lu import SparseLU
+from ..tracing.ticks.tick import Tick
 from ..tracing.tracer import nodes_of, symbols_of
 from .boundary import Boundary
 from .labels import LabelledGraph, Owner

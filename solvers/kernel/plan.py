@@ -12,11 +12,11 @@ from ..grid import Grid
 from ..results.buffer import Selection
 from ..schedule import Schedule
 from ..stepping.methods import Method
-from ..tracing.event_tick import EventTick
 from ..tracing.fingerprint import BlockPrint, Fingerprint
 from ..tracing.formula import Formula
 from ..tracing.survey import Survey
-from ..tracing.tick import Tick
+from ..tracing.ticks.events import EventTick
+from ..tracing.ticks.tick import Tick
 from .program import Program
 
 KEPT_PLANS = 48

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from ..stepping.methods import Method
 from ..tracing.graph import ONE, ZERO, Graph, Kind, Node
-from ..tracing.iteration import Iteration
-from ..tracing.tick import Tick
+from ..tracing.ticks.iteration import Iteration
+from ..tracing.ticks.tick import Tick
 
 # Compile time grows faster than the length of a function, so long programs are cut.
 SEGMENT_LENGTH = 1000

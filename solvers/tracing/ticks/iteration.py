@@ -14,10 +14,10 @@ from interturn.blocks.core.block import Signal
 from interturn.diagrams.core.loops import Loop, Mapped, Search, Vector, newton_step, polished
 from interturn.diagrams.core.terminals import Terminal
 
-from .derivatives import jacobian
-from .graph import ZERO, Graph, Kind, Node, TooLargeError
-from .operations import EVALUATE
-from .tracer import Tracer, nodes_of, symbols_of
+from ..derivatives import jacobian
+from ..graph import ZERO, Graph, Kind, Node, TooLargeError
+from ..operations import EVALUATE
+from ..tracer import Tracer, nodes_of, symbols_of
 
 _LINEAR = {"add", "sub", "neg", "mul", "div", "select", "unknown"}
 

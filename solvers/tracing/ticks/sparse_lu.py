@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from .derivatives import Gradient
-from .graph import ONE, ZERO, Graph, Node
+from ..derivatives import Gradient
+from ..graph import ONE, ZERO, Graph, Node
 
 # The order of elimination is fixed before the values are known. A pivot that cancels is raised
 # to this share of the shift, which perturbs the Jacobian by as little.

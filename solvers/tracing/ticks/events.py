@@ -9,13 +9,13 @@ import numpy as np
 from interturn.blocks.core.block import Signal
 from interturn.blocks.core.primitives import row
 
-from ..history import History
-from ..stepping.events import INSET, bounded, midway, reach_of, root_and_dip
-from ..stepping.guard import ROW_PADDING
-from ..stepping.methods import Ends, Vector
-from .graph import ZERO, Node
+from ...history import History
+from ...stepping.events import INSET, bounded, midway, reach_of, root_and_dip
+from ...stepping.guard import ROW_PADDING
+from ...stepping.methods import Ends, Vector
+from ..graph import ZERO, Node
+from ..tracer import nodes_of, symbols_of
 from .tick import Jumps, Tick
-from .tracer import nodes_of, symbols_of
 
 
 class EventTick(Tick):

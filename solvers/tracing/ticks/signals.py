@@ -11,11 +11,11 @@ from interturn.diagrams.core.equations import Equation, Moment, fitted
 from interturn.diagrams.core.loops import Loop
 from interturn.diagrams.core.terminals import Terminal, gather
 
-from ..schedule import Schedule, Slot
-from .graph import ONE, ZERO, Graph, Node
+from ...schedule import Schedule, Slot
+from ..graph import ONE, ZERO, Graph, Node
+from ..symbols.symbol import Symbol, TraceError
+from ..tracer import Tracer, nodes_of, symbols_of
 from .iteration import close_traced
-from .symbols.symbol import Symbol, TraceError
-from .tracer import Tracer, nodes_of, symbols_of
 
 
 class Signals:

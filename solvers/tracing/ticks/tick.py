@@ -9,17 +9,17 @@ from interturn.blocks.core import size
 from interturn.diagrams.core.equations import Moment, fitted
 from interturn.diagrams.core.terminals import Terminal
 
-from ..grid import JUST_BEFORE
-from ..history import History
-from ..schedule import Schedule
-from ..stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, PER_RUN, ROWS, Loop, row_length
-from ..stepping.methods import Ends, Method, Vector
-from .derivatives import Gradient, jacobian
-from .graph import ZERO, Graph, Kind, Node
+from ...grid import JUST_BEFORE
+from ...history import History
+from ...schedule import Schedule
+from ...stepping.guard import ENDS, FADING, FEWEST_FOR_SCALE, PER_RUN, ROWS, Loop, row_length
+from ...stepping.methods import Ends, Method, Vector
+from ..derivatives import Gradient, jacobian
+from ..graph import ZERO, Graph, Kind, Node
+from ..symbols.symbol import Symbol
+from ..tracer import nodes_of, symbols_of
 from .signals import Signals
 from .sparse_lu import SparseLU
-from .symbols.symbol import Symbol
-from .tracer import nodes_of, symbols_of
 
 
 class Jumps(NamedTuple):
