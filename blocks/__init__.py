@@ -131,6 +131,7 @@ from .general.sources import (
     Table as Table,
 )
 from .general.tables import Lookup as Lookup
+from .machine.bridge import Bridge as Bridge, Modulator as Modulator
 from .machine.current_control import MTPA as MTPA, CurrentPI as CurrentPI, Decoupling as Decoupling
 from .machine.inverter import (
     Inverter as Inverter,

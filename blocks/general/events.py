@@ -119,7 +119,8 @@ class PWM(Block):
 
     def y(self, duty: Signal, next_reading: Signal, clock: Clock) -> Signal:
         rise, fall = self._pulse(duty, next_reading)
-        return np.where(clock.reached(rise) & ~clock.reached(fall), 1.0, 0.0)
+        # A full pulse lasts until the next duty is read, or a latch would see a gap before it.
+        return np.where(clock.reached(rise) & (~clock.reached(fall) | (duty >= 1)), 1.0, 0.0)
 
     def edge_times(self, duty: Signal, next_reading: Signal) -> Signal:
         return np.hstack([*map(np.ravel, self._pulse(duty, next_reading)), next_reading])
