@@ -9,6 +9,9 @@ from ..core.ports import ANY, SCALAR, Ports
 from ..machine.ports import SPEED
 from .phasors import REVOLUTION
 
+# In revolutions: long enough to bridge a spike, and short beside a detector's window.
+BRIEF_LAG = 1 / 4
+
 
 def revolved(omega: Signal, clock: Clock) -> Signal:
     """The share of an electrical revolution that this step covers."""

@@ -8,10 +8,8 @@ from interturn.blocks.core.parameters import checked, instance, non_negative, re
 from interturn.blocks.core.signatures import public
 from interturn.blocks.detection.decision import (
     Alarm,
-    AutoThreshold,
     Baseline,
     Envelope,
-    NoiseLevel,
     Score,
     Validity,
 )
@@ -19,6 +17,7 @@ from interturn.blocks.detection.flywheel import Flywheel
 from interturn.blocks.detection.revolutions import TurnAverage
 from interturn.blocks.detection.ripple.alarm import HeldAlarm
 from interturn.blocks.detection.ripple.band import RippleBand
+from interturn.blocks.detection.threshold import AutoThreshold, NoiseLevel
 from interturn.blocks.machine.ports import MEASURED
 
 from ..core.diagram import Diagram

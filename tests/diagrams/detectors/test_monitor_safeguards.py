@@ -76,11 +76,17 @@ def test_an_asymmetry_that_wandered_in_the_baseline_may_go_on_wandering():
     [
         {"sensors": 0.04, "current": ramp(10j, 5j, 0.3, 0.05)},
         {"winding": 0.02, "current": 0.0, "speed": ramp(OMEGA, OMEGA / 2, 0.3, 0.15)},
+        {"sensors": 0.04, "current": ramp(2j, 10j, 0.3, 0.05)},
     ],
-    ids=["load", "speed"],
+    ids=["load", "speed", "more load"],
 )
 def test_a_baseline_from_another_operating_point_raises_no_alarm(change):
     assert_found_healthy(watched(BASELINE, **change))
+
+
+def test_a_baseline_from_no_load_does_not_hide_a_fault_at_full_load():
+    result = watched(BASELINE, winding=0.002, current=ramp(0, 10j, 0.3), short=ramp(0, 1, 0.5))
+    assert_found(result, 0.5)
 
 
 def test_a_baseline_from_full_load_does_not_hide_a_fault_at_light_load():
