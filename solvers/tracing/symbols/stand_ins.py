@@ -90,9 +90,9 @@ class StandIns:
         self._watch((items := ListTable(parts)).copy)
         return items
 
-    def _function(self, function: FunctionType) -> FunctionType:
+    def _function(self, function: Any) -> FunctionType:
         code, scope = function.__code__, dict(function.__globals__)
-        given = function.__builtins__  # type: ignore[attr-defined]
+        given = function.__builtins__
         if reading(code).imports:
             scope["__builtins__"] = given | {"__import__": self._import}
         cells = [CellType() for _ in code.co_freevars]

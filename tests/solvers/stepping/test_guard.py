@@ -96,9 +96,10 @@ def test_a_saturation_in_a_fast_loop(run):
     [
         lambda x: np.where(x > 0, 1, 1e5),
         lambda x: 1 if x > 0 else 1e5,
+        lambda x: 1 if math.erf(x) > 0 else 1e5,
         lambda x: 1 + 1e5 / (1 + np.exp(np.minimum(1e7 * x, 700))),
     ],
-    ids=["where", "if", "smooth"],
+    ids=["where", "if", "in Python", "smooth"],
 )
 def test_a_diode(run, resistance):
     circuit = ODE(lambda t, x, v: (v - resistance(x) * x) / 1e-3, 0.0, stiff=True)

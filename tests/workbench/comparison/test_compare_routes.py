@@ -1,6 +1,7 @@
 """By every route, a comparison gives what it gives in this process."""
 
 import importlib
+import math
 import os
 import threading
 from pathlib import Path
@@ -74,7 +75,7 @@ def test_a_block_that_runs_in_python_is_not_shared_among_threads():
 
     def noting(u):
         threads.add(threading.get_ident())
-        return u if u > 0 else 0.0  # the branch keeps it in Python
+        return u + 0 * math.erf(u)  # erf keeps it in Python
 
     assert amplitudes("threading", Function(noting)) == [1, 2, 3]
     assert threads == {threading.get_ident()}

@@ -1,5 +1,7 @@
 """Sweeps give what single runs give, however they are shared out."""
 
+import math
+
 import joblib
 import numpy as np
 import pytest
@@ -119,7 +121,7 @@ def test_a_run_that_diverges_or_cannot_start_loses_no_other(lanes):
 
 
 def test_a_block_that_runs_in_python_is_swept_too():
-    diagram = LAG.add({"g": Function(lambda u: max(u, 0.5))}, ["f -> g"])
+    diagram = LAG.add({"g": Function(lambda u: max(u, 0.5) + 0 * math.erf(u))}, ["f -> g"])
     with pytest.warns(SimulationWarning, match="falls back"):
         table = sweep(diagram, {"u.after": [0, 1, 2]}, 1, 0.1, workers=1).to_pandas()
     assert_allclose(table["g"], [0.5, 0.63212, 1.26424], atol=1e-5)
