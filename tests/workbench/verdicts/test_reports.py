@@ -163,6 +163,16 @@ def test_the_trend_follows_dates_then_times_then_the_order_given(tmp_path):
     assert [day.month for day in line.get_xdata()] == list(line.get_ydata()) == readings[::-1]
 
 
+def test_notes_are_printed_and_like_ones_only_once():
+    notes = {"a": ("It takes 5 W.",), "b": ("It takes 7.5 W.", "Other."), "c": ("It gives 5 W.",)}
+    entries = (Entry(k, Verdict(False, "", (0, 1), notes=each)) for k, each in notes.items())
+    assert str(Report(tuple(entries))).splitlines()[-3:] == [
+        "Note on a and 1 more: It takes 5 W.",
+        "Note on b: Other.",
+        "Note on c: It gives 5 W.",
+    ]
+
+
 def test_chance_is_seldom_called_a_trend():
     rng = np.random.default_rng(0)
     assert sum("steadily" in report_of(rng.random(8)).trend for _ in range(200)) <= 8

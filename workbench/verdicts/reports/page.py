@@ -25,8 +25,7 @@ STYLE = """
 h1, h2 { overflow-wrap: anywhere } h1 { font-size: 1.6rem } h2 { font-size: 1.25rem }
 th, td { text-align: left; white-space: nowrap } .number { text-align: right }
 thead th { white-space: normal; vertical-align: bottom } dt { clear: left } img { min-width: 0 }
-tbody th, td:nth-child(3):not(.number) { white-space: normal; overflow-wrap: anywhere;
-                                         min-width: 10em }
+tbody th, td:nth-child(3):not(.number) { white-space: normal; min-width: 12em }
 table, .key { font-size: .9em }
 .headline { font-size: 1.15em; padding: .6rem 1rem; border-left: .4rem solid #777;
             background: #f4f4f4 }

@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import os
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ from interturn.solvers.results.files import as_text_cell
 from interturn.tables import text_table
 
 from .entries import Entry
+from .files import printable
 from .trend import timeline, trend
 
 if TYPE_CHECKING:
@@ -119,14 +121,24 @@ class Report:
             for row in rows
         ]
 
-    def _problems(self) -> list[str]:
-        return [f"{each.label}: {each.problem}" for each in self.entries if each.problem]
+    def _remarks(self) -> list[str]:
+        """Each log's problem, and then the notes of the others, with like ones said once."""
+        problems = [f"{each.label}: {each.problem}" for each in self.entries if each.problem]
+        alike = defaultdict(list)
+        for entry in self.entries:
+            if entry.verdict is not None and entry.problem is None:
+                for note in (*entry.verdict.notes, *entry.verdict.limits):
+                    alike[re.sub(r"-?\d[\d.,e+-]*", "", note)].append((entry.label, note))
+        return problems + [
+            f"Note on {label}{f' and {len(others)} more' * bool(others)}: {printable(note)}"
+            for (label, note), *others in alike.values()
+        ]
 
     def _repr_html_(self) -> str:
-        return panel("Report:", self.headline, table(*self._cells()), self.trend, *self._problems())
+        return panel("Report:", self.headline, table(*self._cells()), self.trend, *self._remarks())
 
     def __str__(self) -> str:
-        lines = filter(None, [self.headline, self.trend, *self._problems()])
+        lines = filter(None, [self.headline, self.trend, *self._remarks()])
         return "\n".join([text_table(*self._cells()), "", *lines])
 
 
