@@ -28,6 +28,8 @@ DRIVES = {
     "healthy": (None, 100),
     "the paper's short": (Fault(0.4, 5.0), 30),
     "a short with leakage": (Fault(0.1, 0.2).with_leakage(MOTOR, coils=4), 30),
+    # The costliest kind: the solver follows a loop of 1 ns through every edge.
+    "a tiny short with none": (Fault(0.01, 5.0), 30),
 }
 
 

@@ -93,7 +93,7 @@ class Bridge(Block):
     def v_abc(
         self, closed: Signal, diode: Signal, dead_until: Signal, clock: Clock, v_dc: Signal = None
     ) -> Signal:
-        upper = np.where(clock.reached(dead_until), closed, diode)
+        upper: Signal = np.where(clock.reached(dead_until), closed, diode)
         return (self.dc_voltage if v_dc is None else v_dc) * upper
 
     def edge_times(self, dead_until: Signal) -> Signal:

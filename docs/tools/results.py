@@ -53,34 +53,39 @@ def _tidy(axes, grid: str = "x") -> None:
     axes.set_axisbelow(True)
 
 
-def _bars(axes, rows: pandas.DataFrame, column: str) -> None:
-    """A pair of bars for each detector, and a cross where there is no figure."""
+def _bars(axes, rows: pandas.DataFrame, column: str, names: list[str]) -> None:
+    """A pair of bars for each detector that took part, and a cross where there is no figure."""
     for shift, (motor, (label, colour)) in zip((-0.19, 0.19), MOTORS.items(), strict=True):
         values = rows[rows.motor == motor].set_index("detector")[column]
-        places = np.arange(len(values)) + shift
+        places = np.array([names.index(name) for name in values.index]) + shift
         axes.barh(places, values, 0.36, color=colour, label=label)
         lacking = places[values.isna()]
         worst = np.full(len(lacking), 0.9)
         axes.plot(worst, lacking, "x", color=colour, ms=4, transform=axes.get_yaxis_transform())
         for place in places[values == 0]:
             axes.annotate(" 0", (0, place), va="center", color=colour, size=7)
-    axes.set_yticks(range(len(values)), values.index)
-    axes.set_ylim(len(values) - 0.5, -0.5)
+    axes.set_yticks(range(len(names)), names, size=8)
+    axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(left=False)
     _tidy(axes)
 
 
+def _names(scores: pandas.DataFrame) -> list[str]:
+    """The detectors, all of which take part in the switching group."""
+    return list(scores[scores.group == "switching"].detector.unique())
+
+
 def _by_group(scores: pandas.DataFrame, column: str, label: str, limits, ticks) -> Figure:
-    figure = _figure(3.7)
+    figure = _figure(5.2)
     groups = scores.groupby("group", sort=False)
     for axes, (group, rows) in zip(
         figure.subplots(1, len(groups), sharey=True), groups, strict=True
     ):
         axes.set(xscale="log" if limits[0] else "linear", xlim=limits)
-        _bars(axes, rows, column)
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks], size=8)
+        _bars(axes, rows, column, _names(scores))
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks], size=6.5)
         axes.minorticks_off()
-        axes.set_title(group.replace("-", "-\n"), size=9, loc="left")
+        axes.set_title(group.replace("-", "-\n"), size=7.5, loc="left")
     figure.suptitle(label)
     handles = list(axes.containers)
     if scores[column].isna().any():
@@ -90,9 +95,9 @@ def _by_group(scores: pandas.DataFrame, column: str, label: str, limits, ticks) 
 
 
 def _cost(scores: pandas.DataFrame) -> Figure:
-    figure = _figure(3)
+    figure = _figure(4)
     axes = figure.subplots()
-    _bars(axes, scores[scores.group == "ideal"], "cost_ns")
+    _bars(axes, scores[scores.group == "switching"], "cost_ns", _names(scores))
     axes.set_xlabel("one sample, without the decision stage (ns)")
     axes.legend(frameon=False)
     return figure

@@ -1,35 +1,19 @@
 """A comparison as one HTML page, which loads nothing else and runs no script."""
 
-import base64
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from interturn.blocks.display.markup import joined, table, tag
+from interturn.blocks.display.pages import image, page
 
 from .plots import group_plot, is_placed, trade_off_plot
 from .results import Comparison
 from .summary import COLUMNS, figure, out_of
 from .trials import Trial
 
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-       max-width: 1040px; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
-nav a { margin-right: 1rem } a { color: #0064a0 }
-.wide { overflow-x: auto; margin: 1rem 0 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; width: 100% }
-th, td { padding: .2rem .5rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
-th:first-child { text-align: left } tbody th { font-weight: normal }
-thead th { border-bottom: 2px solid #888 }
-mark { font-weight: bold; background: none } td:has(mark) { background: #e3f1f9 }
-img { width: 100%; min-width: 720px } svg { max-width: 100%; height: auto }
-dt { font-weight: bold; float: left; width: 7.5rem } dd { margin: 0 0 .2rem 8rem }
-small { color: #595959 } td { white-space: nowrap }
-.notes { background: #fdf1e7; padding: .6rem 2rem }
-"""
+STYLE = "th, td { padding: .2rem .5rem } td { white-space: nowrap } small { color: #595959 }"
 # The groups of the opening picture, where the comparison has them.
 SHOWN = ("ideal", "realistic", "switching")
-POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 UNITS = {"R_s": "Ω", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg·m²"}
 
 
@@ -39,11 +23,6 @@ def report(comparison: Comparison) -> str:
     links = [(f"group-{number}", name) for number, name in enumerate(groups)]
     links += [("columns", "The columns"), ("architectures", "Architectures")]
     lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
-        f"<title>Detectors compared</title>\n<style>{STYLE}</style>\n</head>\n<body>",
-        "<h1>Detectors compared</h1>",
         *_opening(comparison),
         tag("p", _setting(comparison)),
         "<nav>" + " ".join(tag("a", name, href=f"#{at}") for at, name in links) + "</nav>",
@@ -57,7 +36,7 @@ def report(comparison: Comparison) -> str:
     for number, (name, diagram) in enumerate(comparison.detectors.items()):
         picture = diagram.draw()._hurried().svg(str(number))
         lines += [tag("h3", name), f'<div class="wide">{picture}</div>']
-    return "\n".join([*lines, "</body>\n</html>\n"])
+    return page("Detectors compared", lines, STYLE)
 
 
 def _setting(comparison: Comparison) -> str:
@@ -88,11 +67,6 @@ def _mark_lowest(rows: list[list[str]], columns: Iterable[int]) -> None:
                 row[column] = tag("mark", best)
 
 
-def _image(svg: bytes, alt: str) -> str:
-    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return f'<div class="wide"><img alt="{alt}" src="{source}"></div>'
-
-
 def _opening(comparison: Comparison) -> Iterator[str]:
     """The picture of size against delay, with a panel for each of a few groups."""
     groups = list(dict.fromkeys(row.group for row in comparison.rows if is_placed(row)))
@@ -100,7 +74,7 @@ def _opening(comparison: Comparison) -> Iterator[str]:
     if shown:
         rows = {each: [row for row in comparison.rows if row.group == each] for each in shown}
         picture = trade_off_plot(rows, *_size_unit(comparison))
-        yield _image(picture, "The smallest fault against the delay, for each detector")
+        yield image(picture, "svg+xml", "The smallest fault against the delay, for each detector")
         yield tag(
             "p",
             "Lower and further left is better, and red means a false alarm. A detector's limit "
@@ -150,7 +124,8 @@ def _group(comparison: Comparison, name: str, anchor: str) -> Iterator[str]:
     if section.look_alikes:
         yield tag("p", "The runs with each flaw in which a detector raised an alarm:")
         yield _table(*_mistaken(names, trials))
-    yield _image(group_plot(names, trials, section), "Faults found, and the scores in one run")
+    picture = group_plot(names, trials, section)
+    yield image(picture, "svg+xml", "Faults found, and the scores in one run")
 
 
 def _mistaken(names: Sequence[str], trials: Sequence[Trial]) -> tuple[list[str], list[list[str]]]:

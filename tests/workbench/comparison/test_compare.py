@@ -15,14 +15,16 @@ import support.pages
 from interturn import (
     Diagram,
     DiagramError,
+    Imperfections,
     ParameterError,
     Scenario,
     compare,
     detector,
     monitor,
+    realistic_drive,
     replay,
 )
-from interturn.blocks import ODE, Gain, Motor, Norm
+from interturn.blocks import ODE, Fault, Gain, Motor, Norm
 from interturn.cli import main
 from interturn.comparison import Rating, preset, random_scenario
 from interturn.comparison.standard import GROUPS, standard_scenarios
@@ -127,6 +129,23 @@ def test_look_alikes_are_scored_as_healthy_on_thresholds_set_without_them(tmp_pa
     assert all(each.scenario.startswith("healthy") for each in found.calibration)
     found.save(tmp_path / "report.html")
     assert "bad connection" in Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts
+
+
+def test_ripple_gets_the_scopes_rows_and_the_others_the_controllers():
+    hidden = Fault(0.4, 5.0, "b", time=0.06)
+    options = {"imperfections": Imperfections(dead_time=0), "switching": True, "oversampling": 20}
+    drive = realistic_drive(MOTOR, hidden, speed=500, load=5, **options)
+    found = compare(["ripple", "conductance"], MOTOR, [Scenario("hidden", drive, 0.1)])
+    ripple, conductance = found.rows
+    assert (ripple.misses, ripple.phases_right, ripple.false_alarms) == (0, 1, 0)
+    assert ripple.delay < 1e-3
+    assert (conductance.misses, conductance.healthy_runs) == (1, 1)
+
+
+def test_ripple_sits_out_a_group_that_does_not_switch_unless_it_is_alone():
+    both = compare(["ripple", "conductance"], groups="switch-on", runs=1)
+    assert [row.detector for row in both.rows] == ["conductance"]
+    assert compare("ripple", groups="switch-on", runs=1).notes[0].startswith("ripple could not")
 
 
 def test_no_standard_run_both_sets_a_threshold_and_is_scored():

@@ -49,7 +49,7 @@ def test_a_fault_has_the_severity_asked_for(name):
 
 
 def test_leakage_is_drawn_and_changes_neither_the_size_nor_the_rest_of_a_run():
-    motor, rating = preset("traction")
+    motor, _ = preset("traction")
     leaky = Conditions(transients=False, coils=(1, 8), duration=0.2)
     drawn = [random_scenario(motor, seed, 0.1, conditions=leaky) for seed in range(40)]
     machines = [each.source["motor"] for each in drawn]
