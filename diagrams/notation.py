@@ -17,6 +17,7 @@ SYMBOLS = {
     "other_phase": "other phase",
     "per_unit": "per unit",
     "residual": "$r$",
+    "rotor_angle": r"$\theta_r$",
     "speed_ref": r"$\omega^{*}$",
     "torque": r"$\tau$",
     "unbalance": "$U$",

@@ -86,7 +86,7 @@ def bundle(sheet: Sheet) -> None:
     buses: dict[tuple[Node, frozenset[Node | None]], list[list[Wire]]] = defaultdict(list)
     for source, wires in by_source(sheet.wires).items():
         readers = frozenset(None if w.target.node.is_port else w.target.node for w in wires)
-        if len(readers) == len(wires) > 1 and all(map(_may_ride, wires)):
+        if len(readers) == len(wires) and any(readers) and all(map(_may_ride, wires)):
             buses[source.node, readers].append(wires)
     for signals in buses.values():
         if len(signals) < LEAST_BUS:
@@ -218,8 +218,9 @@ def _unique_name(sheet: Sheet, source: Slot, wires: list[Wire]) -> Text:
     """If a signal's name is another's, take that of an input which it feeds, or else its path."""
     inputs = [wire.target.label for wire in wires if not wire.target.node.look.signs]
     for name in (source.name, *inputs, Text(source.path)):
-        # An input stands for a signal of the level above, which other subsystems may read too.
-        books = [sheet.names] if source.node.is_port else [sheet.names, sheet.taken]
+        # A port passes on another level's signal, which may bear the same name there.
+        passed_on = source.node.is_port or source.node.inner
+        books = [sheet.names] if passed_on else [sheet.names, sheet.taken]
         if name.string and all(b.get(reading(name), source.path) == source.path for b in books):
             for book in books:
                 book[reading(name)] = source.path

@@ -40,6 +40,9 @@ BUILT_IN = {
     "flawed-drive": lambda: realistic_drive(
         MOTOR, FAULT, speed=300.0, load=1.0, imperfections=FLAWS, sampling="mean"
     ),
+    "switching-drive": lambda: realistic_drive(
+        MOTOR, FAULT, speed=300.0, load=1.0, switching=True, oversampling=20
+    ),
     "printed-drive": lambda: experiment("printed")["drive"],
     **{name: lambda name=name: detector(name, MOTOR) for name in [*METHODS, "gpebo+sequence"]},
     "monitor": lambda: monitor("conductance", MOTOR),

@@ -1,6 +1,7 @@
 """From a sheet to a picture: try arrangements of each strip, keep the best, and stack them."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 from ..figures import TAG, Inside, room_outside
@@ -25,8 +26,8 @@ TRIAL_WORK = 500
 EFFORT = 60_000
 # A picture with more nodes and wires than this gets less of the search for each.
 USUAL_SIZE = 60
-# No other arrangement will make up for this much excess in the first.
-HOPELESS = 1.2
+# No other arrangement will make up for this much excess in the first, or in all fresh ones.
+HOPELESS, UNLIKELY = 1.2, 1.04
 
 
 class Page(NamedTuple):
@@ -109,12 +110,13 @@ def _arranged(strip: Sheet, insides: dict[Node, Inside], page: Page) -> list[Arr
     chosen = search.first
     widths = {node: figure.box.width for node, figure in chosen.figures.items()}
     width = max(page.width, max(widths.values(), default=0) + 1)
-    hopeless = chosen.box.width > HOPELESS * width and not is_pinned(strip)
+    hopeless = not is_pinned(strip) and search.exceeds(width)
     if not hopeless:
         chosen = search.best()
     if chosen.box.width > width and (parts := folded(strip, widths, chosen.box.width, width)):
         page = page._replace(width=width)
-        return [each for part in parts for each in _arranged(part, insides, page)]
+        strips = (each for part in parts for each in strips_of(part))
+        return [each for part in strips for each in _arranged(part, insides, page)]
     chosen = search.best() if hopeless else chosen
     chosen.fit(page.width)
     return [chosen]
@@ -152,11 +154,21 @@ class _Search:
         self._costs: dict[Arrangement, float] = {}
         self.first = self._fresh(0)
 
+    @cached_property
+    def _starts(self) -> list[Arrangement]:
+        return [self.first, *map(self._fresh, range(1, 2 * self._trials - 1))]
+
+    def exceeds(self, width: float) -> bool:
+        """Tell, with little work, whether no arrangement is likely to fit a width."""
+        return self.first.box.width > HOPELESS * width or all(
+            each.box.width > UNLIKELY * width for each in self._starts
+        )
+
     def best(self) -> Arrangement:
-        fresh = [self.first, *map(self._fresh, range(1, 2 * self._trials - 1))]
+        fresh = sorted(self._starts, key=self._cost)
         # Of the best few, the one that gains most from variation is seldom the first.
         rounds = self._trials if self._trials > 2 else 0
-        leaders = [self._refine(each, range(rounds)) for each in sorted(fresh, key=self._cost)[:3]]
+        leaders = [self._refine(each, range(rounds)) for each in fresh[:3]]
         return self._refine(min(leaders, key=self._cost), range(rounds, 3 * rounds))
 
     def _fresh(self, seed: int) -> Arrangement:

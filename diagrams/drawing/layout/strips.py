@@ -47,14 +47,15 @@ def _lateness(nodes: list[Node]) -> tuple[bool, float]:
 
 def set_frames_apart(sheet: Sheet, width: float) -> None:
     """Join frames by tags alone where the wires would not fit, so that each keeps its shape."""
-    widths = {node: _likely_width(node.inner) for node in sheet.nodes if node.inner}
-    for frame in [] if is_pinned(sheet) else sorted(widths, key=widths.__getitem__, reverse=True):
+    frames = [] if is_pinned(sheet) else [node for node in sheet.nodes if node.inner]
+    widths = _node_widths(sheet) if frames else {}
+    for frame in sorted(frames, key=widths.__getitem__, reverse=True):
         strip = next(each for each in strips_of(sheet) if frame in each.nodes)
         wires = [w for w in strip.wires if frame in (w.source.node, w.target.node)]
         near = {frame: None} | {end.node: None for w in wires for end in (w.source, w.target)}
         # A fold cuts fewer wires, but would open a loop.
         whole = strip if any(w.feeds_back for w in strip.wires) else strip.part(list(near))
-        if _likely_width(whole) > width:
+        if _likely_width(whole, widths) > width:
             cut(sheet, [w for w in wires if w.tagged is not False and not _is_leaf(w, strip)])
 
 
@@ -65,11 +66,16 @@ def _is_leaf(wire: Wire, sheet: Sheet) -> bool:
     return alone and not source.inputs and not source.inner and not source.is_port
 
 
-def _likely_width(sheet: Sheet) -> float:
-    widths = {
-        node: _likely_width(node.inner) if node.inner else Pose.plain(node).width()
+def _node_widths(sheet: Sheet) -> dict[Node, float]:
+    return {
+        node: _likely_width(node.inner, _node_widths(node.inner))
+        if node.inner
+        else Pose.plain(node).width()
         for node in sheet.nodes
     }
+
+
+def _likely_width(sheet: Sheet, widths: Mapping[Node, float]) -> float:
     return max(
         (sum(_column_widths(Flow(strip).columns().column, widths)) for strip in strips_of(sheet)),
         default=0.0,
@@ -118,6 +124,10 @@ def folded(sheet: Sheet, widths: Mapping[Node, float], whole: float, width: floa
         return costs[k] + late / LATENESS * (3 if overflows else 0.5)
 
     folds = sorted({min(costs, key=lambda k: cost_of(k, fold)) for fold in range(1, count)})
+    for k in folds[:-1]:  # wide blocks can leave a part that its neighbour has room for
+        start = max((share[other] for other in folds if other < k), default=0)
+        if (share[folds[folds.index(k) + 1]] - start) * whole + FOLD_TAGS <= width:
+            folds.remove(k)
     cut(sheet, [wire for k in folds for wire in passing(k)])
     tidy(sheet)
     parts: list[list[Node]] = [[] for _ in range(len(folds) + 1)]

@@ -65,10 +65,10 @@ def test_a_tag_in_an_opened_subsystem_does_not_read_like_one_outside():
 
 
 @pytest.mark.parametrize(
-    ("name", "owner"), [("realistic-drive", "sensors"), ("adaptive-gpebo", "motor_estimator.phase")]
+    "name", ["experiment", "realistic-drive", "switching-drive", "adaptive-gpebo"]
 )
-def test_built_ins_give_like_signals_symbols_of_their_own(name, owner):
-    assert not any(owner in tag for tag in picture_of(BUILT_IN[name](), depth=1).texts("tag"))
+def test_built_ins_give_like_signals_symbols_of_their_own(name):
+    assert not any("." in tag for tag in picture_of(BUILT_IN[name](), depth=1).texts("tag"))
 
 
 @pytest.mark.parametrize(("gate", "mark"), [(Enable(), "(enabled)"), (Trigger(), "(triggered)")])
