@@ -17,7 +17,7 @@ from ..core.diagram import Diagram
 from ..notation import in_notation
 
 # In s: one window for speed, and one for the faint ripple of a standing motor.
-FAST, SLOW = 5.5e-4, 5e-3
+FAST, SLOW = 4.5e-4, 5e-3
 # In s. Rows further apart cannot follow even a slow inverter.
 LONGEST_PERIOD = 1e-4
 # Within a stretch of this many seconds, switched voltages vary by more than this share of their

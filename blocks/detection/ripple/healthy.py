@@ -204,11 +204,13 @@ class HealthyFit(Block):
     MODEL_ERROR = 0.04
     # The standard deviations of the fit that the doubt holds.
     SURE = 2.0
-    # The shares of the whole ripple, of its lags and of its dead time that are in doubt. The second
-    # grows once a step spans more than so many radians of the corner.
-    WHOLE, LAG_ERROR, DEAD_ERROR, COARSE = 0.01, 0.03, 0.1, 0.7
-    # Under a wholly new pattern: the factor on those shares, and the memory in radians.
-    NOVEL, RELEARNING = 50.0, 300.0
+    # The shares of the whole ripple, of its lags and of its dead time that are in doubt.
+    WHOLE, LAG_ERROR, DEAD_ERROR = 0.007, 0.03, 0.1
+    # In radians of the corner: the step at which the last two hold, and below which none helps.
+    COARSE, FINE = 0.5, 0.125
+    # Under a wholly new pattern: the factor on those shares, which is twice that for dead time,
+    # and the memory in radians.
+    NOVEL, RELEARNING = 25.0, 300.0
     # Dead time fades in and out as the current nears zero. This share of its change within so many
     # radians is in doubt.
     FADING, LATELY = 0.7, 2000.0
@@ -237,12 +239,11 @@ class HealthyFit(Block):
         return np.column_stack([phasors, np.sum(variances, axis=1)])
 
     def _term_errors(self, now: Parts, step: Signal, novelty: Signal) -> Signal:
-        lag_error = self.LAG_ERROR * np.maximum(step / self.COARSE, 1.0) ** 2
-        return (1 + (self.NOVEL * novelty) ** 2) * (
-            self.WHOLE**2 * (now.nominal + now.learned) / 2
-            + lag_error**2 * now.lags
-            + self.DEAD_ERROR**2 * now.dead_time
-        )
+        coarseness, novel = np.maximum(step, self.FINE) / self.COARSE, self.NOVEL * novelty
+        whole = self.WHOLE**2 * (now.nominal + now.learned) / 2
+        lags = (self.LAG_ERROR * coarseness) ** 2 * now.lags
+        dead_time = self.DEAD_ERROR**2 * np.minimum(coarseness, 1.0) * now.dead_time
+        return (1 + novel**2) * (whole + lags) + (1 + (2 * novel) ** 2) * dead_time
 
     def update(
         self,

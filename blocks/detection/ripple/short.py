@@ -84,7 +84,7 @@ class RippleShort(Block):
     CHANCE = 0.6
     # What is left may rise this far above the usual by chance. Beyond that it counts against a
     # short: most of all across the axis, where even a short that is badly fitted adds nothing.
-    SLACK, AGAINST, AGAINST_ACROSS = 1.2, 0.8, 4.0
+    SLACK, AGAINST, AGAINST_ACROSS = 1.2, 0.5, 4.0
     # What is usual grows by at most this share in a window, so that a short outruns it.
     GROWTH = 0.15
 
