@@ -9,7 +9,9 @@ from .parameters import Remedy
 
 # The library's own units, all different from each other: these need no registry, which is slow
 # to load.
-_BUILT_IN = frozenset({"1", "A", "V", "S", "s", "rad", "rad/s", "N*m", "ohm"})
+_BUILT_IN = frozenset(
+    ["1", "A", "V", "S", "s", "rad", "rad/s", "N*m", "ohm", "Wb", "A/s", "A^2", "1/A"]
+)
 # pint evaluates arithmetic, and would never finish m**9**9**9. So a number is 1 or a small power.
 _POWER = r"(?:\*\*|\^) ?(?:-?\d\d?(?:\.\d+)?|\(-?\d\d?(?:[./]\d+)?\))(?![ )]*(?:\*\*|\^|\d))"
 _PLAIN = re.compile(rf"(?=.{{1,80}}$)(?:{_POWER}|\*(?!\*)|1(?!\d)|[^\d*^])+")

@@ -24,13 +24,11 @@ LONGEST_PERIOD = 1e-4
 # size, and a controller's voltages do so only in the rare stretch that holds a step.
 STRETCH, VARIATION, RARE = 1e-3, 0.15, 0.1
 SYMBOLS = {
-    "slope": r"$\dot{i}$",
-    "push": "$u$",
     "current": "$i$",
     "corner": "$w$",
     "flux": r"$\psi$",
     "dead_flux": r"$\psi_d$",
-    **dict.fromkeys(["fast", "slow", "standing"], ""),
+    **dict.fromkeys(["slope", "push", "asymmetry", "fast", "slow", "standing"], ""),
 }
 
 

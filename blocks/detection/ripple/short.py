@@ -76,7 +76,7 @@ class RippleShort(Block):
     }
     outputs = {"finding": FINDING}
     sample_period = EVERY_STEP
-    symbol = r"$\gamma\psi_k+g\,v_k$"
+    symbol = r"$\gamma\psi_k$" + "\n" + r"$+\,g v_k$"
 
     # In radians of the corner: the memory of what is usual.
     MEMORY = 5000.0
