@@ -124,10 +124,6 @@ def folded(sheet: Sheet, widths: Mapping[Node, float], whole: float, width: floa
         return costs[k] + late / LATENESS * (3 if overflows else 0.5)
 
     folds = sorted({min(costs, key=lambda k: cost_of(k, fold)) for fold in range(1, count)})
-    for k in folds[:-1]:  # wide blocks can leave a part that its neighbour has room for
-        start = max((share[other] for other in folds if other < k), default=0)
-        if (share[folds[folds.index(k) + 1]] - start) * whole + FOLD_TAGS <= width:
-            folds.remove(k)
     cut(sheet, [wire for k in folds for wire in passing(k)])
     tidy(sheet)
     parts: list[list[Node]] = [[] for _ in range(len(folds) + 1)]
