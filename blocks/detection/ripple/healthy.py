@@ -218,7 +218,7 @@ class HealthyFit(Block):
     def initial_state(self) -> States:
         return {
             "Theta": np.zeros(SIZE),  # in units of each deviation
-            "covariance": np.eye(SIZE),
+            "root": np.eye(SIZE),  # S, where S Sᵀ is the covariance
             "in_turn": np.eye(SIZE)[0],
             "powers": np.zeros(4),  # the means of `Parts`
             "usual_dead": 0.0,
@@ -233,9 +233,9 @@ class HealthyFit(Block):
         nominal, learned, *_ = powers
         return np.minimum(nominal, learned)
 
-    def asymmetry(self, Theta: Signal, covariance: Signal) -> Signal:
+    def asymmetry(self, Theta: Signal, root: Signal) -> Signal:
         phasors = np.reshape((DEVIATIONS * Theta)[STATOR], (2, 2))
-        variances = np.reshape((DEVIATIONS**2 * np.diag(covariance))[STATOR], (2, 2))
+        variances = np.reshape((DEVIATIONS**2 * np.sum(root**2, axis=1))[STATOR], (2, 2))
         return np.column_stack([phasors, np.sum(variances, axis=1)])
 
     def _term_errors(self, now: Parts, step: Signal, novelty: Signal) -> Signal:
@@ -255,7 +255,7 @@ class HealthyFit(Block):
         novelty: Signal,
         hold: Signal,
         Theta: Signal,
-        covariance: Signal,
+        root: Signal,
         in_turn: Signal,
         powers: Signal,
         usual_dead: Signal,
@@ -271,19 +271,19 @@ class HealthyFit(Block):
         learns = (age > self.START) * (1 - hold)
         faded = learns * (clock.dt / self.memory + novelty * step / self.RELEARNING)
 
-        x, P, uncertainty = Theta, covariance, 0.0
+        x, S, uncertainty = Theta, root, 0.0
         for y, row in zip(current - nominal, Psi.T, strict=True):
-            x, P, spread = _measured(x, P, y, row, learns / (variance + TINY))
-            uncertainty = uncertainty + self.SURE**2 * np.abs(spread)
+            x, S, spread = _measured(x, S, y, row, learns / (variance + TINY))
+            uncertainty = uncertainty + self.SURE**2 * spread
         # Forgetting would lose the prior too, so each weight in turn is told of it again.
-        x, P, _ = _measured(x, P, 0.0, in_turn, SIZE * faded)
+        x, S, _ = _measured(x, S, 0.0, in_turn, SIZE * faded)
 
         fading = self.FADING * (np.sqrt(usual_dead) - np.sqrt(mean.dead_time))
         now = uncertainty + self._term_errors(Parts(*squares), step, novelty) + fading**2
         lately = np.minimum(age / 2, self.LATELY)
         return {
             "Theta": x,
-            "covariance": (1 + faded) * P,
+            "root": (1 + faded / 2) * S,
             "in_turn": np.hstack([in_turn[-1], in_turn[:-1]]),
             "powers": followed(powers, squares, BRIEF / step),
             "usual_dead": followed(usual_dead, mean.dead_time, lately / step),
@@ -293,9 +293,19 @@ class HealthyFit(Block):
 
 
 def _measured(
-    x: Signal, P: Signal, y: Signal, row: Signal, weight: Signal
+    x: Signal, S: Signal, y: Signal, row: Signal, weight: Signal
 ) -> tuple[Signal, Signal, Signal]:
-    """Kalman's update for y = row · x, known to 1/√weight. The last is the variance of row · x."""
-    spread = P @ row
-    gain = weight / (1 + weight * (row @ spread))
-    return x + spread * (gain * (y - row @ x)), P - gain * np.outer(spread, spread), row @ spread
+    """Kalman's update for y = row · x, known to 1/√weight, and the variance of row · x before it.
+
+    It is in Potter's form. At standstill many terms are alike, and in single precision the
+    covariance itself would not stay positive.
+    """
+    seen = row @ S
+    spread, variance = S @ seen, seen @ seen
+    kept = 1 / (1 + weight * variance)
+    shrink = weight * kept / (1 + np.sqrt(kept))
+    return (
+        x + spread * (weight * kept * (y - row @ x)),
+        S - np.outer(shrink * spread, seen),
+        variance,
+    )

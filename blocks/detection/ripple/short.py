@@ -213,7 +213,7 @@ class StandingShort(Block):
 
     def finding(self, asymmetry: Signal, power: Signal, turned: Signal) -> Signal:
         phasors, variances = asymmetry[:, :2], asymmetry[:, 2]
-        limits = np.array([self.gains, self.lags]) + 2 * np.sqrt(np.abs(variances))
+        limits = np.array([self.gains, self.lags]) + 2 * np.sqrt(variances)
         sizes = np.maximum(SIGNATURES @ phasors.T, 0.0)
         levels = np.linalg.norm(sizes / limits, axis=1)
         flags = largest(levels)
