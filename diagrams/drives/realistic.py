@@ -28,7 +28,7 @@ from .presets import Imperfections, Rating, assumed_rating
 from .sensing import SAMPLINGS, sensors
 from .sources import as_source
 from .steady_state import OWNER, SteadyState, peak, steady_state
-from .switching import scope, switching_inverter
+from .switching import SCOPE_LABELS, scope, switching_inverter
 
 # Added to the seed, so that the scope's noise is not the controller's.
 SCOPE_SEED = 2**40
@@ -194,7 +194,7 @@ def realistic_drive(
         ).rewire(outputs={port: f"scope.{port}" for port in MEASURED})
     diagram = in_notation(
         diagram,
-        labels=ROTOR_LABELS,
+        labels=ROTOR_LABELS | (SCOPE_LABELS if oversampling > 1 else {}),
         names={"d_current": r"$\Delta i_d$"},
         flip=["to_stator", "to_phases", "sensors"],
         tags=["mechanics.theta", "mechanics.omega", "-> inverter.i_abc"],

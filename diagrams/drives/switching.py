@@ -9,6 +9,14 @@ from ..core.diagram import Diagram
 from ..notation import in_notation
 from .steady_state import SteadyState
 
+# The controller's sensors have the plain symbols.
+SCOPE_LABELS = {
+    "-> i_dq": r"$i_{dq}^{\mathrm{fast}}$",
+    "-> v_dq": r"$v_{dq}^{\mathrm{fast}}$",
+    "-> omega": r"$\omega^{\mathrm{fast}}$",
+    "-> theta": r"$\theta^{\mathrm{fast}}$",
+}
+
 
 def switching_inverter(averaged: Inverter, rippled: bool) -> Diagram:
     """Return the inverter whose mean is `averaged`. It has that one's ports, and two more."""
@@ -51,4 +59,12 @@ def scope(sensors: Diagram, period: float, start: SteadyState, first_angle: floa
         inputs={"i_abc": "sensors.i_abc", "v_abc": "clarke", "rotor_angle": "sensors.rotor_angle"},
         outputs={"i_dq": "current", "v_dq": "voltage", "omega": "speed", "theta": "angle"},
     )
-    return in_notation(diagram, names={"clarke": "Clarke"})
+    unnamed = dict.fromkeys(
+        ["sensors.i_dq", "sensors.omega", "sensors.theta", "voltage.command"], ""
+    )
+    return in_notation(
+        diagram,
+        labels=SCOPE_LABELS | unnamed,
+        names={"clarke": "Clarke"},
+        tags=["-> voltage.omega", "-> voltage.theta"],
+    )
