@@ -62,7 +62,7 @@ def first_steps() -> None:
     shown = {"true": "motor.fault_current", "estimate": "gpebo.fault_current"}
     watched = plant.add({"gpebo": page["bench"]["gpebo"]}, wires).rewire(outputs=shown)
     unshown = [f"-> {port}" for port in plant.outputs]
-    watched.draw(IMAGES / "drive.svg", hide=unshown)
+    watched.draw(IMAGES / "drive.svg", hide=unshown, tags=["-> gpebo.v_dq"])
     keep(estimates(page["result"], "gpebo"), "first_detector.png")
     result = run_page("first-detector.md", 3)["result"]
     keep(estimates(result, "gpebo", "conductance"), "wrong_model.png")

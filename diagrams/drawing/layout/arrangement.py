@@ -136,6 +136,9 @@ class Arrangement:
         for lane in self.lanes.all:
             above = lane.backward and self.rows[lane] < self.rows[lane.source]
             cost += COLUMN_OF_WIRE * len(lane.columns) + FEEDBACK_ABOVE * above
+        for wire in self.sheet.wires:
+            if wire.target.node.is_port:  # an output carries its path on
+                cost += BEND * (self.rows[wire.source] != self.rows[wire.target])
         for node, source in self._columns.under.items():
             cost += 1.5 * FEEDBACK_ABOVE * (self.origins[node] < self.origins[source])
         for into, out in self._throughs:

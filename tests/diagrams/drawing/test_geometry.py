@@ -157,6 +157,15 @@ def test_parallel_branches_keep_their_wires_about_a_straight_main_path():
     assert is_a_row(picture, "r", "e", "ki", "x", "u", "limit", "plant")
 
 
+def test_an_output_carries_on_the_path_above_its_sensor():
+    sensed = pid_loop().add({"sensor": Filter(9)}, ["plant -> sensor -> e.in2"])
+    picture = Picture(sensed.draw().svg())
+    (tip,) = picture.find("arrow", owner="plant.y -> y")
+    (_, plant), (_, sensor) = centres(picture, "plant", "sensor")
+    assert tip.points[0, 1] == pytest.approx(plant, abs=0.1)
+    assert sensor > plant
+
+
 def test_anti_windup_feeds_back_and_leaves_the_integrator_on_the_forward_path():
     blocks = {"excess": Sum("-+"), "back": Gain(10), "rate": Sum("++")}
     wires = ["u -> excess.in1", "limit -> excess.in2", "excess -> back -> rate.in2"]
