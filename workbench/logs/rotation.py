@@ -152,14 +152,6 @@ def without_steps(angle: Series, notes: list[str]) -> Values | None:
     return _through(_steadied(moments[is_seen], angle.period), levels[is_seen], times)
 
 
-def delayed(angle: Series, seconds: float) -> Values:
-    """Return what a smooth angle was a moment earlier. Its rate within a hole is not known."""
-    rates = np.diff(angle.values) / np.diff(angle.times)
-    holes = angle.holes()
-    rates[holes] = rates[np.maximum(holes - 1, 0)]
-    return angle.values - seconds * np.append(rates, rates[-1])
-
-
 def _through(moments: Values, levels: Values, times: Values) -> Values:
     """Join points by straight lines, which go on for one more step at each end."""
     curve = np.interp(times, moments, levels)

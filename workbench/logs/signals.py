@@ -1,9 +1,8 @@
 """A recording from a log's signals, in whatever form they were logged."""
 
 import math
-import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from interturn.blocks.machine.recording import Recording
 from . import conversion, duties, frames, rotation
 from .conventions import Conventions
 from .naming import units
-from .naming.roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, enough
+from .naming.roles import FORMS, GROUPS, NEEDS, QUANTITY, WORDS, any_voltage, enough
 from .raw_log import Column, LogMistake, Values, Where, row_number
-from .substitute_angle import FEWEST_REVOLUTIONS, angle_along
+from .substitute_angle import flow_of_power, substitute_angle
 from .timing.alignment import aligned
 from .timing.channels import series_of
 from .timing.series import Series
@@ -164,8 +163,8 @@ def assemble(
         series["theta"], source = _electrical_angle(series, unit_of, how, notes)
     else:  # the rotor's speed is not the rate of such an angle
         series = {role: each for role, each in series.items() if QUANTITY[role] != "omega"}
-        series["theta"], source = _substitute_angle(series, how, notes)
-    speed_role, has_voltages = _speed_role(series, notes), _has_voltages(series)
+        series["theta"], source = substitute_angle(series, how, notes)
+    speed_role, has_voltages = _speed_role(series, notes), any_voltage(series)
     signals, start, period, gaps = aligned(series, how.held_voltage, notes)
     duties.to_voltages(signals, dc_link, how, notes)
     angle = signals.pop("theta")
@@ -190,7 +189,7 @@ def assemble(
         speed = rotation.reconciled(signals.pop(speed_role), speed, factors, notes)
 
     if source == "voltages":
-        notes.append(_flow_of_power(currents, voltages))
+        notes.append(flow_of_power(currents, voltages))
 
     start += kept.start * period
     gaps += [min(how.voltage_delay, 0.0), max(how.voltage_delay, 0.0)]
@@ -277,54 +276,6 @@ def _electrical_angle(
         values, source = smooth, "stepped"
     values += how.angle_offset + how.dq_offset
     return angle._replace(values=values), "estimated" if how.estimated_angle else source
-
-
-def _substitute_angle(
-    series: Mapping[str, Series], how: Conventions, notes: list[str]
-) -> tuple[Series, str]:
-    """Take the q axis to lie along the voltage, or else the current."""
-    if "i_d" in series or "v_d" in series:
-        raise LogMistake("Signals in dq need their angle. Name it with --columns theta=NAME.")
-    quantity = "v" if _has_voltages(series) else "i"
-    own = {re.sub("^(duty|gate)", "v", role): each for role, each in series.items()}
-    own = {role: each for role, each in own.items() if QUANTITY[role] == quantity}
-    first = next(iter(own.values()))
-    if first.is_even:
-        signals = {role: each.straight(first.times) for role, each in own.items()}
-    else:
-        even = np.arange(first.times[0], first.times[-1], first.period)
-        first = first._replace(times=even, is_even=True)
-        starts = first.times - first.period / 2 * (not how.held_voltage or quantity == "i")
-        signals = {role: each.means(starts, first.period, False) for role, each in own.items()}
-    order = how.voltage_order if quantity == "v" else how.current_order
-    vector = frames.reordered(frames.space_vector(quantity, signals)[0], order)
-    angle, source = angle_along(first._replace(values=vector)), WORDS[quantity]
-    if angle is None:
-        raise LogMistake(
-            f"The log has no angle, and its {source} do not turn steadily for "
-            f"{FEWEST_REVOLUTIONS} revolutions, so they give none. Check their columns, or name "
-            "the angle with --columns theta=NAME."
-        )
-    note = f"The log has no angle, so one was taken from the {source}. It is not the rotor's."
-    if len(angle.times) < len(first.times):
-        note += f" Where the {source} stop, reverse, jump or are too weak, there is none."
-    notes.append(note)
-    late = (how.voltage_delay + first.period / 2 * how.held_voltage) * (quantity == "v")
-    return angle._replace(values=rotation.delayed(angle, late) + how.angle_offset), source
-
-
-def _flow_of_power(currents: Values, voltages: Values) -> str:
-    """Without the rotor's angle, only the user can tell whether the currents' sign is right."""
-    watts = 1.5 * np.vdot(currents, voltages).real / len(currents)
-    flow = "takes {:.0f} W, as a motor" if watts >= 0 else "gives {:.0f} W, as a generator"
-    return (
-        f"As read, the machine {flow.format(abs(watts))} does. If that is the wrong way round, "
-        "reverse the currents with --scale i=-1, or a fault is put in the wrong phase."
-    )
-
-
-def _has_voltages(roles: Iterable[str]) -> bool:
-    return any(QUANTITY[role] in ("v", "duty") for role in roles)
 
 
 def _speed_role(series: dict[str, Series], notes: list[str]) -> str | None:

@@ -7,11 +7,16 @@ half of a fault's negative sequence.
 
 import itertools
 import math
+import re
+from collections.abc import Mapping
 
 import numpy as np
 
+from . import frames
+from .conventions import Conventions
+from .naming.roles import QUANTITY, WORDS, any_voltage
 from .naming.units import TURN
-from .raw_log import Values
+from .raw_log import LogMistake, Values
 from .timing.alignment import SHORT_HOLE_ROWS
 from .timing.series import Series
 
@@ -21,6 +26,58 @@ COARSEST_STEP = TURN / 32  # a vector that turns by more in a row is not average
 BLOCK_ROWS = (32, 1024)  # over which its mean step is taken
 # In rad. A negative sequence of 80 % moves the vector's angle by less.
 MOST_RIPPLE = 1.0
+
+
+def substitute_angle(
+    series: Mapping[str, Series], how: Conventions, notes: list[str]
+) -> tuple[Series, str]:
+    """Return an angle whose q axis follows the voltages, or else the currents, and say which."""
+    if "i_d" in series or "v_d" in series:
+        raise LogMistake("Signals in dq need their angle. Name it with --columns theta=NAME.")
+    quantity = "v" if any_voltage(series) else "i"
+    own = {re.sub("^(duty|gate)", "v", role): each for role, each in series.items()}
+    own = {role: each for role, each in own.items() if QUANTITY[role] == quantity}
+    first = next(iter(own.values()))
+    if first.is_even:
+        signals = {role: each.straight(first.times) for role, each in own.items()}
+    else:
+        even = np.arange(first.times[0], first.times[-1], first.period)
+        first = first._replace(times=even, is_even=True)
+        starts = first.times - first.period / 2 * (not how.held_voltage or quantity == "i")
+        signals = {role: each.means(starts, first.period, False) for role, each in own.items()}
+    order = how.voltage_order if quantity == "v" else how.current_order
+    vector = frames.reordered(frames.space_vector(quantity, signals)[0], order)
+    angle, source = angle_along(first._replace(values=vector)), WORDS[quantity]
+    if angle is None:
+        raise LogMistake(
+            f"The log has no angle, and its {source} do not turn steadily for "
+            f"{FEWEST_REVOLUTIONS} revolutions, so they give none. Check their columns, or name "
+            "the angle with --columns theta=NAME."
+        )
+    note = f"The log has no angle, so one was taken from the {source}. It is not the rotor's."
+    if len(angle.times) < len(first.times):
+        note += f" Where the {source} stop, reverse, jump or are too weak, there is none."
+    notes.append(note)
+    late = (how.voltage_delay + first.period / 2 * how.held_voltage) * (quantity == "v")
+    return angle._replace(values=_delayed(angle, late) + how.angle_offset), source
+
+
+def flow_of_power(currents: Values, voltages: Values) -> str:
+    """Without the rotor's angle, only the user can tell whether the currents' sign is right."""
+    watts = 1.5 * np.vdot(currents, voltages).real / len(currents)
+    flow = "takes {:.0f} W, as a motor" if watts >= 0 else "gives {:.0f} W, as a generator"
+    return (
+        f"As read, the machine {flow.format(abs(watts))} does. If that is the wrong way round, "
+        "reverse the currents with --scale i=-1, or a fault is put in the wrong phase."
+    )
+
+
+def _delayed(angle: Series, seconds: float) -> Values:
+    """Return what a smooth angle was a moment earlier. Its rate within a hole is not known."""
+    rates = np.diff(angle.values) / np.diff(angle.times)
+    holes = angle.holes()
+    rates[holes] = rates[np.maximum(holes - 1, 0)]
+    return angle.values - seconds * np.append(rates, rates[-1])
 
 
 def angle_along(vector: Series) -> Series | None:

@@ -168,6 +168,8 @@ def _panels(channels: list[Channel], recording: Recording | None) -> dict[str, l
             Channel(0, f"{symbol}_{axis}", unit, "", values, t)
             for axis, values in zip("dq", table.T, strict=True)
         ]
+    if not recording.has_voltages:
+        del panels["dq voltages"]
     return panels | {"electrical speed": [Channel(0, "omega", "rad/s", "", recording.speeds, t)]}
 
 

@@ -74,3 +74,8 @@ def enough(quantity: str, present: Collection[str], stated: Collection[str]) -> 
         if len(found) >= form.least and required <= set(found):
             return found
     return []
+
+
+def any_voltage(roles: Collection[str]) -> bool:
+    """Whether there are voltages, or the inverter's signals that give them."""
+    return any(QUANTITY[role] in ("v", "duty") for role in roles)
