@@ -262,7 +262,6 @@ class Run:
             arguments = equation.arguments(
                 {}, states[path], Moment(time, time, grid.dt), model.input_shapes[path]
             )
-            if (method := self._print.blocks[path].equation("remark")) and (
-                remark := method(**arguments)
-            ):
+            block = self._print.blocks[path]._as_wired(model.parts[path].wired)
+            if (method := block.equation("remark")) and (remark := method(**arguments)):
                 yield f"{self._name(path)} {remark}"

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -161,6 +161,14 @@ class Schedule:
         """Return the slot of every state, in the memory's order."""
         slots = (slot for own in self._slots.values() for slot in own.values())
         return sorted(slots, key=lambda slot: slot.start)
+
+    def moves_by_margin(self, moved: Any) -> Iterator[Any]:
+        """Yield for each entry of each crossing() the sum over the states that its block jumps."""
+        for path in self.timing.jumping:
+            total = sum(
+                moved[slot.start : slot.stop].sum() for slot in self.state_slots["jump"][path]
+            )
+            yield from [total] * math.prod(self.model.event_shapes[path, "crossing"])
 
     def slot_at(self, index: int) -> Slot:
         """Return the slot of the state or latch that an element of the memory belongs to."""

@@ -1,12 +1,15 @@
 """When each block acts: on which ticks it samples, and whether it switches between them."""
 
+import operator
 from collections.abc import Collection, Hashable, Iterator, Mapping
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 
 from interturn.blocks.core.block import Block
-from interturn.blocks.general.events import Stop
+from interturn.blocks.general.events import Stop, Trigger
 from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.terminals import Terminal
@@ -81,6 +84,37 @@ class Timing:
             "derivative" in part.equations or part.has_jumps or part.gates
             for part in (parts[each] for each in reached & parts.keys())
         )
+
+    @cached_property
+    def _causes(self) -> list[tuple[set[str], set[str]]]:
+        """Groups of blocks whose jumps affect each other, in order, and the blocks before each."""
+        parts, flow = self._model.parts, self._model.graph.copy()
+        for path, part in parts.items():
+            triggers = [at.path for at in part.gates if isinstance(parts[at.path].block, Trigger)]
+            names = part.equations if triggers else ("crossing", "jump") * part.has_jumps
+            reads = [at for name in names for at in part.equations[name].inputs.values()]
+            for reader in triggers or [path] * part.has_jumps:
+                flow.add_edges_from((at, parts[reader].state) for at in (*reads, *part.gates))
+        groups, found = nx.condensation(flow), []
+        nearest: dict[int, set[str]] = {}
+        for group in nx.topological_sort(groups):
+            before = set().union(*(nearest[each] for each in groups.pred[group]))
+            states = (at.path for at in groups.nodes[group]["members"] if at.side == "state")
+            own = {path for path in states if parts[path].has_jumps}
+            nearest[group] = own or before
+            found += [(own, before)] * bool(own)
+        return found
+
+    def waiting(self, due: Mapping[str, Any]) -> dict[str, Any]:
+        """Return whether each block must wait for a jump upstream, given which are `due`.
+
+        Otherwise it would act on a value that lasts for no time.
+        """
+        waits: dict[str, Any] = {}
+        for own, before in self._causes:
+            upstream = (due[path] | waits[path] for path in sorted(before))
+            waits |= dict.fromkeys(own, reduce(operator.or_, upstream, np.False_))
+        return waits
 
     def _delayed_edges(self) -> Iterator[str]:
         """Yield a warning for each delay whose input can jump between ticks."""

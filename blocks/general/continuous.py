@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.block import Block, Labelled, Method, Shapes, Signal, States, joint_shape, spread
+from ..core.clock import Clock
 from ..core.look import Look, ratio, written
 from ..core.parameters import Array, Limit, Positive
 from ..core.ports import ANY, Port, Ports, shape_with
@@ -84,6 +85,7 @@ class Integrator(Labelled):
 
     def equation(self, name: str) -> Method | None:
         is_unused = name in ("crossing", "jump") and not (self._limited or self._resets)
+        is_unused |= name == "remark" and not self._resets
         return None if is_unused else super().equation(name)
 
     def initial_state(self, shapes: Shapes) -> States:
@@ -91,7 +93,7 @@ class Integrator(Labelled):
         if self._limited:
             states["pressing"] = 0.0  # 1 on the upper limit, and -1 on the lower
         if self._resets:
-            states["is_high"] = 0.0
+            states |= {"is_high": 0.0, "last_reset": -1.0, "reset_before": -1.0}
         return states
 
     def derivative(self, u: Signal, pressing: Signal = None) -> Signal:
@@ -113,27 +115,47 @@ class Integrator(Labelled):
         margins = [flips(is_high, reset)] if self._resets else []
         if self._limited:
             room = np.where(self._pressing(y, u), -1.0, np.minimum(self.upper - y, y - self.lower))
-            margins.append(np.where(pressing, pressing * u, room))
+            # A continued run may have other limits.
+            moved = np.abs(np.where(pressing > 0, self.upper, self.lower) - y) > 1e-12 * (
+                1 + np.abs(y)
+            )
+            margins.append(np.where(pressing, np.where(moved, -1.0, pressing * u), room))
         return np.concatenate([np.ravel(each) for each in margins])
 
     def jump(
         self,
         y: Signal,
         u: Signal,
+        t: Signal,
         is_high: Signal = None,
+        last_reset: Signal = None,
+        reset_before: Signal = None,
         reset: Signal = None,
         reset_to: Signal = None,
     ) -> States:
         modes = {}
         if self._resets:
             modes["is_high"] = np.where(reset > 0, 1.0, 0.0)
-            y = np.where(
-                modes["is_high"] > is_high, self.initial if reset_to is None else reset_to, y
-            )
+            rises = modes["is_high"] > is_high
+            y = np.where(rises, self.initial if reset_to is None else reset_to, y)
+            modes["last_reset"] = np.where(rises, t, last_reset)
+            modes["reset_before"] = np.where(rises, last_reset, reset_before)
         if self._limited:
             y = np.clip(y, self.lower, self.upper)
             modes["pressing"] = self._pressing(y, u)
         return {"y": y, **modes}
+
+    def remark(
+        self, is_high: Signal, last_reset: Signal, reset_before: Signal, clock: Clock
+    ) -> str | None:
+        crowded = (reset_before >= 0) & (last_reset - reset_before < clock.dt / 16)
+        if not np.any(lost := crowded & (is_high > 0) & (last_reset < clock.time - 2 * clock.dt)):
+            return None
+        return (
+            f"was reset ever faster until t = {np.extract(lost, last_reset).min():.6g} s. Then "
+            "`reset` stayed above 0, so it was not reset again. If that is a bounce, what follows "
+            "is wrong: stop the position with Integrator(lower=0), and wire minus it to `reset`."
+        )
 
     def _look(self) -> Look | None:
         return written(self.symbol, "limited") if self._limited else None

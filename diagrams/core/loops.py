@@ -16,9 +16,14 @@ from .equations import fitted
 from .terminals import Terminal
 
 MOST_ITERATIONS = 500
-# A point is a solution if Newton's step from it is below this share of it, or of 0.001.
+# A point is a solution if Newton's step from it is below this share of each entry.
 CLOSE_ENOUGH = 1e-9
-PROBE = 1e-7
+# Rounding may keep an entry that should be 0 from that. So a step that is this small, or this share
+# of all entries, will do once this many shorter ones have not helped.
+NOISE, TRIES_IN_NOISE = 1e-12, 20
+# How far exact slopes, and those by differences, may be off.
+SLOPE_ERROR, DIFFERENCE_ERROR = 1e-14, 1e-8
+PROBE, LEAST_PROBE = 1e-7, 1e-10
 
 Vector = Any
 Mapped = Callable[[Vector], Vector]
@@ -98,17 +103,20 @@ class Search(NamedTuple):
         # Where the loop's gain is 1 Newton has no step, and the search follows the loop itself.
         ahead = self.trial + np.where(has_slope, step, gap)
         following = np.where(is_better, ahead, (self.best + self.trial) / 2)
-        ends = _is_small(step, self.trial) | (self.left <= 1)
+        cost = np.where(
+            _is_noise(step, self.trial) & ~is_better, MOST_ITERATIONS / TRIES_IN_NOISE, 1
+        )
+        ends = (np.abs(step) <= CLOSE_ENOUGH * np.abs(self.trial)).all() | (self.left <= cost)
         return Search(
             np.where(ends, self.trial, following),
             np.where(is_better, self.trial, self.best),
             np.where(is_better, np.where(has_slope, 1, 1 + 1e-9) * residual, self.residual),
-            np.where(ends, 0.0, self.left - 1),
+            np.where(ends, 0.0, self.left - cost),
         )
 
 
-def _is_small(step: Vector, y: Vector) -> Any:
-    return np.abs(step).sum() <= CLOSE_ENOUGH * (np.abs(y).sum() + 1e-3)
+def _is_noise(step: Vector, y: Vector) -> Any:
+    return (np.abs(step) <= CLOSE_ENOUGH * np.abs(y) + NOISE * (1 + np.abs(y).sum())).all()
 
 
 def newton_step(gap: Vector, slopes: Any) -> Vector:
@@ -122,19 +130,28 @@ def newton_step(gap: Vector, slopes: Any) -> Vector:
         return gap * np.nan
 
 
+def if_determined(y: Vector, slopes: Any, error: float = SLOPE_ERROR) -> Vector:
+    """Return a solution, or NaN if the loop's gain is 1 but for the error of its slopes."""
+    shift = newton_step(error * (np.abs(slopes) @ np.abs(y)), slopes)
+    return y * np.where(np.abs(shift).sum() <= 0.1 * np.abs(y).sum(), 1.0, np.nan)
+
+
 def polished(y: Vector, step: Vector) -> Vector:
     """Take the last step. If it is not small there is no solution, and the result is NaN."""
-    return y + step * np.where(_is_small(step, y), 1.0, np.nan)
+    return y + step * np.where(_is_noise(step, y), 1.0, np.nan)
 
 
 def root_by_differences(mapped: Mapped, guess: Vector) -> Vector:
     """Solve y = u(y) on numbers, or return NaN."""
     search = Search.starting_at(guess)
     while search.left:
-        y = search.trial
-        u, probes = mapped(y), PROBE * (np.abs(y) + np.abs(y).mean() + 1e-3)
-        probes = np.exp2(np.ceil(np.log2(probes)))  # so that a gain of 1 comes out as 1
-        slopes = np.transpose([mapped(y + each) - u for each in np.diag(probes)]) / probes
-        step = newton_step(u - y, slopes)
+        y, u = search.trial, mapped(search.trial)
+        # A loop of tiny numbers needs a probe of their size, but rounding may swallow that.
+        for least in (np.fmin(np.abs(u - y), LEAST_PROBE), LEAST_PROBE):
+            # Powers of two make a gain of 1 come out as 1.
+            probes = np.exp2(np.ceil(np.log2(np.maximum(PROBE * np.abs(y), least))))
+            slopes = np.transpose([mapped(y + each) - u for each in np.diag(probes)]) / probes
+            if np.isfinite(step := newton_step(u - y, slopes)).all():
+                break
         search = search.after(u, step)
-    return polished(y, step)
+    return if_determined(polished(y, step), slopes, DIFFERENCE_ERROR)

@@ -27,7 +27,8 @@ class Part:
     """
 
     def __init__(self, path: str, block: Block, wired: Container[Terminal]) -> None:
-        block = block._as_wired([p for p in block.inputs if Terminal(path, p, "input") in wired])
+        self.wired = [port for port in block.inputs if Terminal(path, port, "input") in wired]
+        block = block._as_wired(self.wired)
         self.path, self.block = path, block
         self.gates: list[Terminal] = []
         self.is_triggered = False
@@ -36,7 +37,7 @@ class Part:
         self.state = Terminal(path, "", "state")
         ports: dict[str, Terminal | None] = {
             port: Terminal(path, port, "late" if port in self.lags else "input")
-            if Terminal(path, port, "input") in wired or port not in block.optional_inputs
+            if port in self.wired or port not in block.optional_inputs
             else None
             for port in self.inputs
         }

@@ -93,7 +93,12 @@ class Probes:
     def suspects(self, run: "Run") -> Any:
         """Mark the states whose errors may have added up to the tolerance."""
         share, ledger = DOUBT_OF_STIFF if self._stiff else DOUBT_OF_EXPLICIT, run.ledger
-        if self._stiff and ledger.steps * ledger.longest > MANY_STEPS * run.grid.steps:
+        ticks = run.grid.steps - run.grid.first
+        # Steps that end at an event say nothing of sharpness. A rejection costs two more steps.
+        steps = (
+            ticks / ledger.longest + 2 * ledger.rejections if ledger.method.events else ledger.steps
+        )
+        if self._stiff and steps * ledger.longest > MANY_STEPS * ticks:
             share = DOUBT_WITH_EDGES
         # Its estimates are blind to a fast source, and to jumps that come late.
         if (run.least_level and not self._stiff) or ledger.has_chattered:

@@ -9,7 +9,7 @@ from interturn.blocks.core.block import Signal
 from ..errors import BlockFailure
 from ..results.buffer import ResultBuffer
 from ..schedule import Schedule
-from ..stepping.events import INSET, bounded, midway, reach_of, root_and_dip
+from ..stepping.events import INSET, bounded, limit_and_reach, midway, root_and_dip
 from ..stepping.guard import ENDS
 from ..stepping.ledger import Ledger
 from ..stepping.methods import Vector
@@ -77,7 +77,8 @@ class EventInterpreter(Interpreter):
         ]
         if np.isnan(edges).any():
             raise NotFinite
-        ledger.reach = self._reach = reach_of(self._from, ledger.share, edges)[()]
+        ledger.limit, ledger.reach = limit_and_reach(self._from, ledger.share, edges)
+        self._reach = ledger.reach
         self._share = self._reach - self._from
         try:
             self._try_step(start)
@@ -92,7 +93,11 @@ class EventInterpreter(Interpreter):
         ends = [each.copy() for each in ledger.method.step(self, x, step)]
         middle = midway(x, self.first_rate, ends[0], step, ledger.method)
         stages = [self._in_step(*at, self._end_order) for at in ((0.5, middle), (1.0, ends[0]))]
-        ledger.root, ledger.dip = root_and_dip(*map(self._margins, (start, *stages)))
+        moves, margins = (
+            self._schedule.moves_by_margin(ledger.moved),
+            map(self._margins, (start, *stages)),
+        )
+        ledger.root, ledger.dip = root_and_dip(ledger.crowd, moves, *margins)
         for terminal, slot in self._enabled.items():
             for each in ends[:2]:
                 slot.write(each, stages[1].values[terminal])
@@ -119,12 +124,19 @@ class EventInterpreter(Interpreter):
         """Enter the jumps that are due, and return whether any are."""
         schedule, ledger = self._schedule, self._ledger
         margins = {path: self._margins_of(path, stage) for path in schedule.timing.jumping}
-        self.jumpers = [path for path, own in margins.items() if (own < 0).any()]
-        jumped = stage.memory[: schedule.continuous_size].copy()
+        due = {path: (own < 0).any() for path, own in margins.items()}
+        waiting = {} if ledger.crossed else schedule.timing.waiting(due)
+        self.jumpers = [path for path in due if due[path] and not waiting.get(path)]
+        jumped, parts = stage.memory[: schedule.continuous_size].copy(), self._model.parts
         self._move(
             "jump", {k: schedule.state_slots["jump"][k] for k in self.jumpers}, jumped, stage
         )
-        self._move("update", schedule.triggered, jumped, stage)
+        fired = {
+            path: slots
+            for path, slots in schedule.triggered.items()
+            if not any(waiting.get(gate.path) for gate in parts[path].gates)
+        }
+        self._move("update", fired, jumped, stage)
         for terminal, slot in self._fired.items():
             slot.write(jumped, stage.values[terminal])
         if not all(np.isfinite(each).all() for each in (jumped, *margins.values())):

@@ -34,24 +34,26 @@ GUIDED_TRIES = 12
 COARSENING = 8.0
 MOST_JUMPS_AT_ONCE = 200
 # So many events in a row, each within this share of a tick of the last, are chatter.
-CROWD, CLOSE = 16, 2.0**-10
-# For the rest of that tick, jumps are applied after short steps, wherever those end. The steps
-# shrink towards the next tick, so that what is recorded there has settled.
-CHATTER_STEP, LAST_CHATTER_STEP, CHATTER_TAPER = 2.0**-6, 2.0**-16, 1 / 16
+CROWD, CLOSE = 16, 2.0**-20
+# For the rest of that tick steps are short. If a block has just jumped, and its margin starts a step
+# at below this share of its move, that is not followed: it jumps again wherever the step ends.
+AT_ZERO = 1e-4
+# Those steps shrink towards the next tick or edge, so that what is seen there has settled.
+CHATTER_STEP, CHATTER_TAPER, LAST_CHATTER_STEP = 2.0**-6, 2.0**-4, 2.0**-16
+EARLIEST_DIP = 2.0**-10
 # A step's first and last stage lie this share of their time inside it, and so see no edge early.
 INSET = 2.0**-50
 # An infinite margin is as good as this one, and leaves the arithmetic finite.
 WIDEST_MARGIN = 1e100
 
 
-def reach_of(progress: Any, share: Any, edges: Iterable[Any]) -> Any:
-    """Return the progress at a step's end. The `edges` are shares of the tick too."""
+def limit_and_reach(progress: Any, share: Any, edges: Iterable[Any]) -> tuple[Any, Any]:
+    """Return the progress at the next edge or tick, and at the step's end. `edges` are in ticks."""
     limit: Any = 1.0
-    passed = progress + GRID_TOLERANCE / 2
     for edge in edges:
-        limit = smaller(np.where(edge > passed, edge, NOWHERE), limit)
+        limit = smaller(np.where(edge > progress + GRID_TOLERANCE / 2, edge, NOWHERE), limit)
     limit = np.where(limit < 1 - GRID_TOLERANCE / 2, limit, 1.0)
-    return np.where(progress + share < limit - SLIVER, progress + share, limit)
+    return limit, np.where(progress + share < limit - SLIVER, progress + share, limit)
 
 
 def midway(x: Vector, rate: Vector, end: Vector, step: Any, method: Method) -> Vector:
@@ -64,26 +66,32 @@ def bounded(margins: Vector) -> Vector:
     return np.clip(margins, -WIDEST_MARGIN, WIDEST_MARGIN)
 
 
-def root_and_dip(starts: Vector, middles: Vector, ends: Vector) -> tuple[Any, Any]:
-    """Fit a parabola to each margin. Return where the first that ends below 0 passes 0, and where
-    the first of the others comes near it and turns back."""
+def root_and_dip(crowd: Any, moves: Iterable[Any], *margins: Vector) -> tuple[Any, Any]:
+    """Return where the first margin that ends below 0 passes 0, and where the first of the others
+    comes near it and turns back.
+
+    Each gets a parabola through the step's start, middle and end. `moves` is 0 for each margin
+    whose block has not just jumped.
+    """
     root = dip = NOWHERE
-    for start, middle, end in zip(starts, middles, ends, strict=True):
+    for moved, start, middle, end in zip(moves, *margins, strict=True):
         a = 2 * (start - 2 * middle + end)
         b = end - start - a
         discriminant = b * b - 4 * a * start
         spread = np.sqrt(larger(discriminant, 0.0))
         zero = np.where(b > 0, (b + spread) / (-2 * a), 2 * start / (spread - b))
+        is_followed = (crowd <= CROWD) | (moved == 0) | (start > AT_ZERO * (abs(middle) + abs(end)))
+        zero = np.where(is_followed, zero, 1.0)
         root = smaller(np.where(end < 0, smaller(larger(zero, 0.0), 1.0), NOWHERE), root)
         # Near enough is within a quarter of the parabola's sag.
-        is_near = (end >= 0) & (b < 0) & (-b < 2 * a) & (4 * discriminant > -a * a)
-        dip = smaller(np.where(is_near, larger(-b / (2 * a), CLOSE), NOWHERE), dip)
+        is_near = is_followed & (end >= 0) & (b < 0) & (-b < 2 * a) & (4 * discriminant > -a * a)
+        dip = smaller(np.where(is_near, larger(-b / (2 * a), EARLIEST_DIP), NOWHERE), dip)
     return root, dip
 
 
 def forget(c: Any, method: Method) -> dict[str, Any]:
     """Begin a tick with no knowledge of the last."""
-    cleared = dict.fromkeys(("tries", "repeats", "crowd"), 0.0)
+    cleared = dict.fromkeys(("tries", "crossed", "repeats", "crowd"), 0.0)
     return {"stride": c.longest, "beyond": NOWHERE, "resolution": RESOLUTION, **cleared}
 
 
@@ -96,7 +104,7 @@ def steer(c: Any, method: Method) -> dict[str, Any]:
 
     overshoots = is_past & (taken * (1 - c.root) > c.resolution)
     dips = (c.tries == 0) & (c.dip < c.root)
-    seeks = steps & is_accurate & (overshoots | dips) & (c.crowd <= CROWD)
+    seeks = steps & is_accurate & (overshoots | dips)
     accepted, rejected = steps & is_accurate & ~seeks, steps & ~is_accurate
     progress = np.where(accepted, c.reach, c.progress)
 
@@ -118,8 +126,8 @@ def steer(c: Any, method: Method) -> dict[str, Any]:
     back = np.where(is_guided, taken * c.root + resolution / 2, taken / 2)
     ahead = larger((beyond - progress) * np.where(is_guided, 1.0, 0.5), resolution)
     share = np.where(seeks, np.where(dips, taken * c.dip, back), smaller(ahead, stride))
-    tapered = larger(CHATTER_TAPER * (1 - progress), LAST_CHATTER_STEP)
-    chatter = smaller(smaller(tapered, CHATTER_STEP * c.longest), stride)
+    tapered = larger(CHATTER_TAPER * (c.limit - progress), LAST_CHATTER_STEP)
+    chatter = smaller(smaller(tapered, CHATTER_STEP) * c.longest, share)
 
     counted = counts(c, np.where(steps, 1.0, 0.0))
     is_hopeless = rejected & (taken <= 2 * c.shortest) & (c.worst >= HOPELESS)
@@ -133,10 +141,12 @@ def steer(c: Any, method: Method) -> dict[str, Any]:
         "beyond": beyond,
         "tries": tries,
         "resolution": resolution,
+        "crossed": np.where(accepted, 1.0 * is_past, np.where(jumps, 0.0, c.crossed)),
         "repeats": repeats,
         "last_jump": np.where(jumps, c.progress, c.last_jump),
         "crowd": crowd,
         "has_chattered": np.where(crowd > CROWD, 1.0, c.has_chattered),
+        "rejections": c.rejections + rejected,
         "jumps": np.where(jumps, 1.0, 0.0),
         **counted,
     }
@@ -146,5 +156,8 @@ def land(c: Any, method: Method) -> dict[str, Any]:
     """If jumps were due, move the states. No step was taken, so none has an error."""
     return {
         "current": np.where(c.jumps, c.jumped, c.current),
+        "moved": np.where(
+            c.accepted, 0.0, c.moved + np.where(c.jumps, c.jumped != c.current, False)
+        ),
         "excess": np.where(c.jumps, 0.0, c.excess),
     }

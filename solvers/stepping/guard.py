@@ -54,6 +54,7 @@ PER_STATE = (
     "rough_steps",  # in this tick, counting only those whose length it limits
     "doubt",  # the sum of the steps' estimated errors
     "jumped",  # where the jumps that are due take it
+    "moved",  # how often they have moved it since the last step
 )
 PER_RUN = (
     "tolerance",  # for one step
@@ -70,6 +71,7 @@ PER_RUN = (
     "latest_attempts",  # in the last tick that took any
     # The rest is for `events`.
     "jumps",  # whether any are due, in place of a step
+    "limit",  # the progress at the next known edge, or 1
     "reach",  # the progress at the step's end
     "root",  # the share of the step at which the first crossing lies
     "dip",  # the same, for where a crossing may have come and gone
@@ -77,10 +79,12 @@ PER_RUN = (
     "beyond",  # a progress that is known to be past a crossing
     "tries",  # at finding it
     "resolution",  # to which it must be found
+    "crossed",  # whether a step has just ended past one, so that all jumps are due to real values
     "repeats",  # of jumps at this instant
     "last_jump",  # its progress
     "crowd",  # how many events in a row have come close together
     "has_chattered",
+    "rejections",  # of steps for their error, in the whole run
     "may_stop",  # whether a Stop block ends the run
 )
 ENDS = PER_STATE[1:4]  # what a method returns

@@ -137,12 +137,26 @@ def test_it_follows_the_solution_that_it_began_with(run):
         (lambda y, r: np.where(r > 0.25, np.where(y > 0, -1.0, 1.0), 0.0), 0.3),
         (lambda y, r: np.where(r > 0.25, 1.0, 0.5) * y + 1, 0.3),
         (lambda y, r: y + 0 * r, 0),
+        (lambda y, r: 0.7 * y + 0.2 * y + 0.1 * y + 1 + r, 0),
+        (lambda y, r: np.array([[0.3, 0.7], [0.1, 0.9]]) @ (y * np.ones(2)) + [1, 0] + r, 0),
+        (lambda y, r: y + np.exp(-y) + r, 0),
     ],
 )
 def test_a_loop_with_no_single_solution_stops_with_its_name_and_the_time(run, function, time):
     with pytest.raises(SimulationError, match="its loop has no solution") as caught:
         run(solving(function, Ramp()), 1, 0.1)
     assert (caught.value.block, caught.value.time) == ("y", time)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e-12, 1, 1e12])
+def test_the_size_of_the_numbers_does_not_matter(run, scale):
+    result = run(solving(lambda y, r: r - 3 * y - y**2 / r, Constant([scale, 1]), [0, 0]), 0, 1)
+    assert_close(result["y"][0] / [scale, 1], [math.sqrt(5) - 2] * 2)
+
+
+def test_a_solution_of_zero_is_found_through_rounding_noise(run):
+    result = run(solving(lambda y, r: (r - 3 * np.tanh(y) + 0.1) - r - 0.1, Sine(50), 1), 1, 0.05)
+    assert np.abs(result["y"]).max() < 1e-12
 
 
 def test_a_block_in_python_takes_the_loop_to_the_interpreter():

@@ -110,6 +110,13 @@ def test_parameters_and_dt_may_change_at_the_joint(run):
     assert_close(result["y"], 1 - np.exp(-1 - 3 * (result.t - 1)), 1e-9)
 
 
+@pytest.mark.parametrize(("upper", "expected"), [(2, [1, 1.5, 2, 2]), (0.5, [0.5] * 4)])
+def test_an_integrator_on_its_limit_notices_a_new_one(run, upper, expected):
+    diagram = Diagram({"u": Constant(1), "y": Integrator(upper=1)}, ["u -> y"])
+    result = run(diagram.with_parameters({"y.upper": upper}), 3.5, 0.5, start=run(diagram, 2, 0.5))
+    assert_close(result["y"], expected)
+
+
 def test_a_new_block_starts_afresh_and_is_named():
     more = lag().add({"area": Integrator(5)}, ["u -> area"])
     with pytest.warns(SimulationWarning, match="holds no state of 'area'"):

@@ -10,7 +10,7 @@ from interturn.blocks.core.block import Signal
 from interturn.blocks.core.primitives import row
 
 from ...history import History
-from ...stepping.events import INSET, bounded, midway, reach_of, root_and_dip
+from ...stepping.events import INSET, bounded, limit_and_reach, midway, root_and_dip
 from ...stepping.guard import ROW_PADDING
 from ...stepping.methods import Ends, Vector
 from ..graph import ZERO, Node
@@ -34,36 +34,51 @@ class EventTick(Tick):
         self._moment = self._moment._replace(t=self._t, step_time=self._time_at(begun))
 
     def _before_step(self) -> None:
-        graph, schedule = self.graph, self._schedule
+        schedule = self._schedule
         self.row = self._once(self.row)  # lanes end their jumps at different passes
         edges = [
             (time - self._tick_time) / self._dt
             for path in schedule.timing.edged
             for time in self._event_values(path, "edge_times", None)
         ]
-        self._reach = self._progress.lift(reach_of(self._progress, self.share, edges))
+        self._limit, self._reach = limit_and_reach(self._progress, self.share, edges)
         self._taken = self._reach - self._progress
         self._step = self._taken * self._dt
 
         self._margins: list[Node] = []
-        jumped, due = self._memory[: self.continuous_size].copy(), []
-        for path, slots in schedule.state_slots["jump"].items():
-            when = self._when(path)
-            margins = bounded(self._event_values(path, "crossing", when))
-            margins = margins if when is None else np.where(when, margins, 1.0)
-            self._margins += nodes_of(graph, margins)
-            due.append(functools.reduce(operator.or_, margins < 0))
-            results = self._trace(self._model.parts[path].equations["jump"], due[-1])
-            for slot, value in zip(slots, results, strict=True):
-                slot.write(jumped, np.where(due[-1], value, slot.read(self._memory)))
-        updated = iter(self._moves("update", schedule.triggered))
-        for slot in (each for slots in schedule.triggered.values() for each in slots):
-            slot.write(jumped, symbols_of(graph, [next(updated) for _ in range(slot.size)]))
+        due = {path: self._is_due(path) for path in schedule.timing.jumping}
+        any_due = functools.reduce(operator.or_, due.values()).node if due else ZERO
+        self._note_jumps(any_due, self._jumped(due), [bounded(each).node for each in edges])
+
+    def _is_due(self, path: str) -> Any:
+        when = self._when(path)
+        margins = bounded(self._event_values(path, "crossing", when))
+        margins = margins if when is None else np.where(when, margins, 1.0)
+        self._margins += nodes_of(self.graph, margins)
+        return functools.reduce(operator.or_, margins < 0)
+
+    def _jumped(self, due: dict[str, Any]) -> list[Node]:
+        schedule, parts = self._schedule, self._model.parts
+        jumped, has_crossed = (
+            self._memory[: self.continuous_size].copy(),
+            self._cell("crossed", 0) > 0,
+        )
+        may = {path: has_crossed | ~waits for path, waits in schedule.timing.waiting(due).items()}
+
+        def move(name: str, path: str, when: Any) -> None:
+            results = self._trace(parts[path].equations[name], when)
+            for slot, value in zip(schedule.state_slots[name][path], results, strict=True):
+                slot.write(jumped, np.where(when, value, slot.read(self._memory)))
+
+        for path in due:
+            move("jump", path, due[path] & may[path])
+        for path in schedule.triggered:
+            gates = (may[gate.path] for gate in parts[path].gates)
+            move("update", path, functools.reduce(operator.and_, gates, self._when(path)))
         for terminal, slot in schedule.latches.items():
-            if self._model.parts[terminal.path].is_triggered:
+            if parts[terminal.path].is_triggered:
                 slot.write(jumped, self._values[terminal])
-        any_due = functools.reduce(operator.or_, due).node if due else ZERO
-        self._note_jumps(any_due, nodes_of(graph, jumped), [bounded(each).node for each in edges])
+        return nodes_of(self.graph, jumped)
 
     def _event_values(self, path: str, name: str, when: Any) -> Vector:
         (values,) = self._trace(self._model.parts[path].equations[name], when)
@@ -90,8 +105,13 @@ class EventTick(Tick):
         graph, x, end = self.graph, symbols_of(self.graph, self._x), ends[0]
         middle = midway(x, self.first_rate, end, self._step, self.method)
         margins = (self._in_step(self._margins, *each) for each in ((0.5, middle), (1.0, end)))
-        root, dip = root_and_dip(symbols_of(graph, self._margins), *margins)
-        for name, value in (("reach", self._reach), ("root", root), ("dip", dip)):
+        moved = np.array([self._cell("moved", 0, k) for k in range(len(x))], dtype=object)
+        moves = self._schedule.moves_by_margin(moved)
+        root, dip = root_and_dip(
+            self._cell("crowd", 0), moves, symbols_of(graph, self._margins), *margins
+        )
+        found = {"limit": self._limit, "reach": self._reach, "root": root, "dip": dip}
+        for name, value in found.items():
             self._enter(name, dict.fromkeys(range(ROW_PADDING), *nodes_of(graph, value)))
         # An enabled block's outputs keep what they were as its last step ended.
         latched = [each.copy() for each in ends[:2]]

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interturn.blocks.core.block import Signal
-from interturn.diagrams.core.loops import Loop, Mapped, Search, Vector, newton_step, polished
+from interturn.diagrams.core.loops import (
+    Loop,
+    Mapped,
+    Search,
+    Vector,
+    if_determined,
+    newton_step,
+    polished,
+)
 from interturn.diagrams.core.terminals import Terminal
 
 from ..derivatives import jacobian
@@ -75,14 +83,17 @@ def _root(graph: Graph, mapped: Mapped, guess: Vector) -> Vector:
     u = nodes_of(graph, mapped(symbols_of(graph, y)))
     slopes = [row.get(k, ZERO) for row in jacobian(graph, u, y) for k in range(len(y))]
 
+    def matrix(slopes: list[Node]) -> Any:
+        return symbols_of(graph, slopes, (len(y), len(y)))
+
     def step_at(point: list[Node], slopes: list[Node]) -> Vector:
         back = graph.substitute(u, dict(zip(y, point, strict=True)))
         gap = symbols_of(graph, back) - symbols_of(graph, point)
-        return newton_step(gap, symbols_of(graph, slopes, (len(y), len(y))))
+        return newton_step(gap, matrix(slopes))
 
     inside = set(_depending(graph, u + slopes, y))
     if inside.isdisjoint(slopes) and all(graph.ops[node] in _LINEAR for node in inside):
-        return step_at([ZERO] * len(y), slopes)
+        return if_determined(step_at([ZERO] * len(y), slopes), matrix(slopes))
 
     start = Search.starting_at(guess)
     first = [node for each in start for node in nodes_of(graph, each)]
@@ -94,8 +105,9 @@ def _root(graph: Graph, mapped: Mapped, guess: Vector) -> Vector:
     varying = list(dict.fromkeys(node for node in slopes if node in inside))
     ends = _iterate(graph, state, first, following + varying, more=following[-1])
     solution, settled = ends[: len(y)], dict(zip(varying, ends[len(state) :], strict=True))
-    step = step_at(solution, [settled.get(node, node) for node in slopes])
-    return polished(symbols_of(graph, solution), step)
+    slopes = [settled.get(node, node) for node in slopes]
+    step = step_at(solution, slopes)
+    return if_determined(polished(symbols_of(graph, solution), step), matrix(slopes))
 
 
 def _depending(graph: Graph, roots: list[Node], leaves: list[Node]) -> list[Node]:

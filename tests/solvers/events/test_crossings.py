@@ -312,3 +312,31 @@ def test_a_sweep_reports_the_values_at_each_stop():
 def test_levels_that_cannot_be_meant_are_refused(make):
     with pytest.raises(ParameterError):
         make()
+
+
+def test_a_crossing_is_seen_even_where_a_jump_upstream_undoes_it(run):
+    diagram = Diagram({"ball": Ball(), "stop": Stop(below=0)}, ["ball.h -> stop"])
+    assert run(diagram, 5, 0.1)["stop"][-1] == pytest.approx(math.sqrt(2 / G), abs=1e-12)
+
+
+def test_a_ball_that_falls_through_the_floor_at_its_last_bounce_says_so():
+    with pytest.warns(SimulationWarning, match=r"'v'.*until t = 4.06.*Integrator\(lower=0\)"):
+        it.simulate(wired_ball().replace("h", Integrator(1)), 6, 0.01)
+
+
+@pytest.mark.parametrize("beside_chatter", [False, True])
+def test_a_thousand_regular_events_in_a_tick_are_no_chatter(beside_chatter):
+    blocks = {"x": ODE(lambda x, on: 1 - 3 * on), "on": Relay(0, 1e-4), "time": Integrator()}
+    blocks |= {"ball": Ball(0.1)} if beside_chatter else {}
+    result = it.simulate(Diagram(blocks, ["x -> on -> x", "on -> time"]), 0.9, 0.075)
+    assert_close(result["time"], result.t / 3, 1e-8)
+
+
+def test_a_diode_in_a_fast_converter_does_not_depend_on_dt():
+    blocks = {"duty": Constant(0.3), "gate": it.blocks.PWM(1e-5), "i": Integrator(lower=0)}
+    blocks |= {"di": Function(lambda gate, v: (12 * gate - v) / 1e-5)}
+    blocks |= {"v": ODE(lambda x, i: (i - x / 50) / 1e-4)}
+    buck = Diagram(blocks, ["duty -> gate -> di.gate", "di -> i -> v -> di.v"])
+    # In discontinuous conduction, with K = 2 L / (R T).
+    expected = 12 * 2 / (1 + math.sqrt(1 + 4 * 0.04 / 0.3**2))
+    assert it.simulate(buck, 0.04, 5e-3)["v"][-1] == pytest.approx(expected, rel=2e-3)

@@ -129,3 +129,28 @@ def test_gates_work_in_sweeps_and_files(tmp_path):
 def test_what_cannot_pause_is_refused_by_name(subsystem, message):
     with pytest.raises(DiagramError, match=message):
         driven(subsystem, Step(), Ramp()).check()
+
+
+def test_nothing_acts_on_a_value_that_lasts_for_no_time(run):
+    """`gap` is 1 only while one relay has switched and the one behind it has not."""
+    blocks = {"u": Pulse(0, 0.15, period=0.3), "a": Relay(0.5, 0.5), "b": Relay(0.5, 0.5)}
+    blocks |= {"gap": Sum("+-"), "count": counter(Trigger()), "stop": it.blocks.Stop()}
+    blocks |= {"one": Constant(1), "area": Integrator(), "pwm": it.blocks.PWM(0.3)}
+    wires = ["u -> a -> b -> gap.in2", "a -> gap.in1", "gap -> count.on", "one -> count.u"]
+    wires += ["gap -> stop", "gap -> area.reset", "one -> area", "b -> pwm"]
+    result = run(Diagram(blocks, wires), 1, 0.1)
+    assert (result.t[-1], result["count"][-1], result["pwm"].min()) == (1, 0, 1)
+    assert_close(result["area"], result.t)
+
+
+def test_a_trigger_reads_what_has_settled_and_fires_once(run):
+    blocks = {"u": Sine(phase=-1), "a": Relay(0, 0), "b": Relay(0.5, 0.5), "c": Relay(0.5, 0.5)}
+    wires = ["u -> a -> b -> c -> count.u", "u -> count.on"]
+    assert run(Diagram(blocks | {"count": counter(Trigger())}, wires), 3, 0.1)["count"][-1] == 13
+
+
+def test_a_trigger_that_resets_an_integrator_reads_it_first(run):
+    capture = gated(Trigger(), SampleHold()).rewire(outputs={"now": "gate"})
+    diagram = driven(capture, Pulse(0.13, 0.01, period=0.13), Integrator())
+    diagram = diagram.add({"one": Constant(1)}, ["one -> u", "y.now -> u.reset"])
+    assert_close(run(diagram, 1, 0.25)["y.y"], [0, 0.13, 0.13, 0.13, 0.13])
