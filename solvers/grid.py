@@ -48,8 +48,9 @@ class Grid:
             raise refusal("simulate", "dt", dt, f"Give a step no longer than t_end, {t_end}.")
         self.first, rest = self.split(t_start)
         if rest:
-            step = self.step_that_fits([t_start])
-            remedy = f"The start, at t = {t_start:.12g} s, must be on a tick. dt = {step} would do."
+            remedy = (
+                f"The start, at t = {t_start:.12g} s, must be on a tick. Give a dt that divides it."
+            )
             raise refusal("simulate", "dt", dt, remedy)
         if self.first > self.steps:
             remedy = f"Give the absolute time of the end. The start is at t = {t_start:.12g} s."

@@ -1,12 +1,14 @@
 """Taking a run's snapshot, and starting another run from it or from an operating point."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from interturn.blocks.core.block import Block
 from interturn.blocks.core.parameters import ParameterError, refusal
 from interturn.blocks.core.ports import describe_shape
+from interturn.blocks.general.lti import LTI
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.terminals import join
 
@@ -17,6 +19,7 @@ from .results.snapshot import Entry, Snapshot
 from .schedule import Schedule
 from .stepping.guard import FIRST_ALLOWANCE
 from .stepping.ledger import Ledger
+from .tracing.fingerprint import Fingerprint
 
 MOST_NAMED = 5
 
@@ -47,10 +50,13 @@ def _at_rest(point: OperatingPoint) -> Snapshot:
             entries.append(Entry(name, is_output, np.shape(value), len(numbers)))
             numbers += np.ravel(value).tolist()
     rows = np.array([numbers, np.abs(numbers), np.zeros(len(numbers))])
-    return Snapshot(point.time, None, False, tuple(entries), rows, of=point.diagram)
+    forms = _forms(Fingerprint(point.diagram).blocks)
+    return Snapshot(point.time, None, False, tuple(entries), rows, {}, forms, point.diagram)
 
 
-def snapshot_of(schedule: Schedule, ledger: Ledger, tick: int) -> Snapshot:
+def snapshot_of(
+    schedule: Schedule, ledger: Ledger, tick: int, blocks: Mapping[str, Block]
+) -> Snapshot:
     """Return a run as it stands at the start of a tick."""
     numbers, count = np.zeros((3, schedule.size)), schedule.continuous_size
     numbers[0], numbers[1, :count] = schedule.at(tick)[: schedule.size], ledger.size
@@ -61,10 +67,24 @@ def snapshot_of(schedule: Schedule, ledger: Ledger, tick: int) -> Snapshot:
         for late, history in schedule.histories.items()
     }
     grid = schedule.grid
-    return Snapshot(grid.time(tick), grid.dt, ledger.method.stiff, schedule.entries, numbers, pasts)
+    return Snapshot(
+        grid.time(tick),
+        grid.dt,
+        ledger.method.stiff,
+        schedule.entries,
+        numbers,
+        pasts,
+        _forms(blocks),
+    )
 
 
-def restore(snapshot: Snapshot, schedule: Schedule, diagram: Diagram) -> tuple[Any, list[str]]:
+def _forms(blocks: Mapping[str, Block]) -> dict[str, list[float]]:
+    return {path: block._form() for path, block in blocks.items() if isinstance(block, LTI)}
+
+
+def restore(
+    snapshot: Snapshot, schedule: Schedule, diagram: Diagram, blocks: Mapping[str, Block]
+) -> tuple[Any, list[str]]:
     """Fill a run's memory and delays by name. Return the guard's rows, and any warning."""
     within = "" if snapshot.of is None else _place_of(snapshot.of, diagram)
     given = {(join(within, each.name), each.is_output): each for each in snapshot.entries}
@@ -75,7 +95,7 @@ def restore(snapshot: Snapshot, schedule: Schedule, diagram: Diagram) -> tuple[A
         if path in schedule.timing.stops:  # it would stop the run again at once
             continue
         if (entry := given.get(own[:2])) is None:
-            missing += [path] * (not own.is_output or not _samples_at_once(schedule, path))
+            missing += [own.name] * (not own.is_output or not _samples_at_once(schedule, path))
             continue
         if entry.shape != own.shape:
             shapes = f"{describe_shape(entry.shape)} there, and {describe_shape(own.shape)} here"
@@ -91,16 +111,28 @@ def restore(snapshot: Snapshot, schedule: Schedule, diagram: Diagram) -> tuple[A
         elif str(late) in snapshot.pasts:
             _refill(history, late.path, snapshot.pasts[str(late)], snapshot, schedule)
         else:
-            missing.append(late.path)
+            missing.append(str(late))
             continue
         found = True
     schedule.memory[:] = rows[0]
-    names = ", ".join(f"'{path}'" for path in sorted(set(missing))[:MOST_NAMED])
+    names = ", ".join(f"'{name}'" for name in sorted(set(missing))[:MOST_NAMED])
     names += " and others" * (len(set(missing)) > MOST_NAMED)
     if missing and not found:
         raise ParameterError(f"simulate: `start` is of another diagram: it lacks {names}.")
-    cautions = [f"`start` holds no state of {names}. Each begins as it would at t = 0."]
-    return rows[1:, : schedule.continuous_size], cautions if missing else []
+    cautions = [f"`start` holds no value for {names}. Each begins as it would at t = 0."] * bool(
+        missing
+    )
+    cautions += [
+        f"'{path}' (LTI) has another transfer function than in `start`, so its states mean "
+        "something else, and its output may jump. Use a StateSpace whose states keep their meaning."
+        for path, form in _forms(blocks).items()
+        if not within and not _is_alike(snapshot.forms.get(path, form), form)
+    ]
+    return rows[1:, : schedule.continuous_size], cautions
+
+
+def _is_alike(one: list[float], other: list[float]) -> bool:
+    return len(one) == len(other) and np.allclose(one, other, rtol=1e-9, atol=0)
 
 
 def _place_of(wanted: Diagram, diagram: Diagram) -> str:

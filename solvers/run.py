@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from interturn.blocks.core.parameters import checked, instance, one_of
+from interturn.blocks.core.parameters import checked, instance, one_of, refusal
 from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.equations import Moment
 from interturn.diagrams.core.model import Model
@@ -33,7 +33,7 @@ from .settings import Settings
 from .stepping.guard import BATCH
 from .stepping.ledger import Ledger
 from .stepping.methods import METHODS, STIFF_METHOD, Method
-from .timing import structure_of
+from .timing import MOST_TICKS_WITH_EVENTS, structure_of
 from .tracing.fingerprint import Fingerprint
 from .tracing.graph import TooLargeError
 
@@ -86,9 +86,12 @@ class Run:
                     f"{self._name(path)} falls back to the interpreter, which is slow, "
                     f"because {reason}."
                 )
+        if self.schedule.timing.has_events and grid.steps > MOST_TICKS_WITH_EVENTS:
+            remedy = f"Events can be placed only up to tick {MOST_TICKS_WITH_EVENTS:,}. Raise dt."
+            raise refusal("simulate", "t_end", settings.t_end, remedy)
         cautions, guarded = self.schedule.model.cautions + self.schedule.timing.cautions, None
         if settings.start:
-            guarded, more = restore(settings.start, self.schedule, diagram)
+            guarded, more = restore(settings.start, self.schedule, diagram, self._print.blocks)
             cautions += more
         self.cautions += map(SimulationWarning, cautions)
         x = self.schedule.memory[0, : self.schedule.continuous_size]
@@ -226,7 +229,9 @@ class Run:
         self.ledger.review(self.schedule.memory, self.engine.tick, at_end=True)
         if is_fine:
             last = min(self.engine.ticks_done, self.grid.steps)
-            return self._result(self._notes(), snapshot_of(self.schedule, self.ledger, last))
+            return self._result(
+                self._notes(), snapshot_of(self.schedule, self.ledger, last, self._print.blocks)
+            )
         failure = failure or self._diagnose()
         time = self.grid.time(self.engine.tick)
         raise SimulationError(

@@ -16,6 +16,8 @@ from interturn.diagrams.core.terminals import Terminal
 
 from .grid import Grid
 
+# Beyond so many ticks, a float is too coarse to tell which side of an edge a time is on.
+MOST_TICKS_WITH_EVENTS = 4 * 10**9
 # As a share of a tick. Edges that are much closer together than this count as one.
 SHORTEST_PULSE = 1e-4
 
@@ -25,6 +27,14 @@ class Period(NamedTuple):
 
     ticks: int
     offset: int
+
+
+class Group(NamedTuple):
+    """Blocks that jump together, those that jump just `before` them, and all in their `loop`."""
+
+    own: set[str]
+    before: set[str]
+    loop: set[str]
 
 
 def structure_of(blocks: Mapping[str, Block], grid: Grid) -> Hashable:
@@ -45,7 +55,7 @@ class Timing:
     """
 
     def __init__(self, model: Model, grid: Grid, events: bool = True) -> None:
-        self._model = model
+        self._model, self._start = model, grid.time(grid.first)
         parts = model.parts
         sampled = [
             path
@@ -62,7 +72,7 @@ class Timing:
         ]
         self.edged = [path for path in self._off_ticks if events and self.acts_within_ticks(path)]
         self.has_events = bool(self.jumping or self.edged)
-        self.cautions = list(self._delayed_edges())
+        self.cautions = [*self._delayed_edges(), *self._sampled_twice(sampled)]
         self.periods: dict[str, Period] = {}
         if problems := [*self._count_ticks(sampled, grid), *self._too_short(sampled, grid)]:
             raise DiagramError(*problems)
@@ -86,8 +96,8 @@ class Timing:
         )
 
     @cached_property
-    def _causes(self) -> list[tuple[set[str], set[str]]]:
-        """Groups of blocks whose jumps affect each other, in order, and the blocks before each."""
+    def _groups(self) -> list[Group]:
+        """The blocks with jumps, in the order in which they affect each other at one instant."""
         parts, flow = self._model.parts, self._model.graph.copy()
         for path, part in parts.items():
             triggers = [at.path for at in part.gates if isinstance(parts[at.path].block, Trigger)]
@@ -95,14 +105,14 @@ class Timing:
             reads = [at for name in names for at in part.equations[name].inputs.values()]
             for reader in triggers or [path] * part.has_jumps:
                 flow.add_edges_from((at, parts[reader].state) for at in (*reads, *part.gates))
-        groups, found = nx.condensation(flow), []
+        tangles, found = nx.condensation(flow), []
         nearest: dict[int, set[str]] = {}
-        for group in nx.topological_sort(groups):
-            before = set().union(*(nearest[each] for each in groups.pred[group]))
-            states = (at.path for at in groups.nodes[group]["members"] if at.side == "state")
-            own = {path for path in states if parts[path].has_jumps}
-            nearest[group] = own or before
-            found += [(own, before)] * bool(own)
+        for tangle in nx.topological_sort(tangles):
+            before = set().union(*(nearest[each] for each in tangles.pred[tangle]))
+            members = tangles.nodes[tangle]["members"]
+            own = {at.path for at in members if at.side == "state" and parts[at.path].has_jumps}
+            nearest[tangle] = own or before
+            found += [Group(own, before, {at.path for at in members})] * bool(own)
         return found
 
     def waiting(self, due: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,7 +121,7 @@ class Timing:
         Otherwise it would act on a value that lasts for no time.
         """
         waits: dict[str, Any] = {}
-        for own, before in self._causes:
+        for own, before, _ in self._groups:
             upstream = (due[path] | waits[path] for path in sorted(before))
             waits |= dict.fromkeys(own, reduce(operator.or_, upstream, np.False_))
         return waits
@@ -133,9 +143,21 @@ class Timing:
                         "the delay if that is meant."
                     )
 
+    def _sampled_twice(self, sampled: Collection[str]) -> Iterator[str]:
+        parts = self._model.parts
+        for own, _, loop in self._groups if sampled and self.jumping else ():
+            jumpers = [path for path in own if parts[path].block._jumps_between_ticks()]
+            if jumpers and (samplers := loop.intersection(sampled)):
+                yield (
+                    f"{parts[min(samplers)]} can make {parts[min(jumpers)]} jump, and reads it at "
+                    "the same instant. It then samples again, and the value that caused the jump "
+                    "is neither recorded nor passed on. Put a UnitDelay in that loop."
+                )
+
     def _times(self, sampled: Collection[str]) -> list[float]:
         blocks = [self._model.parts[path].block for path in sampled]
-        return [t for each in blocks for t in (each.sample_period, each.sample_offset) if t]
+        own = (t for each in blocks for t in (each.sample_period, each.sample_offset))
+        return [t for t in (*own, self._start) if t]
 
     def _count_ticks(self, sampled: Collection[str], grid: Grid) -> Iterator[str]:
         for path in sampled:

@@ -66,6 +66,11 @@ class LTI(Labelled):
                 lambda _: state_for_output(matrices, self._period is not None),
             )
 
+    def _form(self) -> list[float]:
+        """What tells one meaning of its states from another, if that is not the user's choice."""
+        matrices = () if hasattr(self.system, "A") else (self._A, self._B, self._C)
+        return [value for each in matrices for value in each.ravel().tolist()]
+
     def _timebase(self) -> float | None:
         own = self.system.dt
         if own is True or own is None:

@@ -40,10 +40,16 @@ def _why_not(part: "Part", gate: "Part") -> str | None:
         return "a delay cannot pause. Move it out, or use a UnitDelay."
     if not isinstance(gate.block, Trigger):
         return None
+    update, period = part.equations.get("update"), part.block.sample_period
     if "derivative" in part.equations or part.has_jumps:
-        return "it acts all the time, and that subsystem runs only at moments. Use an Enable."
-    if part.block.sample_period or part.block.sample_offset:
-        return "it has a period of its own. Leave that out, so that it runs at each trigger."
+        return (
+            "it acts all the time, and that subsystem runs only at moments. Use a sampled block, "
+            "or an Enable."
+        )
+    if part.block.sample_offset:
+        return "the trigger says when it samples. Leave out its offset."
+    if update and update.asks_for("clock") and not period:
+        return "it takes its samples to be dt apart. Give it the time between triggers as a period."
     return None
 
 

@@ -15,7 +15,8 @@ from interturn.blocks.core.block import Signal
 from .equations import fitted
 from .terminals import Terminal
 
-MOST_ITERATIONS = 500
+# Newton's method comes down an exponential by one e-fold a step, and a float holds 709.
+MOST_ITERATIONS = 1000
 # A point is a solution if Newton's step from it is below this share of each entry.
 CLOSE_ENOUGH = 1e-9
 # Rounding may keep an entry that should be 0 from that. So a step that is this small, or this share
@@ -83,40 +84,48 @@ def tangles_of(graph: "nx.DiGraph[Terminal]", solvers: Collection[str]) -> list[
 
 
 class Search(NamedTuple):
-    """The point to try next, the best one so far with its squared residual, and the tries left."""
+    """The point to try next, the best one so far and its residual, the share of Newton's step that
+    lies between the two, and the tries left."""
 
     trial: Vector
     best: Vector
     residual: Any
+    share: Any
     left: Any
 
     @classmethod
     def starting_at(cls, guess: Vector) -> "Search":
         """Return the search before its first try."""
-        return cls(guess, guess, math.inf, float(MOST_ITERATIONS))
+        return cls(guess, guess, math.inf, 0.0, float(MOST_ITERATIONS))
 
     def after(self, u: Vector, step: Vector) -> "Search":
         """Move on, given `u` and Newton's `step` at the trial. One that has ended stays so."""
         gap = u - self.trial
-        residual, has_slope = (gap * gap).sum(), np.isfinite(step.sum())
-        is_better = residual < self.residual
+        residual, has_slope = np.abs(gap).sum(), np.isfinite(step.sum())
+        is_better = residual <= (1 - self.share / 4) * self.residual
         # Where the loop's gain is 1 Newton has no step, and the search follows the loop itself.
         ahead = self.trial + np.where(has_slope, step, gap)
         following = np.where(is_better, ahead, (self.best + self.trial) / 2)
-        cost = np.where(
-            _is_noise(step, self.trial) & ~is_better, MOST_ITERATIONS / TRIES_IN_NOISE, 1
-        )
-        ends = (np.abs(step) <= CLOSE_ENOUGH * np.abs(self.trial)).all() | (self.left <= cost)
+        is_futile = _is_noise(self.trial, gap, step) & ~is_better
+        cost = np.where(is_futile, MOST_ITERATIONS / TRIES_IN_NOISE, 1.0)
+        ends = _is_close(self.trial, step) | (self.left <= cost)
         return Search(
             np.where(ends, self.trial, following),
             np.where(is_better, self.trial, self.best),
-            np.where(is_better, np.where(has_slope, 1, 1 + 1e-9) * residual, self.residual),
+            np.where(is_better, residual, self.residual),
+            np.where(is_better, 1.0 * has_slope, self.share / 2),
             np.where(ends, 0.0, self.left - cost),
         )
 
 
-def _is_noise(step: Vector, y: Vector) -> Any:
-    return (np.abs(step) <= CLOSE_ENOUGH * np.abs(y) + NOISE * (1 + np.abs(y).sum())).all()
+def _is_close(y: Vector, step: Vector) -> Any:
+    return (np.abs(step) <= CLOSE_ENOUGH * np.abs(y)).all()
+
+
+def _is_noise(y: Vector, gap: Vector, step: Vector) -> Any:
+    scale = 1 + np.abs(y).sum()
+    is_small = (np.abs(step) <= NOISE * scale) & (np.abs(gap) <= math.sqrt(NOISE) * scale)
+    return (is_small | (np.abs(step) <= CLOSE_ENOUGH * np.abs(y))).all()
 
 
 def newton_step(gap: Vector, slopes: Any) -> Vector:
@@ -136,9 +145,9 @@ def if_determined(y: Vector, slopes: Any, error: float = SLOPE_ERROR) -> Vector:
     return y * np.where(np.abs(shift).sum() <= 0.1 * np.abs(y).sum(), 1.0, np.nan)
 
 
-def polished(y: Vector, step: Vector) -> Vector:
+def polished(y: Vector, gap: Vector, step: Vector) -> Vector:
     """Take the last step. If it is not small there is no solution, and the result is NaN."""
-    return y + step * np.where(_is_noise(step, y), 1.0, np.nan)
+    return y + step * np.where(_is_noise(y, gap, step), 1.0, np.nan)
 
 
 def root_by_differences(mapped: Mapped, guess: Vector) -> Vector:
@@ -154,4 +163,4 @@ def root_by_differences(mapped: Mapped, guess: Vector) -> Vector:
             if np.isfinite(step := newton_step(u - y, slopes)).all():
                 break
         search = search.after(u, step)
-    return if_determined(polished(y, step), slopes, DIFFERENCE_ERROR)
+    return if_determined(polished(y, u - y, step), slopes, DIFFERENCE_ERROR)

@@ -198,6 +198,8 @@ def _smoothed(block: Any) -> Any:
         return block._swapped({name: _smoothed(each) for name, each in block.blocks.items()})
     if type(block) is Quantizer:
         return DeadZone(0 * block.interval, 0)
+    if type(block) is RateLimiter and block.period is None:
+        return DeadZone(np.zeros(block._shape), 0)
     if type(block) is RateLimiter:
         return RateLimiter(spread(np.inf, block._shape), initial=None, period=block.period)
     if type(block) is Noise:

@@ -172,7 +172,8 @@ def _rest(plant: Plant, time: float, free: list[str], outputs: Mapping[str, Any]
             z = np.append(x, rest.x[size:])
             if not due:
                 return rest._replace(x=z)
-        raise DiagramError(f"No operating point was found, because {due[0]} keeps switching.")
+        beyond = ", or an output lies beyond its limit" * bool(outs)
+        raise DiagramError(f"No operating point was found: {due[0]} keeps switching{beyond}.")
 
     # Where Newton's method is stuck the inputs follow the errors, and either way may be right.
     for way in (-1.0, 1.0) if ins else (1.0,):

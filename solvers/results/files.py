@@ -91,6 +91,7 @@ def _write_npz(result: Result, file: BinaryIO) -> None:
             "stiff": end.is_stiff,
             "entries": end.entries,
             "pasts": list(end.pasts),
+            "forms": end.forms,
         }
         arrays[NPZ_STATE] = end.numbers
         arrays |= {NPZ_PAST.format(k): past for k, past in enumerate(end.pasts.values())}
@@ -141,13 +142,14 @@ def _read_end(about: Any, arrays: Any) -> Snapshot:
         str(name): np.array(arrays[NPZ_PAST.format(k)], dtype=float, ndmin=2)
         for k, name in enumerate(about["pasts"])
     }
+    forms = {name: list(map(float, form)) for name, form in dict(about["forms"]).items()}
     spans = sorted((each.start, each.start + math.prod(each.shape)) for each in entries)
     ends = [0, *(stop for _, stop in spans)]
     fits = numbers.shape == (3, ends[-1]) and [start for start, _ in spans] == ends[:-1]
     time, dt = float(about["time"]), float(about["dt"])
     if not (fits and np.isfinite(numbers).all() and 0 <= time < math.inf and dt > 0):
         raise ValueError("its final states do not fit their description.")
-    return Snapshot(time, dt, bool(about["stiff"]), entries, numbers, pasts)
+    return Snapshot(time, dt, bool(about["stiff"]), entries, numbers, pasts, forms)
 
 
 def _matlab_name(name: str) -> str:

@@ -21,8 +21,9 @@ class Snapshot:
     """A run at the start of the tick at `time`, before any jump there.
 
     `numbers` has three rows: the values, and the guard's size and allowance for each. `pasts` has
-    each delay's two ends of the last ticks of `dt`, the oldest first. An operating point has no
-    `dt`, and keeps the diagram that it is `of`.
+    each delay's two ends of the last ticks of `dt`, the oldest first. `forms` tells what the states
+    of each transfer function stood for. An operating point has no `dt`, and keeps the diagram that
+    it is `of`.
     """
 
     time: float
@@ -31,6 +32,7 @@ class Snapshot:
     entries: tuple[Entry, ...]
     numbers: Any
     pasts: dict[str, Any] = field(default_factory=dict)
+    forms: dict[str, list[float]] = field(default_factory=dict)
     of: Any = None
 
     def __repr__(self) -> str:

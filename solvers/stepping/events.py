@@ -35,8 +35,8 @@ COARSENING = 8.0
 MOST_JUMPS_AT_ONCE = 200
 # So many events in a row, each within this share of a tick of the last, are chatter.
 CROWD, CLOSE = 16, 2.0**-20
-# For the rest of that tick steps are short. If a block has just jumped, and its margin starts a step
-# at below this share of its move, that is not followed: it jumps again wherever the step ends.
+# For the rest of that tick steps are short. If a block has just jumped, and its margin starts at
+# below this share of its move, that is not followed: it jumps again wherever the step ends.
 AT_ZERO = 1e-4
 # Those steps shrink towards the next tick or edge, so that what is seen there has settled.
 CHATTER_STEP, CHATTER_TAPER, LAST_CHATTER_STEP = 2.0**-6, 2.0**-4, 2.0**-16

@@ -154,6 +154,24 @@ def test_the_size_of_the_numbers_does_not_matter(run, scale):
     assert_close(result["y"][0] / [scale, 1], [math.sqrt(5) - 2] * 2)
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda y, r: 1e-14 * np.expm1((12 * r - 1000 * y) / 0.025),
+        lambda y, r: (12 * r - 0.025 * np.log1p(y / 1e-14)) / 1000,
+    ],
+)
+def test_a_very_steep_loop_is_solved_from_zero(run, function):
+    y = run(solving(function, Constant(1)), 0, 1)["y"][0]
+    assert 1000 * y + 0.025 * math.log1p(y / 1e-14) == pytest.approx(12, abs=1e-9)
+
+
+def test_a_flow_through_an_orifice_reverses(run):
+    result = run(solving(lambda y, r: r - np.sign(y) * np.sqrt(np.abs(y)), Sine()), 1, 0.125)
+    r = result["r"]
+    assert_close(result["y"], np.sign(r) * (np.sqrt(0.25 + np.abs(r)) - 0.5) ** 2, 1e-11)
+
+
 def test_a_solution_of_zero_is_found_through_rounding_noise(run):
     result = run(solving(lambda y, r: (r - 3 * np.tanh(y) + 0.1) - r - 0.1, Sine(50), 1), 1, 0.05)
     assert np.abs(result["y"]).max() < 1e-12

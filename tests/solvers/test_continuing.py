@@ -117,9 +117,15 @@ def test_an_integrator_on_its_limit_notices_a_new_one(run, upper, expected):
     assert_close(result["y"], expected)
 
 
+def test_another_transfer_function_at_the_joint_is_warned_of():
+    slow, fast = (lag().replace("y", LTI(ct.tf(k, [1, k]))) for k in (1, 10))
+    with pytest.warns(SimulationWarning, match="'y' .LTI. has another transfer function"):
+        it.simulate(fast, 2, 0.01, start=it.simulate(slow, 1, 0.01))
+
+
 def test_a_new_block_starts_afresh_and_is_named():
     more = lag().add({"area": Integrator(5)}, ["u -> area"])
-    with pytest.warns(SimulationWarning, match="holds no state of 'area'"):
+    with pytest.warns(SimulationWarning, match="holds no value for 'area.y'"):
         result = it.simulate(more, 2, 0.1, start=it.simulate(lag(), 1, 0.1))
     assert result["area"][-1] == pytest.approx(6)
 
@@ -151,7 +157,7 @@ def test_a_run_from_an_operating_point_rests_there_also_within_a_larger_diagram(
     assert_close(
         it.simulate(whole["drive"], 0.01, 1e-5, start=point)["omega"], [300.0] * 1001, 1e-6
     )
-    with pytest.warns(SimulationWarning, match="holds no state of"):
+    with pytest.warns(SimulationWarning, match="holds no value for"):
         result = it.simulate(whole, 0.01, 1e-5, start=point)
     assert np.ptp(result["drive.motor.torque"]) < 1e-6
 
@@ -173,7 +179,7 @@ def delayed(time):
         (lag(), 9, 0.1, failed, "does not hold its states"),
         (lag(), 9, 0.1, lambda: {"y": 1}, "Give a Result or an OperatingPoint"),
         (lag(), 0.5, 0.1, lambda: it.simulate(lag(), 1, 0.1), "absolute time"),
-        (lag(), 9, 0.3, lambda: it.simulate(lag(), 1, 0.1), r"on a tick. dt = 0.25"),
+        (lag(), 9, 0.3, lambda: it.simulate(lag(), 1, 0.1), "must be on a tick"),
         (lag(**{"u.after": [1, 2]}), 9, 0.1, lambda: it.simulate(lag(), 1, 0.1), "'y.x' is scalar"),
         (delayed(1), 9, 0.1, lambda: it.simulate(lag(), 1, 0.1), "another diagram"),
         (delayed(1), 9, 0.2, lambda: it.simulate(delayed(1), 2, 0.1), "past at dt = 0.1"),

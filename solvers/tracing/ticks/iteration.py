@@ -86,28 +86,28 @@ def _root(graph: Graph, mapped: Mapped, guess: Vector) -> Vector:
     def matrix(slopes: list[Node]) -> Any:
         return symbols_of(graph, slopes, (len(y), len(y)))
 
-    def step_at(point: list[Node], slopes: list[Node]) -> Vector:
+    def gap_and_step(point: list[Node], slopes: list[Node]) -> tuple[Vector, Vector]:
         back = graph.substitute(u, dict(zip(y, point, strict=True)))
         gap = symbols_of(graph, back) - symbols_of(graph, point)
-        return newton_step(gap, matrix(slopes))
+        return gap, newton_step(gap, matrix(slopes))
 
     inside = set(_depending(graph, u + slopes, y))
     if inside.isdisjoint(slopes) and all(graph.ops[node] in _LINEAR for node in inside):
-        return if_determined(step_at([ZERO] * len(y), slopes), matrix(slopes))
+        return if_determined(gap_and_step([ZERO] * len(y), slopes)[1], matrix(slopes))
 
     start = Search.starting_at(guess)
     first = [node for each in start for node in nodes_of(graph, each)]
     state = y + [graph.leaf("unknown", graph.values[node]) for node in first[len(y) :]]
-    trial, best = symbols_of(graph, state[:-2], (2, -1))
-    search = Search(trial, best, *symbols_of(graph, state[-2:]))
-    after = search.after(symbols_of(graph, u), step_at(y, slopes))
+    trial, best = symbols_of(graph, state[:-3], (2, -1))
+    search = Search(trial, best, *symbols_of(graph, state[-3:]))
+    after = search.after(symbols_of(graph, u), gap_and_step(y, slopes)[1])
     following = [node for each in after for node in nodes_of(graph, each)]
     varying = list(dict.fromkeys(node for node in slopes if node in inside))
     ends = _iterate(graph, state, first, following + varying, more=following[-1])
     solution, settled = ends[: len(y)], dict(zip(varying, ends[len(state) :], strict=True))
     slopes = [settled.get(node, node) for node in slopes]
-    step = step_at(solution, slopes)
-    return if_determined(polished(symbols_of(graph, solution), step), matrix(slopes))
+    last = polished(symbols_of(graph, solution), *gap_and_step(solution, slopes))
+    return if_determined(last, matrix(slopes))
 
 
 def _depending(graph: Graph, roots: list[Node], leaves: list[Node]) -> list[Node]:

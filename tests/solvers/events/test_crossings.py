@@ -340,3 +340,12 @@ def test_a_diode_in_a_fast_converter_does_not_depend_on_dt():
     # In discontinuous conduction, with K = 2 L / (R T).
     expected = 12 * 2 / (1 + math.sqrt(1 + 4 * 0.04 / 0.3**2))
     assert it.simulate(buck, 0.04, 5e-3)["v"][-1] == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_sampler_that_causes_a_jump_and_reads_it_is_warned_of():
+    blocks = {"u": Constant(1), "y": Integrator(), "full": Function(lambda u: u - 0.25)}
+    diagram = Diagram(blocks | {"hold": SampleHold(0.1)}, ["u -> y -> hold -> full -> y.reset"])
+    with pytest.warns(SimulationWarning, match=r"'hold'.*make 'y'.*jump.*UnitDelay"):
+        it.simulate(diagram, 1, 0.1)
+    result = it.simulate(diagram.replace("hold", it.blocks.UnitDelay(0.1)), 0.5, 0.1)
+    assert_close(result["y"], [0, 0.1, 0.2, 0.3, 0, 0.1])

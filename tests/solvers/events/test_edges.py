@@ -143,3 +143,13 @@ def test_an_edge_time_that_is_nan_stops_the_run(run):
 
     with pytest.raises(SimulationError, match=r"'u'.*edge_times\(\) gave NaN"):
         run(into(Lost()), 1, 0.1, method="rk4")
+
+
+def test_a_time_too_late_to_place_an_edge_is_refused():
+    with pytest.raises(it.ParameterError, match="Events can be placed only up to tick"):
+        it.simulate(into(Pulse(0, 3.6e-5, 1, 1e-4)), 1e7, 1e-4, decimate=10**10)
+
+
+def test_pwm_at_full_duty_has_no_edge_between_periods(run):
+    diagram = pwm_into(Constant(1), 0.07, Integrator()).rewire("duty -> y", "u -> y.reset")
+    assert run(diagram, 1, 0.1)["y"][-1] == pytest.approx(1)

@@ -105,6 +105,11 @@ def test_a_triggered_counter_counts_every_edge_even_many_in_a_tick(run):
     assert result["y"].tolist() == [11, 16, 21]
 
 
+def test_a_period_under_a_trigger_is_only_the_one_in_the_blocks_equation(run):
+    diagram = driven(gated(Trigger(), PI(2, 10, period=0.07)), Pulse(0, 0.01, 1, 0.3), Constant(1))
+    assert_close(run(diagram, 1, 0.5)["y"], 2 + 0.7 * np.array([0, 1, 3]))
+
+
 def test_gates_work_in_sweeps_and_files(tmp_path):
     diagram = driven(counter(Trigger()), Pulse(0, 0.01, period=0.1), Constant(1))
     diagram = diagram.add({"z": gated(Enable(), Integrator())}, ["on -> z.on", "y -> z.u"])
@@ -119,8 +124,8 @@ def test_gates_work_in_sweeps_and_files(tmp_path):
 @pytest.mark.parametrize(
     ("subsystem", "message"),
     [
-        (gated(Trigger(), Integrator()), r"'y.block' \(Integrator\).*Use an Enable"),
-        (gated(Trigger(), PI(1, 1, period=0.1)), "a period of its own"),
+        (gated(Trigger(), Integrator()), r"'y.block' \(Integrator\).*or an Enable"),
+        (gated(Trigger(), it.blocks.RateLimiter(1)), "samples to be dt apart"),
         (gated(Enable(), Delay(1)), "a delay cannot pause"),
         (gated(Enable(), Trigger()), "are in one subsystem"),
         (gated(Enable(), Gain(1)).rewire(outputs={"y": "u"}), "'y.y' is wired straight"),
