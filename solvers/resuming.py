@@ -1,6 +1,7 @@
 """Taking a run's snapshot, and starting another run from it or from an operating point."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,50 +86,55 @@ def _forms(blocks: Mapping[str, Block]) -> dict[str, list[float]]:
 def restore(
     snapshot: Snapshot, schedule: Schedule, diagram: Diagram, blocks: Mapping[str, Block]
 ) -> tuple[Any, list[str]]:
-    """Fill a run's memory and delays by name. Return the guard's rows, and any warning."""
+    """Fill a run's memory and delays by name. Return the guard's rows, and any warnings."""
     within = "" if snapshot.of is None else _place_of(snapshot.of, diagram)
     given = {(join(within, each.name), each.is_output): each for each in snapshot.entries}
     rows = np.zeros((3, schedule.size))
-    rows[0], missing, found = schedule.memory[0], [], False
-    for own in schedule.entries:
-        path, size = own.name.rpartition(".")[0], int(np.prod(own.shape))
-        if path in schedule.timing.stops:  # it would stop the run again at once
-            continue
-        if (entry := given.get(own[:2])) is None:
-            missing += [own.name] * (not own.is_output or not _samples_at_once(schedule, path))
-            continue
-        if entry.shape != own.shape:
-            shapes = f"{describe_shape(entry.shape)} there, and {describe_shape(own.shape)} here"
-            raise ParameterError(f"simulate: `start` does not fit: '{own.name}' is {shapes}.")
-        found = True
-        rows[:, own.start : own.start + size] = snapshot.numbers[
-            :, entry.start : entry.start + size
-        ]
+    rows[0], is_found = schedule.memory[0], {}
+    for own in filter(partial(_is_needed, schedule), schedule.entries):
+        if entry := given.get((own.name, own.is_output)):
+            if entry.shape != own.shape:
+                there, here = describe_shape(entry.shape), describe_shape(own.shape)
+                raise _misfit(f"'{own.name}' is {there} there, and {here} here")
+            rows[:, own.span] = snapshot.numbers[:, entry.span]
+        is_found[own.name] = entry is not None
+    schedule.memory[:] = rows[0]
     for late, history in schedule.histories.items():
-        if entry := given.get((str(late), False)):
-            steady = snapshot.numbers[0, entry.start : entry.start + int(np.prod(entry.shape))]
-            history.ring[:] = steady.reshape(entry.shape)
+        if steady := given.get((str(late), False)):
+            history.ring[:] = snapshot.numbers[0, steady.span].reshape(steady.shape)
         elif str(late) in snapshot.pasts:
             _refill(history, late.path, snapshot.pasts[str(late)], snapshot, schedule)
-        else:
-            missing.append(str(late))
-            continue
-        found = True
-    schedule.memory[:] = rows[0]
-    names = ", ".join(f"'{name}'" for name in sorted(set(missing))[:MOST_NAMED])
-    names += " and others" * (len(set(missing)) > MOST_NAMED)
-    if missing and not found:
-        raise ParameterError(f"simulate: `start` is of another diagram: it lacks {names}.")
-    cautions = [f"`start` holds no value for {names}. Each begins as it would at t = 0."] * bool(
-        missing
-    )
-    cautions += [
+        is_found[str(late)] = bool(steady) or str(late) in snapshot.pasts
+    cautions = [
         f"'{path}' (LTI) has another transfer function than in `start`, so its states mean "
         "something else, and its output may jump. Use a StateSpace whose states keep their meaning."
         for path, form in _forms(blocks).items()
         if not within and not _is_alike(snapshot.forms.get(path, form), form)
     ]
-    return rows[1:, : schedule.continuous_size], cautions
+    return rows[1:, : schedule.continuous_size], cautions + _about_missing(is_found)
+
+
+def _is_needed(schedule: Schedule, entry: Entry) -> bool:
+    """A Stop would end the run again at once, and a block that samples at once holds nothing."""
+    path = entry.name.rpartition(".")[0]
+    period = schedule.periods.get(path)
+    if entry.is_output and period and not schedule.model.parts[path].gates:
+        return schedule.grid.first % period.ticks != period.offset
+    return path not in schedule.timing.stops
+
+
+def _about_missing(is_found: Mapping[str, bool]) -> list[str]:
+    if not (missing := sorted(name for name in is_found if not is_found[name])):
+        return []
+    names = ", ".join(f"'{name}'" for name in missing[:MOST_NAMED])
+    names += " and others" * (len(missing) > MOST_NAMED)
+    if len(missing) == len(is_found):
+        raise _misfit(f"it is of another diagram, and lacks {names}")
+    return [f"`start` holds no value for {names}. Each begins as it would at t = 0."]
+
+
+def _misfit(reason: str) -> ParameterError:
+    return ParameterError(f"simulate: `start` does not fit: {reason}.")
 
 
 def _is_alike(one: list[float], other: list[float]) -> bool:
@@ -155,22 +161,13 @@ def _everywhere(wanted: Diagram, level: Diagram, path: str) -> Iterator[str]:
             yield from _everywhere(wanted, block, join(path, name))
 
 
-def _samples_at_once(schedule: Schedule, path: str) -> bool:
-    period = schedule.periods.get(path)
-    is_due = period is not None and schedule.grid.first % period.ticks == period.offset
-    return is_due and not schedule.model.parts[path].gates
-
-
 def _refill(history: History, path: str, past: Any, snapshot: Snapshot, schedule: Schedule) -> None:
     first, ring = schedule.grid.first, history.ring
     if snapshot.dt != schedule.grid.dt:
         remedy = f"The delay '{path}' kept its past at dt = {snapshot.dt}, so go on with that."
         raise refusal("simulate", "dt", schedule.grid.dt, remedy)
     if past.shape[1:] != ring.shape[1:] or len(past) <= min(history.whole, first):
-        raise ParameterError(
-            f"simulate: `start` does not fit: the delay '{path}' was shorter there, or had "
-            "another shape, so its past is not known."
-        )
+        raise _misfit(f"the delay '{path}' was shorter there, or had another shape")
     # What is older than the oldest entry lies before t = 0, where nothing changes.
     ages = np.arange(1, len(ring) + 1)
     ring[(first - ages) % len(ring)] = past[np.maximum(len(past) - ages, 0)]

@@ -64,7 +64,7 @@ class Plant:
         sources = {port: _unused(port, diagram) for port in diagram.inputs}
         whole, as_it_is = _driven(diagram, sources, self.inputs), user == "to_control"
         try:
-            self.model = model = Model(whole if as_it_is else _smoothed(whole), dt or INSTANT)
+            self.model = model = Model(whole if as_it_is else _smoothed(whole, dt), dt or INSTANT)
         except DiagramError as error:
             diagram.check()
             *others, last = error.problems
@@ -192,13 +192,13 @@ def _input_value(user: str, port: str, value: Any, kind: Port) -> Any:
     return spread(np.ravel(value)[0], shape)[()] if np.shape(value) != shape else value
 
 
-def _smoothed(block: Any) -> Any:
+def _smoothed(block: Any, dt: float | None) -> Any:
     """Take out rounding and noise, which allow no rest, and rate limits, which it never meets."""
     if isinstance(block, Diagram):
-        return block._swapped({name: _smoothed(each) for name, each in block.blocks.items()})
+        return block._swapped({name: _smoothed(each, dt) for name, each in block.blocks.items()})
     if type(block) is Quantizer:
         return DeadZone(0 * block.interval, 0)
-    if type(block) is RateLimiter and block.period is None:
+    if type(block) is RateLimiter and not (block.period or dt):
         return DeadZone(np.zeros(block._shape), 0)
     if type(block) is RateLimiter:
         return RateLimiter(spread(np.inf, block._shape), initial=None, period=block.period)

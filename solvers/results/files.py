@@ -143,7 +143,7 @@ def _read_end(about: Any, arrays: Any) -> Snapshot:
         for k, name in enumerate(about["pasts"])
     }
     forms = {name: list(map(float, form)) for name, form in dict(about["forms"]).items()}
-    spans = sorted((each.start, each.start + math.prod(each.shape)) for each in entries)
+    spans = sorted((each.start, each.span.stop) for each in entries)
     ends = [0, *(stop for _, stop in spans)]
     fits = numbers.shape == (3, ends[-1]) and [start for start, _ in spans] == ends[:-1]
     time, dt = float(about["time"]), float(about["dt"])

@@ -1,6 +1,7 @@
 """All that a run needs in order to go on from where another ended."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,10 @@ class Entry(NamedTuple):
     is_output: bool
     shape: Shape
     start: int
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + math.prod(self.shape))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
