@@ -17,6 +17,7 @@ from ._sources import (
 )
 
 if TYPE_CHECKING:
+    from interturn.blocks import Motor
     from interturn.diagrams import Diagram
     from interturn.diagrams.files.reading import LoadedDiagram
 
@@ -61,6 +62,12 @@ def export_c(
             metavar="START:END", help="A healthy stretch, in seconds from init. Implies --monitor."
         ),
     ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A healthy machine from `interturn learn`. Implies --monitor."
+        ),
+    ] = None,
     method: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="euler, heun, rk4 or rodas3. By default, what suits."),
@@ -88,8 +95,11 @@ def export_c(
     from interturn.diagrams.files.reading import apply_set
 
     source = open_diagram(file, motor, plugin)
+    if reference is not None:
+        stage = _referred(reference, file, source.motor if motor else None, threshold, baseline)
+        source = source._replace(diagram=stage)
     diagram = apply_set(source, parse_settings(settings))
-    if monitor or threshold is not None or baseline is not None:
+    if reference is None and (monitor or threshold is not None or baseline is not None):
         diagram = _monitored(
             source._replace(diagram=require_detector(file, diagram)), threshold, baseline
         )
@@ -109,7 +119,7 @@ def export_c(
     )
     written = " and ".join(map(str, code.save(folder)))
     print(f"Wrote {written}: {precision} precision, a sample every {period:g} s.")
-    if file in BUILDERS and motor is None:
+    if file in BUILDERS and motor is None and reference is None:
         print("It is for the paper's motor. Give --motor for your own.")
 
 
@@ -124,6 +134,20 @@ def _monitored(source: "LoadedDiagram", threshold: float | None, baseline: str |
         start, end = parse_stretch("--baseline", baseline)
         stretch = (0.0 if start == -math.inf else start), end
     return monitor(source.diagram, source.motor, threshold=threshold, baseline=stretch)
+
+
+def _referred(
+    path: Path, file: str, motor: "Motor | None", threshold: float | None, baseline: str | None
+) -> "Diagram":
+    from interturn import ParameterError
+    from interturn.verdicts import load_reference
+
+    if file != "conductance" or baseline is not None:
+        raise ParameterError("--reference is for conductance, and takes the place of --baseline.")
+    reference = load_reference(path)
+    if motor not in (None, reference.motor):
+        raise ParameterError(f"{path} was learned with another motor. Leave out --motor.")
+    return reference.monitor(threshold)
 
 
 def _destination(out: Path, name: str | None, file: str) -> tuple[Path, str]:

@@ -16,6 +16,8 @@ from .verdict import AlarmInterval, Interval, Verdict
 # In windows: how long the amplitude takes to rise, how long an alarm outlasts its fault, and
 # the stretch over which the latest amplitude is read.
 RISE, FALL, READING = 1.25, 2.0, 4.0
+# In windows. No alarm could be raised in a shorter stretch, so silence there says nothing.
+BRIEFEST = 0.2
 
 
 def tidy(time: float) -> float:
@@ -59,12 +61,13 @@ def read(signals: Result, recording: Recording, window: float, blank: Verdict) -
         size = float(np.median(signals["amplitude"][steady]))
         alarms.append(AlarmInterval(*times(signals, rows), phase, size))
         causes = causes or tuple(Cause("short", each) for each in (phase, other)[: 1 + bool(other)])
+    least = BRIEFEST * window
     verdict = replace(
         blank,
         unjudged=tuple(times(signals, rows) for rows in runs(~judged & counted)),
         signals=signals,
     )
-    if not judged.any():
+    if not alarms and np.abs(recording.speeds) @ judged * recording.period <= least * math.tau:
         return verdict
     latest = _steady(signals, recording, runs(judged)[-1], window, has_ended=False)
     return replace(

@@ -63,7 +63,9 @@ def doubts(verdict: Verdict, subject: Subject, readings: Readings) -> list[str]:
             "This may be a fault that is older than the log, or the way the machine was built. "
             "A reference, learned while it was healthy, would tell."
         )
-    elif (verdict.asymmetry or 0.0) > (verdict.threshold or 0.0) and not verdict.reference:
+    elif verdict.reference:
+        notes.append("This holds if the reference is of this very machine, with these sensors.")
+    elif (verdict.asymmetry or 0.0) > (verdict.threshold or 0.0):
         notes.append(
             f"The {'baseline' if verdict.baseline else 'start of the log'} itself reads "
             f"{verdict.asymmetry:.2g} A, which was taken as normal. "

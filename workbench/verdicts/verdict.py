@@ -21,6 +21,7 @@ CAUSE_NAMES = {
     "sensor": "a current sensor",
     "angle": "an error in the angle",
     "dc-ripple": "ripple on the DC link",
+    "supply": "an unbalanced supply, or a load that pulsates",
 }
 
 

@@ -9,7 +9,7 @@ from interturn.solvers import Result
 
 from .alarms import outside, runs, times, with_signals
 from .describing import Describer
-from .evidence.changes import USUAL_SPAN, Window, against_past, against_pattern
+from .evidence.changes import SPANS, USUAL_SPAN, Window, against_past, against_pattern
 from .evidence.findings import Finding, is_an_end, joined, of_changes, of_monitor, pattern_of
 from .evidence.pattern import terms_of
 from .evidence.readings import Readings
@@ -41,14 +41,15 @@ def watched(
 
     describe = Describer(subject, readings, stored, bool(standing))
     new = joined([each for each in monitored if each.healthy] + changed)
-    described = {each: describe(each) for each in new}
+    described = {each: told for each in new if (told := describe(each)).size >= each.least}
     if not any(each.is_fault for each in described.values()):
         described |= {each: describe(each) for each in standing}
     faults = {finding: each for finding, each in described.items() if each.is_fault}
     first = next(iter(faults or described), None)
 
     if windows and not (faults and first in standing):
-        signals = _overlaid(signals, readings, windows, [f.rows for f in faults if f.by_monitor])
+        kept = [finding.rows for finding in faults if finding.by_monitor]
+        signals = _overlaid(signals, readings, windows, kept, has_reference=bool(reference))
     alarm, phase = np.zeros(len(signals.t)), signals["phase"].copy()
     for finding, each in faults.items():
         rows = slice(finding.rows.start, finding.rows.stop)
@@ -98,14 +99,21 @@ def _changes(
 
 
 def _overlaid(
-    signals: Result, readings: Readings, windows: list[Window], kept: list[range]
+    signals: Result,
+    readings: Readings,
+    windows: list[Window],
+    kept: list[range],
+    has_reference: bool,
 ) -> Result:
     """Put the windows' evidence in place of the monitor's, but for some rows.
 
     The score is that of the best window, less what that window's threshold exceeds the lowest by.
+    A reference's windows come first, and give the amplitude and the threshold.
     """
     rows = readings.parts.row
-    lowest = np.minimum(np.min([w.threshold for w in windows], axis=0), signals["threshold"][rows])
+    lowest = np.min([w.threshold for w in windows[: len(SPANS)]], axis=0)
+    monitors = signals["threshold"][rows]
+    lowest = np.where(has_reference & np.isfinite(lowest), lowest, np.minimum(lowest, monitors))
     score = np.max([w.score - (w.threshold - lowest) for w in windows], axis=0)
     usual = next(w for w in windows if w.span == USUAL_SPAN)
     amplitude = np.where(np.isfinite(usual.threshold), np.abs(usual.change), 0.0)

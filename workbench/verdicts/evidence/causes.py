@@ -20,7 +20,7 @@ SIGNATURES = np.exp(4j * math.pi / 3 * np.arange(3))
 FAULTS = ("short", "connection", "sensor")
 # What each kind costs before any evidence. A sensor's cost is shared by many ways to fail, and
 # is less if it stands from the start, since sensors are often built unequal.
-PRIOR = {"short": 0.0, "connection": 2.5, "sensor": 5.0, "dc-ripple": 7.0}
+PRIOR = {"short": 0.0, "connection": 4.0, "sensor": 6.0, "dc-ripple": 7.0}
 UNEQUAL_FROM_NEW = -1.5
 # In rad: how far N may be turned. A shorted coil lies off its phase's axis, which counts twice.
 COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
@@ -34,15 +34,16 @@ MISFIT = 0.1
 GAIN_ERROR = 0.1
 # Costs above the best: up to which a kind is listed, a second phase of it is, and neither is named.
 POSSIBLE, SECOND_PHASE, TIE = 10.0, 3.0, 0.25
-# An alarm is put down to the angle if less than this share of it is left with the right one.
-LEFT_BY_THE_ANGLE = 0.4
+# An alarm is put down to the angle if less than this share is left with the right angle, and to
+# the supply if it is less than this share of an unbalance that the voltage drives.
+LEFT_OVER = 0.4
 
 
 class Cause(NamedTuple):
     """Something that a log cannot rule out.
 
     Attributes:
-        kind: "short", "connection", "sensor", "angle" or "dc-ripple".
+        kind: "short", "connection", "sensor", "angle", "dc-ripple" or "supply".
         phase: "a", "b" or "c", or None if it has none or the log does not tell.
     """
 
@@ -65,8 +66,11 @@ class _Fit(NamedTuple):
 
 def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], str | None]:
     """Return the causes, and the likeliest one's phase unless another is about as likely."""
-    if abs(signature.negative) < LEFT_BY_THE_ANGLE * abs(signature.other_angle):
+    if abs(signature.negative) < LEFT_OVER * abs(signature.other_angle):
         return (Cause("angle", None),), None
+    in_voltage = signature.negative - signature.in_current
+    if abs(signature.negative) < LEFT_OVER * min(abs(signature.in_current), abs(in_voltage)):
+        return (Cause("supply", None),), None
     fits = sorted(_fits(signature, is_change), key=lambda fit: fit.total)
     least = min(fit.course for fit in fits)
     kept: dict[Cause, float] = {}

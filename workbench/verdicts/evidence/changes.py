@@ -14,8 +14,10 @@ from .pattern import DRIFT, Pattern, learn, revolutions_of, terms_of, usual_size
 from .readings import HALF, PARTS, Readings, Values, delayed, mean_of_last, spread_of_last
 
 # How many readings each window averages: a quick one for large shorts, and longer ones for small.
-QUICK, USUAL_SPAN = 3, PARTS * 3 // 4
+QUICK, USUAL_SPAN = 2, PARTS * 3 // 4
 SPANS = (QUICK, USUAL_SPAN, 2 * PARTS, 4 * PARTS)
+# The least threshold of each, as a share of the asymmetry that a sound drive may have.
+FLOORS = (1.0, 0.4, 0.25, DRIFT)
 # In parts: how far learning stays behind judging, so that a fault is not learned first.
 LAG = 2 * PARTS
 # Noise passes the threshold in the nth window with this chance over n, which sums to little.
@@ -47,10 +49,19 @@ class Window(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """The parts in which an alarm stood, and those whose readings hold the whole of its cause."""
+    """An alarm.
+
+    Attributes:
+        alarm: The parts in which it stood.
+        settled: Those whose readings hold the whole of its cause.
+        change: What raised it, in A.
+        threshold: The lowest threshold at that time, in A.
+    """
 
     alarm: range
     settled: range
+    change: complex
+    threshold: float
 
 
 class Changes(NamedTuple):
@@ -86,8 +97,9 @@ def against_pattern(
 ) -> Changes:
     """Judge from the first row. `margin` is what healthy revolutions may be off by, in A."""
     now = np.arange(len(readings.negative))
-    # The quick window needs the ripple that only the log itself can teach.
-    margins = [np.full(len(now), np.inf if span == QUICK else margin) for span in SPANS]
+    # A short window also passes the ripple of a mechanical turn, which the reference does not hold.
+    short = np.hypot(margin, 2 * spread_of_last(readings.steadied, PARTS))
+    margins = [np.full(len(now), np.inf), short, *np.full((2, len(now)), margin)]
     return _Watch(readings).judged(pattern, margins, now, np.zeros(len(now)), threshold)
 
 
@@ -119,8 +131,7 @@ class _Watch:
             # The threshold already allows for the part of a bound that is only noise.
             noise = np.minimum(self.usual_bounds[k][trusted], margins[0] / 2)
             allowance = np.maximum(self.bounds[k] - noise, 0.0)
-            # A shorter window is there for larger faults.
-            drift = usual_size(point) * max(DRIFT, math.sqrt(QUICK / span))
+            drift = usual_size(point) * FLOORS[k]
             limit = np.linalg.norm([margins[k], pattern.doubt(point), drift], axis=0)
             if threshold is not None:
                 limit = np.maximum(limit, threshold) if span == QUICK else threshold
@@ -208,7 +219,10 @@ def _episodes(windows: list[Window], age: Values) -> list[Episode]:
                     break
         full = _filled(windows[0].change, windows[first], start, start - int(age[start]))
         last = min(max(stop - fall, full + 1), next_break)
-        episodes.append(Episode(range(start, stop), range(min(full, last - 1), last)))
+        settled = range(min(full, last - 1), last)
+        change = windows[1].change[settled[: 2 * PARTS][-1]]
+        lowest = min(w.threshold[start] for w in windows)
+        episodes.append(Episode(range(start, stop), settled, change, lowest))
 
 
 def _filled(quick: Values, window: Window, raised: int, earliest: int) -> int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .changes import Changes, Episode
+from .changes import Changes, Episode, against_past
 from .pattern import SYMMETRIC, Pattern, learn, revolutions_of, terms_of
 from .readings import HALF, PARTS, Readings
 
@@ -14,6 +14,10 @@ FIRST_LOOK = 8 * PARTS
 RISE, FALL = PARTS + HALF, 2 * PARTS
 # A change that leaves less than this share of a standing asymmetry is that fault's end.
 VANISHED = 0.15
+# An alarm that settles below this share of its threshold was a passing disturbance.
+PASSING = 0.5
+# In rad: how far a later change must turn from an alarm's own to have another cause.
+ANOTHER_DIRECTION = np.radians(20)
 
 
 class Finding(NamedTuple):
@@ -25,12 +29,14 @@ class Finding(NamedTuple):
         healthy: The parts that are taken as healthy. With none, it is measured from a reference,
             or else it is standing.
         by_monitor: Whether the monitor raised it, and not a change.
+        least: The size, in A, below which hindsight takes it for a passing disturbance.
     """
 
     rows: range
     settled: range
     healthy: range
     by_monitor: bool
+    least: float = 0.0
 
 
 def pattern_of(readings: Readings, healthy: range) -> Pattern:
@@ -42,15 +48,34 @@ def pattern_of(readings: Readings, healthy: range) -> Pattern:
 
 def of_changes(readings: Readings, changes: Changes, end: int, learns: bool) -> list[Finding]:
     """`end` is the row after the last that was judged."""
-    rows, age = readings.parts.row, readings.parts.age
-
-    def finding(episode: Episode) -> Finding:
+    rows, age, found = readings.parts.row, readings.parts.age, []
+    for episode in changes.episodes:
         start, stop = episode.alarm.start, episode.alarm.stop
         after = end if stop == len(rows) else rows[stop] if age[stop] else rows[stop - 1] + 1
         healthy = range(max(changes.episodes[0].settled.start - PARTS, 0) if learns else 0)
-        return Finding(range(rows[start], after), episode.settled, healthy, False)
+        settled, least = episode.settled, PASSING * episode.threshold
+        if later := _another(readings, episode):
+            between = range(settled.start, settled.start + later.settled.start - PARTS)
+            turn = rows[settled.start + later.alarm.start]
+            found.append(Finding(range(rows[start], turn), between, healthy, False, least))
+            found.append(
+                Finding(range(turn, after), settled[later.settled.start :], between, False, least)
+            )
+        else:
+            found.append(Finding(range(rows[start], after), settled, healthy, False, least))
+    return found
 
-    return list(map(finding, changes.episodes))
+
+def _another(readings: Readings, episode: Episode) -> Episode | None:
+    """A second cause that joins an alarm's own for good, counted from its settled parts."""
+    if len(episode.settled) < FIRST_LOOK:
+        return None
+    later = against_past(readings.within(episode.settled), None).episodes[-1:]
+    if not later or later[0].alarm.stop < len(episode.settled):
+        return None
+    # One that only grows or shrinks keeps its direction.
+    turn = np.angle(later[0].change / episode.change)
+    return later[0] if abs(np.sin(turn)) > np.sin(ANOTHER_DIRECTION) else None
 
 
 def of_monitor(readings: Readings, alarms: list[range], baseline: range) -> list[Finding]:

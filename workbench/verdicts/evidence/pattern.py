@@ -17,6 +17,8 @@ from .readings import HALF, PARTS, Readings, Values, mean_of_last, spread_of_las
 # How large each coefficient may be in a sound drive, as in `AutoThreshold`, and at the very most.
 USUAL = np.array([0.002, 0.025, 0.025, 0.0])
 LARGEST = np.array([0.3, 0.3, 1.0, 0.3])
+# Terms may cancel at one operating point, so each may be this many times their sum.
+CANCELLING = 3.0
 # The share of the usual asymmetry that drifts with temperature, so that it cannot be learned.
 DRIFT = 0.2
 # The share of the machine's own asymmetry that the four terms may miss.
@@ -87,7 +89,7 @@ def learn(revolutions: Revolutions) -> Pattern:
     evidence = np.cumsum(weighted * negative[:, None], axis=0)
     # Until the operating point has moved, any one term could be the whole of the asymmetry.
     alone = np.abs(evidence) / (np.einsum("kii->ki", information).real + TINY)
-    prior = np.clip(alone, USUAL, LARGEST)
+    prior = np.clip(CANCELLING * alone, USUAL, LARGEST)
     gains, axes = np.linalg.eigh(prior[:, :, None] * information * prior[:, None, :])
     spread = prior[:, :, None] * axes / np.sqrt(1 + np.abs(gains))[:, None, :]
     return Pattern(np.einsum("kij,klj,kl->ki", spread, spread.conj(), evidence), spread)

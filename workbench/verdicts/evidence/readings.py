@@ -107,6 +107,11 @@ class Readings:
     parts: Parts
     motor: Motor
 
+    def within(self, parts: range) -> "Readings":
+        """Those of some parts that have no break between them, as a log of their own."""
+        cut = Parts(*(each[parts.start : parts.stop] for each in self.parts))
+        return Readings(cut._replace(age=np.arange(len(parts))), self.motor)
+
     @cached_property
     def speed(self) -> Values:
         """In rad/s."""

@@ -11,14 +11,16 @@ from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import Count, NonNegative, array, instance, one_of, refusal
 from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.motor import MotorParameter
+from interturn.diagrams import Diagram
 from interturn.diagrams.core.output_files import file_format, replacing
 from interturn.diagrams.files.constructing import construct
 from interturn.diagrams.files.places import FileMistake, Place, shown
 from interturn.diagrams.files.text import parse, read_bytes
 
-from ..evidence.pattern import Pattern
+from ..evidence.pattern import DRIFT, USUAL, Pattern
 from ..evidence.readings import PARTS, Readings, Values, mean_of_last
 from ..subject import Subject, basis_of, subject_of
+from .sampled import HealthyPattern, referred_monitor
 
 FORMAT = 1
 # Gaussian noise passes this many times its RMS in one revolution of 200,000.
@@ -136,6 +138,22 @@ class Reference(Frozen):
             f"The operating point lies outside what the reference learned: {'; '.join(remarks)}. "
             "The threshold is higher there. Learn from a healthy log at this point too."
         ]
+
+    def monitor(self, threshold: float | None = None) -> Diagram:
+        """Return a `monitor` that judges against this reference, for `replay` or `export_c`.
+
+        Args:
+            threshold: In A. By default it follows the noise and the operating point.
+        """
+        if self.basis != "rotor" or self.is_guess:
+            raise ParameterError(
+                "A monitor needs a reference that was learned with a motor, from logs with voltages "
+                "and the rotor's angle."
+            )
+        pattern = HealthyPattern(self.motor, self.coefficients, self.spread, self.margin)
+        # The pattern holds against a steady angle, which a rough one must first be made.
+        drift = DRIFT * USUAL[1] * np.abs(self.active_current).max()
+        return referred_monitor(pattern, self.angle_ripple > max(self.scatter, drift), threshold)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as a TOML file, whole or not at all."""
