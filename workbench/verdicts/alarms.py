@@ -49,8 +49,8 @@ def outside(signals: Result, recording: Recording, stretch: Interval | None) -> 
     return (signals.t < start - recording.period / 2) | (signals.t > end + recording.period / 2)
 
 
-def read(signals: Result, recording: Recording, window: float, blank: Verdict) -> Verdict:
-    """Fill in a blank verdict. `window` is the detector's, in revolutions."""
+def read(signals: Result, recording: Recording, window: int | None, blank: Verdict) -> Verdict:
+    """Fill in a blank verdict. `window` is the detector's, in revolutions, if it has one."""
     counted = outside(signals, recording, blank.baseline)
     judged = (signals["judged"] > 0) & counted
     alarms = []
@@ -61,13 +61,13 @@ def read(signals: Result, recording: Recording, window: float, blank: Verdict) -
         size = float(np.median(signals["amplitude"][steady]))
         alarms.append(AlarmInterval(*times(signals, rows), phase, size))
         causes = causes or tuple(Cause("short", each) for each in (phase, other)[: 1 + bool(other)])
-    least = BRIEFEST * window
     verdict = replace(
         blank,
         unjudged=tuple(times(signals, rows) for rows in runs(~judged & counted)),
         signals=signals,
     )
-    if not alarms and np.abs(recording.speeds) @ judged * recording.period <= least * math.tau:
+    made = np.abs(recording.speeds) @ judged * recording.period / math.tau
+    if not judged.any() or (window and not alarms and made < BRIEFEST * window):
         return verdict
     latest = _steady(signals, recording, runs(judged)[-1], window, has_ended=False)
     return replace(
@@ -81,9 +81,11 @@ def read(signals: Result, recording: Recording, window: float, blank: Verdict) -
 
 
 def _steady(
-    signals: Result, recording: Recording, rows: range, window: float, has_ended: bool = True
+    signals: Result, recording: Recording, rows: range, window: int | None, has_ended: bool = True
 ) -> NDArray[np.intp]:
     """The latest of an alarm's rows if it lasts, else those between its two edges."""
+    if window is None:
+        return np.asarray(rows)
     angles = recording.angles[rows.start : rows.stop]
     windows = np.abs(angles - angles[0]) / math.tau / window
     first, last = windows[-1] - READING, math.inf

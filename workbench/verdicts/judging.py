@@ -7,7 +7,12 @@ from dataclasses import replace
 from interturn.blocks import Block, Motor, ParameterError, Recording
 from interturn.blocks.core.parameters import checked, instance
 from interturn.blocks.core.signatures import public
-from interturn.diagrams.detectors.monitor import as_detector, monitor, window_revolutions
+from interturn.diagrams.detectors.monitor import (
+    as_detector,
+    monitor,
+    reads_ripple,
+    window_revolutions,
+)
 from interturn.identification import check_log
 
 from . import remarks
@@ -16,6 +21,7 @@ from .baseline import conductance_variants, train, within
 from .gaps import longest_piece, replay_pieces
 from .references.reference import Reference, as_reference
 from .subject import Subject, subject_of
+from .switching import by_ripple, combined, ripple_alone
 from .verdict import Interval, Verdict
 from .watching import watched
 
@@ -84,20 +90,21 @@ def detect(
     blank = Verdict(None, name, span, notes=notes, reference=bool(stored))
     if any(finding.severe for finding in findings):
         return replace(blank, unjudged=(span,))
-    level = _monitored(subject, watching, blank, healthy, threshold)
-    if level.fault is None:
-        return level
     if not is_default:
-        return _with_doubts(level, subject, watching)
-    assert level.signals is not None
-    readings = subject.readings(level.signals["judged"])
-    verdict = watched(subject, readings, level, threshold, stored)
-    beyond = stored.beyond(readings) if stored else []
-    return replace(
-        verdict,
-        notes=(*verdict.notes, *beyond, *remarks.doubts(verdict, subject, readings)),
-        limits=tuple(remarks.limits(verdict, subject, level.threshold)),
-    )
+        return _by_another(subject, watching, blank, healthy, threshold)
+    verdict = _monitored(subject, watching, blank, healthy, threshold)
+    # A baseline or a threshold says what counts as a fault, in terms that the ripple has not.
+    quick = None if healthy or threshold is not None else by_ripple(subject, blank)
+    if verdict.fault is not None and verdict.signals is not None:
+        readings, level = subject.readings(verdict.signals["judged"]), verdict.threshold
+        verdict = watched(subject, readings, verdict, threshold, stored)
+        beyond = stored.beyond(readings) if stored else []
+        verdict = replace(
+            verdict,
+            notes=(*notes, *beyond, *remarks.doubts(verdict, subject, readings)),
+            limits=tuple(remarks.limits(verdict, subject, level, has_ripple=quick is not None)),
+        )
+    return verdict if quick is None else combined(verdict, quick)
 
 
 def _monitored(
@@ -125,8 +132,21 @@ def _monitored(
     return verdict
 
 
-def _with_doubts(verdict: Verdict, subject: Subject, detector: Block) -> Verdict:
+def _by_another(
+    subject: Subject,
+    detector: Block,
+    blank: Verdict,
+    baseline: Interval | None,
+    threshold: float | None,
+) -> Verdict:
     """Another detector learns nothing from the log, and looks only for shorts."""
+    if reads_ripple(detector):
+        if baseline:
+            raise ParameterError("detect: ripple learns as it runs. Leave out the baseline.")
+        return ripple_alone(subject, detector, blank, threshold)
+    verdict = _monitored(subject, detector, blank, baseline, threshold)
+    if verdict.fault is None:
+        return verdict
     notes = verdict.notes
     if verdict.fault and not verdict.baseline:
         assert verdict.signals is not None
@@ -140,4 +160,6 @@ def _with_doubts(verdict: Verdict, subject: Subject, detector: Block) -> Verdict
                 "This detector may take wrong motor parameters for a fault. "
                 "Give a baseline if part of the log is known to be healthy.",
             )
-    return replace(verdict, notes=notes, limits=tuple(remarks.limits(verdict, subject, None)))
+    return replace(
+        verdict, notes=notes, limits=tuple(remarks.limits(verdict, subject, None, False))
+    )

@@ -82,7 +82,9 @@ def doubts(verdict: Verdict, subject: Subject, readings: Readings) -> list[str]:
     return notes + _aliasing(readings, subject)
 
 
-def limits(verdict: Verdict, subject: Subject, standing_threshold: float | None) -> list[str]:
+def limits(
+    verdict: Verdict, subject: Subject, standing_threshold: float | None, has_ripple: bool
+) -> list[str]:
     """Say what the log could have hidden, if it showed no fault."""
     hidden = [CURRENTS_ONLY] * (subject.basis == "currents")
     if verdict.fault:
@@ -93,7 +95,7 @@ def limits(verdict: Verdict, subject: Subject, standing_threshold: float | None)
         hidden.append(
             f"A fault that is older than the log shows only above {standing_threshold:.2g} A."
         )
-    return [*hidden, ZERO_VECTOR]
+    return hidden if has_ripple else [*hidden, ZERO_VECTOR]
 
 
 def _aliasing(readings: Readings, subject: Subject) -> list[str]:

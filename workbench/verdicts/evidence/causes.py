@@ -68,11 +68,17 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     """Return the causes, and the likeliest one's phase unless another is about as likely."""
     if abs(signature.negative) < LEFT_OVER * abs(signature.other_angle):
         return (Cause("angle", None),), None
-    in_voltage = signature.negative - signature.in_current
-    if abs(signature.negative) < LEFT_OVER * min(abs(signature.in_current), abs(in_voltage)):
+    if _is_driven(signature) and (signature.positive or not is_change):
         return (Cause("supply", None),), None
-    fits = sorted(_fits(signature, is_change), key=lambda fit: fit.total)
+    # No fault in the machine makes ripple along the voltage alone, and at other frequencies.
+    (along, across), link = signature.ripple, _link_ripple(signature)
+    if along > max(3 * across, abs(signature.negative) / math.sqrt(2)) and link < POSSIBLE / 2:
+        return (Cause("dc-ripple", None),), None
+    fits = list(_faults(signature, is_change))
     least = min(fit.course for fit in fits)
+    link += max(least, 0.0) + POSSIBLE / 2 + _step(signature, 0)
+    fits.append(_Fit(Cause("dc-ripple", None), link, link + PRIOR["dc-ripple"]))
+    fits.sort(key=lambda fit: fit.total)
     kept: dict[Cause, float] = {}
     for kind in PRIOR:
         own = [fit for fit in fits if fit.cause.kind == kind and fit.course < least + POSSIBLE]
@@ -84,16 +90,14 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     return causes, None if is_tied else best.phase
 
 
-def _fits(signature: Signature, is_change: bool) -> Iterator[_Fit]:
+def _is_driven(signature: Signature) -> bool:
+    """Whether N is no more than what wrong parameters leave of an unbalance in the voltage."""
+    in_voltage = signature.negative - signature.in_current
+    return abs(signature.negative) < LEFT_OVER * min(abs(signature.in_current), abs(in_voltage))
+
+
+def _faults(signature: Signature, is_change: bool) -> Iterator[_Fit]:
     track, size = signature.track, abs(signature.negative)
-    link = _link_ripple(signature)
-    # No fault in the machine makes ripple along the voltage alone, and at other frequencies.
-    along, across = signature.ripple
-    is_rippled = along > max(3 * across, size / math.sqrt(2)) and link < POSSIBLE / 2
-    link += 0 if is_rippled else POSSIBLE / 2 + _step(signature, 0)
-    yield _Fit(Cause("dc-ripple", None), link, link + PRIOR["dc-ripple"])
-    if is_rippled:
-        return
 
     def fit(cause: Cause, current: Values, axis: complex, spread: float, extra: float = 0) -> _Fit:
         """`current` is the course of F, for a cause of any size."""

@@ -16,8 +16,8 @@ RISE, FALL = PARTS + HALF, 2 * PARTS
 VANISHED = 0.15
 # An alarm that settles below this share of its threshold was a passing disturbance.
 PASSING = 0.5
-# In rad: how far a later change must turn from an alarm's own to have another cause.
-ANOTHER_DIRECTION = np.radians(20)
+# A later change has another cause if it has this share of an alarm's size, across its direction.
+ANOTHER = 0.5
 
 
 class Finding(NamedTuple):
@@ -73,9 +73,9 @@ def _another(readings: Readings, episode: Episode) -> Episode | None:
     later = against_past(readings.within(episode.settled), None).episodes[-1:]
     if not later or later[0].alarm.stop < len(episode.settled):
         return None
-    # One that only grows or shrinks keeps its direction.
-    turn = np.angle(later[0].change / episode.change)
-    return later[0] if abs(np.sin(turn)) > np.sin(ANOTHER_DIRECTION) else None
+    # One that only grows or shrinks keeps its direction, or nearly so.
+    across = (later[0].change / episode.change).imag
+    return later[0] if abs(across) > ANOTHER else None
 
 
 def of_monitor(readings: Readings, alarms: list[range], baseline: range) -> list[Finding]:

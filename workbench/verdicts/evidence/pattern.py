@@ -14,11 +14,13 @@ from interturn.blocks.detection.phasors import TINY
 
 from .readings import HALF, PARTS, Readings, Values, mean_of_last, spread_of_last
 
-# How large each coefficient may be in a sound drive, as in `AutoThreshold`, and at the very most.
-USUAL = np.array([0.002, 0.025, 0.025, 0.0])
+# How large each coefficient is in a sound drive, as in `AutoThreshold`; how large it may be where
+# the log has not shown it; and how large at the very most.
+USUAL = np.array([0.002, 0.025])
+POSSIBLE = np.array([0.01, 0.025, 0.025, 0.0])
 LARGEST = np.array([0.3, 0.3, 1.0, 0.3])
 # Terms may cancel at one operating point, so each may be this many times their sum.
-CANCELLING = 3.0
+CANCELLING = 2.0
 # The share of the usual asymmetry that drifts with temperature, so that it cannot be learned.
 DRIFT = 0.2
 # The share of the machine's own asymmetry that the four terms may miss.
@@ -34,7 +36,7 @@ def terms_of(readings: Readings) -> Values:
 
 def usual_size(regressors: Values) -> Values:
     """The asymmetry that a sound drive may have, in A."""
-    return np.linalg.norm(regressors[..., :2] * USUAL[:2], axis=-1)
+    return np.linalg.norm(regressors[..., :2] * USUAL, axis=-1)
 
 
 class Pattern(NamedTuple):
@@ -57,7 +59,7 @@ class Pattern(NamedTuple):
         return np.hypot(unknown, MISFIT * np.abs(self.expected(regressors)))
 
 
-SYMMETRIC = Pattern(np.zeros(len(USUAL)), np.zeros((len(USUAL), len(USUAL))))
+SYMMETRIC = Pattern(np.zeros(4), np.zeros((4, 4)))
 
 
 class Revolutions(NamedTuple):
@@ -87,9 +89,15 @@ def learn(revolutions: Revolutions) -> Pattern:
     weighted = weights[:, None] * x.conj()
     information = np.cumsum(weighted[:, :, None] * x[:, None, :], axis=0)
     evidence = np.cumsum(weighted * negative[:, None], axis=0)
-    # Until the operating point has moved, any one term could be the whole of the asymmetry.
-    alone = np.abs(evidence) / (np.einsum("kii->ki", information).real + TINY)
-    prior = np.clip(CANCELLING * alone, USUAL, LARGEST)
-    gains, axes = np.linalg.eigh(prior[:, :, None] * information * prior[:, None, :])
-    spread = prior[:, :, None] * axes / np.sqrt(1 + np.abs(gains))[:, None, :]
-    return Pattern(np.einsum("kij,klj,kl->ki", spread, spread.conj(), evidence), spread)
+    norms = np.sqrt(np.einsum("kii->ki", information).real) + TINY
+
+    def posterior(size: Values) -> Pattern:
+        # Until the operating point has moved, any one term could be the whole of the asymmetry.
+        prior = np.clip(CANCELLING * size[:, None] / norms, POSSIBLE, LARGEST)
+        gains, axes = np.linalg.eigh(prior[:, :, None] * information * prior[:, None, :])
+        spread = prior[:, :, None] * axes / np.sqrt(1 + np.abs(gains))[:, None, :]
+        return Pattern(np.einsum("kij,klj,kl->ki", spread, spread.conj(), evidence), spread)
+
+    # The first pass finds how large the terms are apart, which may be far more than their sum.
+    first = posterior(np.max(np.abs(evidence) / norms, axis=1))
+    return posterior(np.sum(np.abs(first.coefficients) * norms, axis=1))

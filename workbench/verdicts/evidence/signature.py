@@ -102,7 +102,8 @@ class Examination:
         sizes = np.abs(mean_of_last(self.change[parts], PARTS))
         sizes = sizes[min(PARTS, len(sizes)) - 1 :]
         revolutions = max(len(self.change[parts]) / PARTS, 0.5)
-        noise = np.sqrt(np.median(self.variance[parts]) / (2 * revolutions))
+        variance = min(np.median(self.variance[parts]), np.var(self.change[parts]))
+        noise = np.sqrt(variance / (2 * revolutions))
         return Signature(
             track=self._track(
                 np.flatnonzero(readings.parts.age >= PARTS + HALF) if is_standing else settled,
