@@ -26,6 +26,9 @@ WRONG_RESISTANCE, WRONG_INDUCTANCE, WRONG_GUESS = 1.5, 3.0, 3.0
 IN_THE_VOLTAGE = 0.25
 # A change within this angle of an abnormal standing asymmetry is the same fault, grown.
 IN_LINE = math.radians(10)
+# Harmonics may alias if the 6th has this share of the voltage, and a revolution fewer rows than
+# this. That is the likeliest cause if N is unsure by the third, as a share, since an alias beats.
+OVERMODULATED, FEW_ROWS, WANDERING = 0.05, 60, 0.1
 
 
 class Description(NamedTuple):
@@ -67,10 +70,23 @@ class Describer:
         in_voltage = abs(signature.negative - signature.in_current) / signature.size
         if subject.is_guess and in_voltage > IN_THE_VOLTAGE and causes[0].is_fault:
             causes, phase = unknown, None
+        if causes[0].is_fault and self._may_alias(finding.settled):
+            aliasing = (Cause("aliasing", None),)
+            if signature.noise > WANDERING * abs(signature.negative):
+                causes, phase = aliasing + unknown, None
+            else:
+                causes += aliasing
         if self.is_abnormal and abs(cmath.phase(signature.normal / signature.negative)) < IN_LINE:
             signature = signature._replace(size=signature.size + abs(signature.normal))
         sizes = size_range(signature, resistances, inductances)
         return Description(phase, signature.size, sizes, causes)
+
+    def _may_alias(self, parts: range) -> bool:
+        """Six-step harmonics fall off slowly, and rows that skip samples fold them onto N."""
+        readings = self.readings.within(parts)
+        rows = math.tau / np.abs(readings.speed).max() / self.subject.recording.period
+        sixth = sum(np.abs(readings.sequence(readings.parts.voltage, n)) for n in (6, -6))
+        return bool(rows < FEW_ROWS and np.median(sixth / np.abs(readings.voltage)) > OVERMODULATED)
 
     def _examine(self, healthy: range, is_standing: bool) -> tuple[Examination, Factors, Factors]:
         readings, motor = self.readings, self.subject.motor

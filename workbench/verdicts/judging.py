@@ -101,7 +101,7 @@ def detect(
         beyond = stored.beyond(readings) if stored else []
         verdict = replace(
             verdict,
-            notes=(*notes, *beyond, *remarks.doubts(verdict, subject, readings)),
+            notes=(*notes, *beyond, *remarks.doubts(verdict, subject)),
             limits=tuple(remarks.limits(verdict, subject, level, has_ripple=quick is not None)),
         )
     return verdict if quick is None else combined(verdict, quick)

@@ -9,14 +9,11 @@ from interturn.blocks.detection.decision import LONGEST_STEP
 from interturn.diagrams import Diagram
 from interturn.diagrams.detectors.monitor import MIN_SPEED
 
-from .evidence.readings import Readings
 from .subject import Subject
 from .verdict import Verdict
 
 # How far before an alarm the angle's steps are measured.
 STEP_ROWS = 200
-# A 6th harmonic above this share of the voltage is a sign of overmodulation.
-OVERMODULATED = 0.03
 ZERO_VECTOR = (
     "Currents sampled in the PWM's zero vector, as a controller takes them, hide a short of any "
     "size whose loop has almost no inductance. Currents averaged over the period or oversampled "
@@ -49,7 +46,7 @@ def why_unjudged(recording: Recording, stage: Diagram, verdict: Verdict) -> str:
     )
 
 
-def doubts(verdict: Verdict, subject: Subject, readings: Readings) -> list[str]:
+def doubts(verdict: Verdict, subject: Subject) -> list[str]:
     """Say what else an alarm may mean, and what would settle it."""
     notes, kinds = [], {cause.kind for cause in verdict.causes}
     if subject.is_guess and subject.basis != "currents":
@@ -71,7 +68,7 @@ def doubts(verdict: Verdict, subject: Subject, readings: Readings) -> list[str]:
             f"{verdict.asymmetry:.2g} A, which was taken as normal. "
             "If that is a fault, the alarms mark only changes from it."
         )
-    if len(kinds) > 1 and subject.basis != "currents":
+    if len(kinds - {"aliasing"}) > 1 and subject.basis != "currents":
         settles = {"two loads, about 3 to 1,": "short" in kinds}
         settles["two speeds, about 2 to 1,"] = {
             "connection",
@@ -79,7 +76,12 @@ def doubts(verdict: Verdict, subject: Subject, readings: Readings) -> list[str]:
         } <= kinds or "dc-ripple" in kinds
         wanted = " and at ".join(name for name, helps in settles.items() if helps)
         notes.append(f"This log leaves several causes. One at {wanted} would tell them apart.")
-    return notes + _aliasing(readings, subject)
+    if "aliasing" in kinds:
+        notes.append(
+            "The voltage has strong harmonics, as in overmodulation, and a revolution has few rows. "
+            "If the log skips samples, their aliasing looks like a fault. Log every one, or means."
+        )
+    return notes
 
 
 def limits(
@@ -96,18 +98,6 @@ def limits(
             f"A fault that is older than the log shows only above {standing_threshold:.2g} A."
         )
     return hidden if has_ripple else [*hidden, ZERO_VECTOR]
-
-
-def _aliasing(readings: Readings, subject: Subject) -> list[str]:
-    """Six-step harmonics fall off slowly, and rows that skip some fold them onto the fault's."""
-    rows = math.tau / np.abs(readings.speed[-1]) / subject.recording.period
-    sixth = sum(np.abs(readings.sequence(readings.parts.voltage, order)) for order in (6, -6))
-    if rows > 60 or np.quantile(sixth / np.abs(readings.voltage), 0.75) < OVERMODULATED:
-        return []
-    return [
-        f"The voltage has strong harmonics, as in overmodulation, and a revolution has only "
-        f"{rows:.0f} rows. Their aliasing can look like this fault. Log every sample, or means."
-    ]
 
 
 def encoder_doubts(verdict: Verdict, recording: Recording, motor: Motor) -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from interturn.blocks.core.signatures import public
 from interturn.blocks.display.markup import panel, table
+from interturn.blocks.machine.motor import PHASES
 from interturn.solvers import Result
 
 from .evidence.causes import Cause
@@ -22,6 +23,7 @@ CAUSE_NAMES = {
     "angle": "an error in the angle",
     "dc-ripple": "ripple on the DC link",
     "supply": "an unbalanced supply, or a load that pulsates",
+    "aliasing": "aliasing of the voltage's harmonics",
 }
 
 
@@ -150,8 +152,10 @@ class Verdict:
             return f"An asymmetry of {self.fault_current:.3g} A stands from the start of the log."
         since = f"from t = {_time(self.alarms[0].start)} s"
         if self.causes and self.causes[0].kind != "short":
-            return f"Fault {since}, most likely {_worded(self.causes[0])}."
+            fault = "Fault" if self.causes[0].is_fault else "Possible fault"
+            return f"{fault} {since}, most likely {_worded(self.causes[0])}."
         phases = [cause.phase for cause in self.causes if cause.kind == "short" and cause.phase]
+        phases = phases if self.phase or len(phases) < len(PHASES) else []
         where = f" in phase {self.phase or ' or '.join(phases)}" if self.phase or phases else ""
         if self.phase and len(phases) > 1:
             where += f", or possibly {phases[1]},"
@@ -171,7 +175,7 @@ class Verdict:
             "Alarms": _listed(alarms),
             "Not judged": _listed(list(map(_between, self.unjudged))),
             "Baseline": _between(self.baseline) if self.baseline else "",
-            "Normal": self.asymmetry is not None
+            "Normal": (self.asymmetry or 0.0) > (self.threshold or 0.0)
             and f"an asymmetry of {self.asymmetry:.2g} A, as in "
             + (
                 "the reference"

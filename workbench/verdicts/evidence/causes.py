@@ -22,6 +22,8 @@ FAULTS = ("short", "connection", "sensor")
 # is less if it stands from the start, since sensors are often built unequal.
 PRIOR = {"short": 0.0, "connection": 4.0, "sensor": 6.0, "dc-ripple": 7.0}
 UNEQUAL_FROM_NEW = -1.5
+# What it costs if a cause grows steadily, and does not keep its size.
+GROWTH = 4.0
 # In rad: how far N may be turned. A shorted coil lies off its phase's axis, which counts twice.
 COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
 # The numbers of coils in series that a phase may have. More are rarer, and give more lag.
@@ -43,7 +45,8 @@ class Cause(NamedTuple):
     """Something that a log cannot rule out.
 
     Attributes:
-        kind: "short", "connection", "sensor", "angle", "dc-ripple" or "supply".
+        kind: "short", "connection", "sensor", "angle", "dc-ripple", "supply" or
+            "aliasing".
         phase: "a", "b" or "c", or None if it has none or the log does not tell.
     """
 
@@ -68,8 +71,9 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     """Return the causes, and the likeliest one's phase unless another is about as likely."""
     if abs(signature.negative) < LEFT_OVER * abs(signature.other_angle):
         return (Cause("angle", None),), None
+    has_rough_angle = signature.angle_ripple > abs(signature.negative)
     if _is_driven(signature) and (signature.positive or not is_change):
-        return (Cause("supply", None),), None
+        return (Cause("angle" if has_rough_angle else "supply", None),), None
     # No fault in the machine makes ripple along the voltage alone, and at other frequencies.
     (along, across), link = signature.ripple, _link_ripple(signature)
     if along > max(3 * across, abs(signature.negative) / math.sqrt(2)) and link < POSSIBLE / 2:
@@ -78,9 +82,13 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     least = min(fit.course for fit in fits)
     link += max(least, 0.0) + POSSIBLE / 2 + _step(signature, 0)
     fits.append(_Fit(Cause("dc-ripple", None), link, link + PRIOR["dc-ripple"]))
+    if has_rough_angle:  # the drive answers it, and wrong parameters leave some of that answer
+        excess = abs(signature.mirror - signature.saliency * signature.negative.conjugate())
+        rank = -1 if excess > abs(signature.negative) else 1
+        fits.append(_Fit(Cause("angle", None), least, min(fit.total for fit in fits) + rank))
     fits.sort(key=lambda fit: fit.total)
     kept: dict[Cause, float] = {}
-    for kind in PRIOR:
+    for kind in (*PRIOR, "angle"):
         own = [fit for fit in fits if fit.cause.kind == kind and fit.course < least + POSSIBLE]
         for fit in own:
             if fit.total < own[0].total + SECOND_PHASE:
@@ -101,7 +109,9 @@ def _faults(signature: Signature, is_change: bool) -> Iterator[_Fit]:
 
     def fit(cause: Cause, current: Values, axis: complex, spread: float, extra: float = 0) -> _Fit:
         """`current` is the course of F, for a cause of any size."""
-        course = _course(signature, current.conj() * axis, spread) + extra
+        shape = current.conj() * axis
+        growing = _course(signature, shape * track.age, spread) + GROWTH
+        course = min(_course(signature, shape, spread), growing) + extra
         mirror = signature.saliency * signature.negative.conjugate() * (cause.kind != "connection")
         hints = _doubtful(signature.mirror - mirror, 0.25 * size + 3 * signature.noise)
         hints += _step(signature, np.exp(1j * np.angle(current.sum())))

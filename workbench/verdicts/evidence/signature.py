@@ -16,13 +16,17 @@ REAL_RIPPLE = 0.7
 
 
 class Track(NamedTuple):
-    """The change of N at each operating point, with its standard deviation, in A."""
+    """The change of N at each operating point, with its standard deviation, in A.
+
+    `age` is how many parts into the alarm the point lies, on average.
+    """
 
     negative: Values
     deviation: Values
     voltage: Values
     current: Values
     impedance: Values
+    age: Values
 
 
 class Signature(NamedTuple):
@@ -34,7 +38,8 @@ class Signature(NamedTuple):
         negative: N.
         normal: The healthy N, which was taken off it.
         other_angle: N against the angle that was not believed: the logged or the steady one.
-        mirror: Its mirror.
+        angle_ripple: The size of what the logged angle's whole ripple adds to N.
+        mirror: N's mirror.
         saliency: The factor on N* by which a fault's current gives a mirror.
         in_current: The part of N that shows in the current, and needs no impedance.
         voltage: The positive sequence, in V.
@@ -50,6 +55,7 @@ class Signature(NamedTuple):
     negative: complex
     normal: complex
     other_angle: complex
+    angle_ripple: float
     mirror: complex
     saliency: complex
     in_current: complex
@@ -113,6 +119,7 @@ class Examination:
             negative=negative,
             normal=mean(readings.steadied) - steady,
             other_angle=other_angle,
+            angle_ripple=abs(mean(readings.angle_share[0])),
             mirror=mirror,
             saliency=saliency,
             in_current=gained(self.in_current),
@@ -144,7 +151,8 @@ class Examination:
             return ((real + 1j * imaginary) / total)[kept]
 
         deviation = np.hypot(np.sqrt(HALF / total[kept]), np.abs(means(self.doubt)))
-        tables = (readings.voltage, readings.current, readings.impedance)
+        age = np.arange(len(self.change)) - parts[0] + PARTS
+        tables = (readings.voltage, readings.current, readings.impedance, age)
         return Track(scale * means(self.change), deviation, *map(means, tables))
 
     def _step(self, after: slice) -> tuple[complex, float] | None:
