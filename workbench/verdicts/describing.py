@@ -97,6 +97,8 @@ class Describer:
             motor, errors = self._fitted(healthy, self._standing_short() if is_standing else 0)
             factors |= {name: 1 + 2 * errors[name] for name in factors if name in errors}
             readings = readings if motor == readings.motor else Readings(readings.parts, motor)
+            if healthy and {"R_s", "flux"} <= errors.keys():
+                readings = readings.with_drop(healthy)
             pattern = pattern_of(readings, healthy)
         resistances, inductances = ((1 / each, each) for each in factors.values())
         return Examination(readings, pattern, healthy), resistances, inductances
@@ -126,5 +128,5 @@ class Describer:
             fit = None
         if fit is None or fit.motor is None:
             return motor, {}
-        names = fit.estimates.keys() & {"R_s", "L_q"}
+        names = fit.estimates.keys() & {"R_s", "L_q", "flux"}
         return fit.motor, {name: fit.uncertainties[name] / fit.estimates[name] for name in names}

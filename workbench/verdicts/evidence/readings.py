@@ -102,10 +102,17 @@ class Readings:
     """What each half revolution reads, in A unless it says otherwise, for one guess at the motor.
 
     They are taken against a steadily turning rotor, so that an error in the angle hardly enters.
+    `drop` is the voltage that dead time takes along the current, in V.
     """
 
     parts: Parts
     motor: Motor
+    drop: float = 0.0
+
+    def with_drop(self, parts: range) -> "Readings":
+        """With an exact motor, what some parts leave along the current is lost to dead time."""
+        along = (self.unexplained * np.exp(-1j * np.angle(self.parts.current))).real
+        return Readings(self.parts, self.motor, float(np.median(along[parts.start : parts.stop])))
 
     def within(self, parts: range) -> "Readings":
         """Those of some parts that have no break between them, as a log of their own."""
@@ -134,14 +141,15 @@ class Readings:
 
     @cached_property
     def unexplained(self) -> Values:
-        """v − R_s i − Q di/dt − jω (Q i + φ) over each part, in V."""
+        """v − R_s i − Q di/dt − jω (Q i + φ), less the drop, over each part, in V."""
         motor, parts = self.motor, self.parts
 
         def linked(current: Values) -> Values:
             return motor.L_d * current.real + 1j * motor.L_q * current.imag
 
         emf = 1j * parts.speed * (linked(parts.current) + motor.flux)
-        return parts.voltage - motor.R_s * parts.current - linked(parts.slope) - emf
+        lost = motor.R_s * parts.current + self.drop * np.exp(1j * np.angle(parts.current))
+        return parts.voltage - lost - linked(parts.slope) - emf
 
     @cached_property
     def _wobble(self) -> Values:
