@@ -1,7 +1,7 @@
 """`detect` with no hints, on recorded logs: python benchmarks/recordings.py FOLDER.
 
-Each folder within FOLDER is one of these, and docs/method/real-machine.md credits the measured data.
-  mitdev, mitdev-grid   runs of the Generators-Dataset, with an index.csv of their onsets and phases,
+Each folder within FOLDER is one of these. docs/method/real-machine.md credits the measured data.
+  mitdev, mitdev-grid   runs of the Generators-Dataset, with an index.csv of onsets and phases,
                         and mitdev/motor.toml
   any other             simulated logs, with a truth.json that gives each one's motor and cause
 """

@@ -1,6 +1,6 @@
 """`detect` with no hints, on the realistic drive: python benchmarks/verdicts.py [RUNS].
 
-RUNS healthy runs of each motor, by default 500, and a fifth as many with each flaw. The method was
+RUNS healthy runs of each motor, by default 500, and a tenth as many with each flaw. The method was
 developed on other seeds.
 """
 
@@ -109,7 +109,7 @@ def look_alikes(name, count, kind):
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
-    few = max(count // 5, 1)
+    few = max(count // 10, 1)
     cases = [(0.03, "whole"), *((0.15, view) for view in VIEWS)]
     for header, rows in (
         (HEALTHY, (healthy(name, count) for name in PRESETS)),

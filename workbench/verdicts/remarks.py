@@ -15,9 +15,8 @@ from .verdict import Verdict
 # How far before an alarm the angle's steps are measured.
 STEP_ROWS = 200
 ZERO_VECTOR = (
-    "Currents sampled in the PWM's zero vector, as a controller takes them, hide a short of any "
-    "size whose loop has almost no inductance. Currents averaged over the period or oversampled "
-    "show it."
+    "Currents sampled in the PWM's zero vector, as a controller takes them, have a blind spot: a "
+    "short of any size whose loop has almost no inductance. Averaged or oversampled ones show it."
 )
 CURRENTS_ONLY = (
     "With no voltages, only what the current controller leaves of a fault shows, which may be a "
@@ -68,6 +67,11 @@ def doubts(verdict: Verdict, subject: Subject) -> list[str]:
             f"{verdict.asymmetry:.2g} A, which was taken as normal. "
             "If that is a fault, the alarms mark only changes from it."
         )
+    for start, end in verdict.unjudged:
+        if start > verdict.span[0] and 0 <= verdict.alarms[0].start - end < _revolution(
+            subject, end
+        ):
+            notes.append(f"It may have begun unseen, at any time since {start:.10g} s.")
     if len(kinds - {"aliasing"}) > 1 and subject.basis != "currents":
         settles = {"two loads, about 3 to 1,": "short" in kinds}
         settles["two speeds, about 2 to 1,"] = {
@@ -78,10 +82,18 @@ def doubts(verdict: Verdict, subject: Subject) -> list[str]:
         notes.append(f"This log leaves several causes. One at {wanted} would tell them apart.")
     if "aliasing" in kinds:
         notes.append(
-            "The voltage has strong harmonics, as in overmodulation, and a revolution has few rows. "
+            "The voltage has strong harmonics, as in overmodulation, and few rows a revolution. "
             "If the log skips samples, their aliasing looks like a fault. Log every one, or means."
         )
     return notes
+
+
+def _revolution(subject: Subject, time: float) -> float:
+    """How long an electrical revolution takes at some time, in s."""
+    recording = subject.recording
+    return math.tau / (
+        abs(recording.speeds[round((time - recording.start) / recording.period)]) + 1e-9
+    )
 
 
 def limits(

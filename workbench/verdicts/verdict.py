@@ -149,7 +149,10 @@ class Verdict:
                 f"of {self.span[1] - self.span[0]:.3g} s.{seen}"
             )
         if self.standing:
-            return f"An asymmetry of {self.fault_current:.3g} A stands from the start of the log."
+            end = self.alarms[-1].end
+            until = "" if end == self.span[1] else f", until t = {_time(end)} s"
+            size = f"{self.fault_current:.3g} A"
+            return f"An asymmetry of {size} stands from the start of the log{until}."
         since = f"from t = {_time(self.alarms[0].start)} s"
         if self.causes and self.causes[0].kind != "short":
             fault = "Fault" if self.causes[0].is_fault else "Possible fault"

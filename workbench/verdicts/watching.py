@@ -10,7 +10,15 @@ from interturn.solvers import Result
 from .alarms import outside, runs, times, with_signals
 from .describing import Describer
 from .evidence.changes import SPANS, USUAL_SPAN, Window, against_past, against_pattern
-from .evidence.findings import Finding, is_an_end, joined, of_changes, of_monitor, pattern_of
+from .evidence.findings import (
+    FIRST_LOOK,
+    Finding,
+    is_an_end,
+    joined,
+    of_changes,
+    of_monitor,
+    pattern_of,
+)
 from .evidence.pattern import terms_of
 from .evidence.readings import Readings
 from .evidence.signature import LATEST
@@ -39,7 +47,8 @@ def watched(
     if not baseline:
         changed, windows = _changes(readings, signals, threshold, reference, bool(standing))
 
-    describe = Describer(subject, readings, stored, bool(standing))
+    is_abnormal = bool(standing) and standing[0].settled.start < FIRST_LOOK
+    describe = Describer(subject, readings, stored, is_abnormal)
     new = joined([each for each in monitored if each.healthy] + changed)
     described = {each: told for each in new if (told := describe(each)).size >= each.least}
     if not any(each.is_fault for each in described.values()):

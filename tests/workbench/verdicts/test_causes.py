@@ -109,7 +109,7 @@ def test_six_step_harmonics_in_few_rows_are_put_down_to_aliasing():
 
 
 def test_the_switching_ripple_is_used_unasked_even_at_standstill():
-    fault = Fault(0.05, 0.01, "c", 0.012).with_leakage(MOTOR)
+    fault = Fault(0.05, 0.01, "c", 0.012).with_leakage(MOTOR, coils=4)
     run = switched(MOTOR, fault, t_end=0.02, omega=0, current=(8, 8))
     log = Recording(run.t[1] - run.t[0], run.i_dq, run.v_dq, run.omega, run.theta)
     verdict = detect(log, GIVEN)

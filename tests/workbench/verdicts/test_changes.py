@@ -57,13 +57,13 @@ def test_an_uneven_machine_does_not_change_with_its_operation(operation):
     "operation",
     [
         {"current": ramp(4j, 12j, 0.3)},
-        {"speed": ramp(150, 700, 0.1, 0.5)},
+        {"speed": ramp(150, 700, 0.1, 0.5), "short": lambda t: (t > 0.3) * (0.05 + 1.6 * t)},
         {"speed": ramp(-OMEGA, OMEGA, 0.1, 0.1)},
     ],
     ids=["load step at the onset", "ramp", "after a reversal"],
 )
 def test_a_short_during_a_transient(operation):
-    verdict = detect(log(short=begins(1), controlled=True, **operation), GIVEN)
+    verdict = detect(log(**{"short": begins(1), "controlled": True} | operation), GIVEN)
     assert (verdict.causes[0], verdict.standing) == (("short", "b"), False)
     assert 0 < verdict.onset - 0.3 < 1.5 * PERIOD
     assert verdict.fault_current_range[0] < 1 < verdict.fault_current_range[1]
@@ -86,7 +86,7 @@ def test_the_end_of_an_old_fault_is_no_new_one():
 
 
 def test_slow_growth_is_not_learned_away():
-    verdict = detect(log(short=ramp(0, 0.2, 0.3, 2), duration=2.4), GIVEN)
+    verdict = detect(log(short=ramp(0, 0.25, 0.2, 1), duration=1.3), GIVEN)
     assert (verdict.phase, verdict.standing) == ("b", False)
 
 

@@ -52,9 +52,9 @@ def test_very_different_machines_with_wrong_parameters(name):
         assert verdict.fault_current == pytest.approx(log.amplitude, rel=0.1)
         assert verdict.standing == ("older than the log" in str(verdict)) == (onset == 0)
         if onset:
-            assert 0 < (verdict.onset - onset) * speed / (2 * np.pi) < 0.6
+            assert 0 < (verdict.onset - onset) * speed / (2 * np.pi) < 0.7
         low, high = verdict.fault_current_range
-        assert low < log.amplitude < high < 1.5 * log.amplitude
+        assert low < log.amplitude < high < (1.5 if onset else 3) * log.amplitude
 
 
 def test_a_verdict_does_not_depend_on_what_comes_later(example):

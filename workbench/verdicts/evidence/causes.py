@@ -20,8 +20,8 @@ SIGNATURES = np.exp(4j * math.pi / 3 * np.arange(3))
 FAULTS = ("short", "connection", "sensor")
 # What each kind costs before any evidence. A sensor's cost is shared by many ways to fail, and
 # is less if it stands from the start, since sensors are often built unequal.
-PRIOR = {"short": 0.0, "connection": 4.0, "sensor": 6.0, "dc-ripple": 7.0}
-UNEQUAL_FROM_NEW = -1.5
+PRIOR = {"short": 0.0, "connection": 5.0, "sensor": 6.5, "dc-ripple": 7.0}
+UNEQUAL_FROM_NEW = -2.0
 # What it costs if a short grows steadily, and does not keep its size.
 GROWTH = 4.0
 # In rad: how far N may be turned. A shorted coil lies off its phase's axis, which counts twice.

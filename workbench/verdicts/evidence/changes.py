@@ -30,6 +30,8 @@ NOISE_READING = 0.75
 MIRROR_MARGIN, MOTION_MARGIN = 1.25, 2.0
 # An alarm ends below this share of the threshold of a window that read this many times it.
 RELEASE, CLEARLY = 0.7, 1.5
+# In parts. A load step can hide a fault this long, so two alarms that are closer count as one.
+BRIDGED = 3 * PARTS
 
 
 class Window(NamedTuple):
@@ -220,6 +222,15 @@ def _episodes(windows: list[Window], age: Values) -> list[Episode]:
         full = _filled(windows[0].change, windows[first], start, start - int(age[start]))
         last = min(max(stop - fall, full + 1), next_break)
         settled = range(min(full, last - 1), last)
+        if episodes and start - episodes[-1].alarm.stop < min(BRIDGED, age[start]):
+            earlier = episodes.pop()
+            episodes.append(
+                earlier._replace(
+                    alarm=range(earlier.alarm.start, stop),
+                    settled=range(earlier.settled.start, last),
+                )
+            )
+            continue
         change = windows[1].change[settled[: 2 * PARTS][-1]]
         lowest = min(w.threshold[start] for w in windows)
         episodes.append(Episode(range(start, stop), settled, change, lowest))

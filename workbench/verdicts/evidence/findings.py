@@ -13,7 +13,7 @@ FIRST_LOOK = 8 * PARTS
 # In parts: how long the monitor's alarm may take to begin, and to end.
 RISE, FALL = PARTS + HALF, 2 * PARTS
 # A change that leaves less than this share of a standing asymmetry is that fault's end.
-VANISHED = 0.15
+VANISHED = 0.1
 # An alarm that settles below this share of its threshold was a passing disturbance.
 PASSING = 0.5
 # A later change has another cause if it has this share of an alarm's size, across its direction.
@@ -101,12 +101,12 @@ def of_monitor(readings: Readings, alarms: list[range], baseline: range) -> list
 
 
 def is_an_end(readings: Readings, change: Finding) -> bool:
-    """Whether a change takes away all of the asymmetry that there was."""
+    """Whether a change takes away all of the asymmetry that there was, for good."""
     before, after = (
         abs(readings.steadied[parts.start : parts.stop].mean())
         for parts in (change.healthy[HALF:][-2 * PARTS :], change.settled[: 4 * PARTS])
     )
-    return bool(after < VANISHED * before)
+    return bool(after < VANISHED * before) and change.settled.stop == len(readings.steadied)
 
 
 def joined(findings: list[Finding]) -> list[Finding]:

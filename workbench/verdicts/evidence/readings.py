@@ -109,10 +109,9 @@ class Readings:
     motor: Motor
     drop: float = 0.0
 
-    def with_drop(self, parts: range) -> "Readings":
-        """With an exact motor, what some parts leave along the current is lost to dead time."""
-        along = (self.unexplained * np.exp(-1j * np.angle(self.parts.current))).real
-        return Readings(self.parts, self.motor, float(np.median(along[parts.start : parts.stop])))
+    def linked(self, current: Values) -> Values:
+        """Q i, in Wb."""
+        return self.motor.L_d * current.real + 1j * self.motor.L_q * current.imag
 
     def within(self, parts: range) -> "Readings":
         """Those of some parts that have no break between them, as a log of their own."""
@@ -143,21 +142,20 @@ class Readings:
     def unexplained(self) -> Values:
         """v − R_s i − Q di/dt − jω (Q i + φ), less the drop, over each part, in V."""
         motor, parts = self.motor, self.parts
-
-        def linked(current: Values) -> Values:
-            return motor.L_d * current.real + 1j * motor.L_q * current.imag
-
-        emf = 1j * parts.speed * (linked(parts.current) + motor.flux)
+        emf = 1j * parts.speed * (self.linked(parts.current) + motor.flux)
         lost = motor.R_s * parts.current + self.drop * np.exp(1j * np.angle(parts.current))
-        return parts.voltage - lost - linked(parts.slope) - emf
+        return parts.voltage - lost - self.linked(parts.slope) - emf
 
     @cached_property
-    def _wobble(self) -> Values:
-        """What the angle's ripple takes from the back-EMF, in V. A speed ramp has none."""
-        ripple = self.parts.speed - mean_of_last(self.parts.speed, HALF)
-        ripple -= mean_of_last(ripple, HALF)
+    def _balanced(self) -> Values:
+        return mean_of_last(self.unexplained, HALF)
+
+    def _wobble(self, order: int) -> Values:
+        """What the angle's ripple of some order adds to the unexplained voltage, in V."""
+        rate = self.parts.speed - mean_of_last(self.parts.speed, HALF)
+        rate -= mean_of_last(rate, HALF)  # twice, so that a speed ramp leaves none
         flux = self.motor.flux + (self.motor.L_d - self.motor.L_q) * self.current.conj()
-        return 1j * flux * ripple
+        return -1j * flux * rate - (1j * flux + self._balanced / self.speed) * rate / order
 
     def sequence(self, values: Values, order: int) -> Values:
         """The part of some values that rotates at `order` times the angle."""
@@ -170,12 +168,12 @@ class Readings:
     @cached_property
     def negative(self) -> Values:
         """N = −2 E₋ / Z. For a short, its size is the amplitude of (2η/3) i_f."""
-        return self._as_current(self.unexplained + self._wobble / 2, -2)
+        return self._as_current(self.unexplained - self._wobble(-2), -2)
 
     @cached_property
     def mirror(self) -> Values:
         """The same for the part that rotates at +2θ."""
-        return self._as_current(self.unexplained + 1.5 * self._wobble, 2)
+        return self._as_current(self.unexplained - self._wobble(2), 2)
 
     def repeating(self, values: Values) -> Values:
         """What the last mechanical turns had at the same angle."""
@@ -198,9 +196,9 @@ class Readings:
     @cached_property
     def positive(self) -> Values:
         """The same for the balanced part, over Z*. A fault's current F adds F to it."""
-        return -2 * mean_of_last(self.unexplained, HALF) / self.impedance.conj()
+        return -2 * self._balanced / self.impedance.conj()
 
     @cached_property
     def angle_share(self) -> tuple[Values, Values]:
         """What `negative` and `mirror` would gain if the logged angle's ripple were real."""
-        return self._as_current(-self._wobble / 2, -2), self._as_current(-1.5 * self._wobble, 2)
+        return self._as_current(self._wobble(-2), -2), self._as_current(self._wobble(2), 2)

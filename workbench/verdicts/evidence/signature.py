@@ -188,17 +188,12 @@ def _slice(parts: range) -> slice:
     return slice(parts.start, parts.stop)
 
 
-def size_range(
-    signature: Signature, resistances: tuple[float, float], reactances: tuple[float, float]
-) -> tuple[float, float]:
-    """The least and the largest size, in A, as R_s and ωL range over factors of the values used."""
+def size_range(signature: Signature, wrong_by: Values) -> tuple[float, float]:
+    """The least and the largest size, in A, if R_s and L may be wrong by these two factors."""
     z, negative = signature.impedance, signature.negative
-    others = np.add.outer(
-        z.real * np.array([*resistances, 1]), 1j * z.imag * np.geomspace(*reactances, 9)
-    )
-    sizes = np.abs(
-        signature.in_current + (negative - signature.in_current) * z / np.r_[others.ravel(), z]
-    )
+    ohms, henries = (np.geomspace(1 / each, each, 9) for each in wrong_by)
+    others = np.add.outer(z.real * ohms, 1j * z.imag * henries)
+    sizes = np.abs(signature.in_current + (negative - signature.in_current) * z / others)
     sizes *= signature.size / (abs(negative) + 1e-18)
     spare = 2 * signature.noise + 0.1 * signature.size
     return max(float(sizes.min()) - spare, 0.0), float(sizes.max()) + spare

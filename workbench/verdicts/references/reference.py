@@ -27,6 +27,8 @@ FORMAT = 1
 DEVIATIONS = 3.5
 # How far beyond the learned ranges a log may go unremarked, as a share of their largest values.
 LEEWAY = 0.1
+# An asymmetry above this share of the current is remarked on.
+SUSPECT = 0.05
 BASES = {"rotor": "the rotor's angle", "voltages": "no angle", "currents": "currents alone"}
 COMMENTS = {
     "basis": "what the logs' angle followed: rotor, voltages or currents",
@@ -147,8 +149,8 @@ class Reference(Frozen):
         """
         if self.basis != "rotor" or self.is_guess:
             raise ParameterError(
-                "A monitor needs a reference that was learned with a motor, from logs with voltages "
-                "and the rotor's angle."
+                "A monitor needs a reference that was learned with a motor, from logs with "
+                "voltages and the rotor's angle."
             )
         pattern = HealthyPattern(self.motor, self.coefficients, self.spread, self.margin)
         # The pattern holds against a steady angle, which a rough one must first be made.
@@ -184,7 +186,9 @@ class Reference(Frozen):
             f"Learned {self.revolutions} revolutions. The healthy machine reads as "
             f"{self.asymmetry:.2g} A, with a scatter of {self.scatter:.2g} A."
         )
-        return "\n".join([headline, *ranges])
+        is_large = self.asymmetry > SUSPECT * np.abs(self.active_current).max()
+        doubt = "Note: That is more than a sound machine usually has. Were these logs healthy?"
+        return "\n".join([headline, *ranges, *[doubt] * bool(is_large)])
 
 
 @public

@@ -7,9 +7,9 @@ from interturn.blocks.core.block import EVERY_STEP, Signal, States
 from interturn.blocks.core.clock import Clock
 from interturn.blocks.core.parameters import Array, NonNegative
 from interturn.blocks.detection.conductance import negative_impedance
-from interturn.blocks.detection.decision import BRIEF_LAG, AutoThreshold
+from interturn.blocks.detection.decision import AutoThreshold
 from interturn.blocks.detection.phasors import conjugate, over, rotation, times
-from interturn.blocks.detection.revolutions import followed, revolved
+from interturn.blocks.detection.revolutions import BRIEF_LAG, followed, revolved
 from interturn.blocks.machine.motor import MotorParameter
 from interturn.blocks.machine.ports import CURRENT, MEASURED, VOLTAGE_DQ
 from interturn.diagrams import Diagram
