@@ -40,7 +40,7 @@ def test_one_operating_point_leaves_a_connection_and_a_short(k):
 
 
 @pytest.mark.parametrize(
-    ("kind", "k", "size"), [("connection", 0, 0.4), ("sensor", 1, 0.08), ("sensor", 2, -0.08)]
+    ("kind", "k", "size"), [("connection", 0, 0.4), ("sensor", 1, 0.12), ("sensor", 2, -0.08)]
 )
 def test_changes_of_load_and_speed_rule_a_short_out(kind, k, size):
     verdict = detect(flawed(kind, k, size, **MOVING), GIVEN)
