@@ -1,6 +1,7 @@
 """Tracing one method of a block, and leaving it to Python where that cannot be trusted."""
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -180,12 +181,24 @@ class Tracer:
             # Code that is not sealed is traced again, which shows what it reads of a large table.
             light = surroundings if surroundings.sealed else surroundings.without_bulk()
 
-            def retraces() -> bool:
+            def gives_the_same(way: Way) -> bool:
                 with light.untouched():
                     again = Paths(graph, surroundings.codes)
                     return self._trace_once(equation, arguments, way, again) == nodes
 
-            self.users_code.append(lambda: light.unchanged() and (light.sealed or retraces()))
+            @functools.cache
+            def quickest() -> Way:
+                """Copying the code takes as long as tracing it, and most code needs no copy."""
+                used, original = (set(graph.truths_used), set(graph.values_used)), Way(way.plainly)
+                with contextlib.suppress(TraceError):
+                    if gives_the_same(original) and used == (graph.truths_used, graph.values_used):
+                        return original
+                graph.truths_used, graph.values_used = used
+                return way
+
+            self.users_code.append(
+                lambda: light.unchanged() and (light.sealed or gives_the_same(quickest()))
+            )
             return nodes
 
         try:
