@@ -1,6 +1,7 @@
 """The figures of docs/drawing.md: how tidy each picture is, and the processor time to write it.
 
 Each is drawn in a new process, after one tiny diagram has loaded the fonts and the imports.
+Its odd unit loads pint, as some diagrams do.
 """
 
 import sys
@@ -19,7 +20,7 @@ CASES = BUILT_IN | {"200 random blocks": lambda: random_diagram(0, 200)}
 
 
 def row(name: str, depth: int) -> str:
-    Diagram({"first": Integrator()}).draw().svg()
+    Diagram({"first": Integrator(unit="furlong")}).draw().svg()
     diagram = CASES[name]()
     start = time.process_time()
     svg = diagram.draw(depth=depth).svg()

@@ -318,7 +318,7 @@ class Figure:
         upright, straight = self._pose.taps.get(slot, (0, False))
         start = LEAD if slot.is_input else 2.5
         if node.look.form == "sum":
-            start += 3  # past the signs
+            start += 3 if slot.is_input or not slot.notes else 7  # past the signs
         if slot.is_input and any(each.mark is Mark.WRONG for each in node.inputs):
             start = STUB + 4
         if node.on_frame:

@@ -48,7 +48,7 @@ def _lateness(nodes: list[Node]) -> tuple[bool, float]:
 def set_frames_apart(sheet: Sheet, width: float) -> None:
     """Join frames by tags alone where the wires would not fit, so that each keeps its shape."""
     frames = [] if is_pinned(sheet) else [node for node in sheet.nodes if node.inner]
-    widths = _node_widths(sheet) if frames else {}
+    widths = _node_widths(sheet, width) if frames else {}
     for frame in sorted(frames, key=widths.__getitem__, reverse=True):
         strip = next(each for each in strips_of(sheet) if frame in each.nodes)
         wires = [w for w in strip.wires if frame in (w.source.node, w.target.node)]
@@ -66,13 +66,16 @@ def _is_leaf(wire: Wire, sheet: Sheet) -> bool:
     return alone and not source.inputs and not source.inner and not source.is_port
 
 
-def _node_widths(sheet: Sheet) -> dict[Node, float]:
-    return {
-        node: _likely_width(node.inner, _node_widths(node.inner))
-        if node.inner
-        else Pose.plain(node).width()
-        for node in sheet.nodes
-    }
+def _node_widths(sheet: Sheet, page: float) -> dict[Node, float]:
+    widths = {}
+    for node in sheet.nodes:
+        if node.inner:  # its strips stand side by side while the page allows
+            inside = _node_widths(node.inner, page)
+            strips = [_likely_width(strip, inside) for strip in strips_of(node.inner)]
+            widths[node] = max([*strips, min(sum(strips), page)])
+        else:
+            widths[node] = Pose.plain(node).width()
+    return widths
 
 
 def _likely_width(sheet: Sheet, widths: Mapping[Node, float]) -> float:

@@ -17,7 +17,8 @@ from interturn.diagrams.drawing.layout import search
 @cache
 def built_in(name):
     diagram = BUILT_IN[name]()
-    return diagram, diagram.draw().svg()
+    # The checker follows every wire, also that of the constant which a monitor hides.
+    return diagram, diagram.draw(hide=dict.fromkeys(diagram.blocks, False)).svg()
 
 
 @pytest.fixture
