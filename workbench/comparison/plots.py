@@ -116,7 +116,7 @@ def _trade_off(axes: Axes, clusters: Sequence[Sequence[Summary]], scale: float) 
                 axes.plot([delay] * 2, [scale * row.largest_miss, size], color=colour, lw=1)
             if row.delay_low is not None:
                 axes.plot([_ms(row.delay_low), _ms(row.delay_high)], [size] * 2, color=colour, lw=1)
-        axes.annotate(f"{number}", (delay, size), (0, 6), textcoords="offset points", ha="center")
+        axes.annotate(f"{number}", (delay, size), (4, 4), textcoords="offset points")
     axes.set(xscale="log", yscale="log", xlabel="Delay for large faults (ms)")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(LogLocator(subs=(1, 3), numticks=20))

@@ -11,7 +11,7 @@ from .results import Comparison
 from .summary import COLUMNS, figure, out_of
 from .trials import Trial
 
-STYLE = "th, td { padding: .2rem .5rem } td { white-space: nowrap } small { color: #595959 }"
+STYLE = "th, td { padding: .2rem .5rem } tbody { white-space: nowrap } small { color: #595959 }"
 # The groups of the opening picture, where the comparison has them.
 SHOWN = ("ideal", "realistic", "switching")
 UNITS = {"R_s": "Ω", "L_d": "H", "L_q": "H", "L_0": "H", "flux": "Wb", "inertia": "kg·m²"}
@@ -95,7 +95,8 @@ def _overview(comparison: Comparison) -> Iterator[str]:
         yield tag(
             "p",
             f"The amplitude, in {unit}, from which on a detector found every fault. A dash means "
-            "that it missed a large one. Check its false alarms in the group's own table.",
+            "that it missed a large one, and a blank that it sat out. Check its false alarms in "
+            "the group's own table.",
         )
         cells = {(r.detector, r.group): figure(r.smallest_fault, scale) for r in comparison.rows}
         rows = [

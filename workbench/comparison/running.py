@@ -25,6 +25,7 @@ from .trials import Task, Trial, Tried, cost_per_step, rehearse, try_detectors
 # No threshold is below this share of the mean current, where rounding would raise alarms.
 FLOOR = 1e-4
 AUTOMATIC = "Thresholds: the monitor's automatic one, since no calibration runs were used."
+OWN = "A detector that reads the ripple sets its own threshold."
 
 # By group and detector. None is the automatic threshold, and text says why there is none.
 Thresholds = Mapping[tuple[str, str], float | str | None]
@@ -115,10 +116,9 @@ def compare(
     shown = {s.group: t for s, t in zip(scored, tried, strict=True) if s is examples[s.group]}
     counts = Counter(each.group for each in healthy)
     rule = f"Thresholds: {margin:g} times the detector's highest score on {{}} other healthy runs."
-    rule += " A detector of the ripple sets its own." * bool(rippled)
     sections = {
         group: Section(
-            GROUPS[group].description if scenarios is None else "",
+            GROUPS[group].description if scenarios is None else OWN * bool(rippled),
             rule.format(counts[group]) if counts[group] else AUTOMATIC,
             examples[group].name,
             examples[group].onset,

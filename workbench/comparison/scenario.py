@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import PMSM, Block, Gain, Recording
+from interturn.blocks import PMSM, PWM, Block, Gain, Recording
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import (
     Array,
@@ -16,7 +16,6 @@ from interturn.blocks.core.parameters import (
     one_of,
     refusal,
 )
-from interturn.blocks.machine.bridge import Bridge
 from interturn.blocks.machine.motor import PHASES
 from interturn.blocks.machine.ports import MEASURED
 from interturn.blocks.machine.sensors import PeriodMean
@@ -135,12 +134,13 @@ class Scenario(Frozen):
         diagram, record = self.source, [*MEASURED]
         if self._oversampling > 1:
             record += CONTROLLER.values()
-        leaves = _leaves(diagram)
+        carriers = [each.period for each in _leaves(diagram) if isinstance(each, PWM)]
         machines = [name for name, each in diagram.blocks.items() if isinstance(each, PMSM)]
-        if len(machines) == 1 and any(isinstance(each, Bridge) for each in leaves):
-            # A period's mean leaves the ripple out of the fault's size.
+        if len(machines) == 1 and carriers:
+            # A switching period's mean leaves the ripple out of the fault's size.
             fault = diagram[machines[0]].fault
-            parts = {MEAN: PeriodMean(self.period), TRUTH: Gain(2 * fault.eta / 3 if fault else 0)}
+            span = self.period * max(round(max(carriers) / self.period), 1)
+            parts = {MEAN: PeriodMean(span), TRUTH: Gain(2 * fault.eta / 3 if fault else 0)}
             diagram = diagram.add(parts, [f"{machines[0]}.i_f -> {MEAN} -> {TRUTH}"])
             diagram = diagram.rewire(outputs={"fault_current": TRUTH})
         record += ["fault_current"] * ("fault_current" in diagram.outputs)

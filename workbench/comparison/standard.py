@@ -80,8 +80,9 @@ GROUPS = {
         length=1.5,
     ),
     "switching": Group(
-        "As realistic, but the inverter switches. The controller's samples lie in the zero vector, "
-        "and a detector that reads the ripple gets 20 samples a period, with measured voltages.",
+        "As realistic, but the inverter switches. The controller's samples lie in the zero vector. "
+        "A detector that reads the ripple gets 20 samples a period with measured voltages, and "
+        "sets its own threshold.",
         REALISTIC.with_parameters(switching=True, oversampling=20),
         length=0.4,
     ),
