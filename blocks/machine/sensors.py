@@ -144,7 +144,7 @@ class AngleError(Block):
     amplitude: Real
     order: Positive
 
-    symbol = r"$\theta+a\sin m\theta$"
+    symbol = r"$\theta+a\,\sin\,m\theta$"
     inputs = {"theta": ANGLE}
     outputs = {"y": ANGLE}
 
