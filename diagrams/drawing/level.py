@@ -11,6 +11,7 @@ from interturn.blocks.core.look import Look
 from interturn.blocks.core.parameters import ParameterError
 from interturn.blocks.core.ports import Port, picked_shape
 from interturn.blocks.general.events import Enable, Stop, Trigger
+from interturn.blocks.general.formulas.expression import Expression
 
 from ..core.diagram import Diagram
 from ..core.style import ALL, OPTIONS, Style, current, source_key, target_key, wire_key
@@ -270,7 +271,9 @@ class Level:
             and (self._arriving[name, port] or port not in block.optional_inputs)
         ]
         several = len(inputs) > 1 or len(block.inputs) > 1 + len(block.optional_inputs)
-        lettered = sum(len(port) == 1 for port in inputs) > 1  # as u is beside x
+        # A formula is written in its inputs' names, so they stay whatever the labels say.
+        is_formula = isinstance(block, Expression) and node.label is None
+        lettered = is_formula or sum(len(port) == 1 for port in inputs) > 1  # as u is beside x
         signs = dict(zip(block.inputs, node.look.signs, strict=False))
         for port in _up_to_last(block.inputs, inputs) if form == "bar" else inputs:
             pin = Pin(name, port)
@@ -281,13 +284,13 @@ class Level:
             usual = BLANK
             if port in signs:
                 usual = Text(signs[port], NORMAL)
-            elif (several or form == "subsystem") and (
+            elif (several or form == "subsystem" or port in block.optional_inputs) and (
                 lettered
                 or self._tells(port, EMPTY_INPUT)
                 or _out_of_turn(port, block.inputs, inputs)
             ):
                 usual = self._name(port, SMALL)
-            inside = label and roomy and port not in signs
+            inside = label and roomy and port not in signs and not (is_formula and label.string)
             for slot in self._add_inputs(node, pin, label if label and inside else usual):
                 if label and label.string and not inside:
                     slot.notes = (label, *slot.notes)

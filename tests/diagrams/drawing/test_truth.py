@@ -12,6 +12,7 @@ from interturn.blocks import (
     Constant,
     Demux,
     Enable,
+    Expression,
     Filter,
     Function,
     Gain,
@@ -83,6 +84,19 @@ def test_a_closed_subsystem_shows_that_it_is_gated(gate, mark):
 def test_an_integrator_shows_that_it_is_limited():
     assert "limited" in picture_of(Diagram({"x": Integrator(lower=0)})).texts("sign")
     assert "limited" not in picture_of(Diagram({"x": Integrator()})).texts("sign")
+
+
+def test_a_lone_optional_input_is_named():
+    reset = Diagram({"a": Step(), "x": Integrator()}, ["a -> x.reset"])
+    assert picture_of(reset, hide=["x.u"]).texts("port") == ["reset"]
+
+
+def test_a_formula_s_inputs_keep_the_names_that_it_uses():
+    blocks = {"a": Step(), "b": Step(), "f": Expression("in2 - in1")}
+    diagram = Diagram(blocks, ["a -> f.in1", "b -> f.in2"])
+    picture = picture_of(diagram, labels={"f.in1": "speed"})
+    assert sorted(picture.texts("port")) == ["in1", "in2"]
+    assert picture.texts("note") == ["speed"]
 
 
 def test_a_matrix_gain_shows_its_own_symbol():
