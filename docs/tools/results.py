@@ -22,7 +22,7 @@ SCORES = {
         (0.03, 20),
         (0.1, 1, 10),
     ),
-    "delay": ("delay_ms", "Delay for large faults (ms)", (0.6, 150), (1, 10, 100)),
+    "delay": ("delay_ms", "Delay for large faults (ms)", (0.1, 150), (1, 10, 100)),
     "error": (
         "error_percent",
         "Amplitude error for large faults (%)",
