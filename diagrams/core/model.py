@@ -7,13 +7,13 @@ from interturn.blocks.core.parameters import ParameterError, checked, non_negati
 
 from .diagram import Diagram
 from .errors import DiagramError
-from .inference import Inference
 from .initial_values import NOMINAL_STEP, InitialValues
 from .mistakes.rates import rate_cautions
 from .mistakes.spreading import Spreading
 from .netlist import Netlist
-from .own_inputs import OwnInputs
 from .terminals import Terminal
+from .types.inference import Inference
+from .types.own_inputs import OwnInputs
 
 MOST_SUSPECTS = 10
 

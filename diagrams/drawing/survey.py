@@ -10,11 +10,11 @@ from interturn.blocks.general.matrices import Norm
 
 from ..core.diagram import Diagram
 from ..core.errors import TooLarge
-from ..core.inference import Inference
 from ..core.initial_values import NOMINAL_STEP, InitialValues
 from ..core.netlist import Netlist
-from ..core.own_inputs import OwnInputs
 from ..core.terminals import Terminal, join
+from ..core.types.inference import Inference
+from ..core.types.own_inputs import OwnInputs
 from ..core.wires import Pin
 
 # A name that lists a vector's axes.

@@ -15,8 +15,8 @@ from interturn.diagrams.core.errors import DiagramError, require_size
 from interturn.diagrams.core.initial_values import stand_in
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.netlist import Netlist
-from interturn.diagrams.core.own_inputs import OwnInputs
 from interturn.diagrams.core.terminals import Terminal, join
+from interturn.diagrams.core.types.own_inputs import OwnInputs
 
 from ..results.buffer import Selection
 from ..settings import signal_names

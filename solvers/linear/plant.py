@@ -16,8 +16,8 @@ from interturn.diagrams.core.diagram import Diagram
 from interturn.diagrams.core.errors import DiagramError
 from interturn.diagrams.core.model import Model
 from interturn.diagrams.core.netlist import Netlist
-from interturn.diagrams.core.own_inputs import OwnInputs
 from interturn.diagrams.core.terminals import Terminal, index_text, join
+from interturn.diagrams.core.types.own_inputs import OwnInputs
 from interturn.diagrams.core.wires import split_element
 
 from ..errors import SimulationWarning

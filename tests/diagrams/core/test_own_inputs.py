@@ -11,7 +11,7 @@ import interturn as it
 from interturn import Diagram, DiagramError, ParameterError, SimulationWarning, blocks as b
 from interturn.blocks import Port
 from interturn.diagrams.core.netlist import Netlist
-from interturn.diagrams.core.own_inputs import OwnInputs
+from interturn.diagrams.core.types.own_inputs import OwnInputs
 
 A = np.array([[-1.0, 2.0], [0.0, -3.0]])
 

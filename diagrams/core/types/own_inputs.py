@@ -12,11 +12,11 @@ from interturn.blocks.general.formulas.expression import Expression
 from interturn.blocks.general.matrices import Norm
 from interturn.blocks.general.routing import Switch
 
-from .errors import DiagramError
+from ..errors import DiagramError
+from ..initial_values import NOMINAL_STEP, InitialValues
+from ..netlist import Netlist, Part
+from ..terminals import Element, Feed, Span, Terminal, covered
 from .inference import Inference
-from .initial_values import NOMINAL_STEP, InitialValues
-from .netlist import Netlist, Part
-from .terminals import Element, Feed, Span, Terminal, covered
 
 # The search gives up, and leaves shapes unknown, once it has typed this many terminals.
 MOST_WORK = 150_000

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from interturn.blocks.core.block import Labelled
 from interturn.blocks.core.ports import ANY, Port, PortError, Shape, describe_shape, picked_shape
 
-from .netlist import Netlist, Part
-from .terminals import Feed, Terminal, as_index, covered, index_text
+from ..netlist import Netlist, Part
+from ..terminals import Feed, Terminal, as_index, covered, index_text
 
 # Each search for a type's origin may cross the whole diagram.
 MOST_TRACED = 20

@@ -1,0 +1,1 @@
+"""The units, frames and shapes of a diagram's signals."""
