@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from interturn.blocks import PMSM, PWM, Block, Gain, Recording
+from interturn.blocks import PMSM, PWM, Block, CurrentPI, Gain, Recording
 from interturn.blocks.core.frozen import Frozen
 from interturn.blocks.core.parameters import (
     Array,
@@ -14,6 +14,7 @@ from interturn.blocks.core.parameters import (
     Real,
     Remedy,
     one_of,
+    positive,
     refusal,
 )
 from interturn.blocks.machine.motor import PHASES
@@ -23,7 +24,7 @@ from interturn.diagrams import Diagram
 from interturn.solvers import simulate
 from interturn.solvers.settings import Settings
 
-STEPS_PER_PERIOD = 4
+STEPS_PER_PERIOD, USUAL_PERIOD = 4, 1e-4
 # The true amplitude is measured over this many electrical revolutions at the end of a run.
 FINAL_REVOLUTIONS = 2
 # Where a realistic drive has the controller's samples, when its outputs are a scope's.
@@ -44,6 +45,10 @@ def _drive_or_recording(value: Any) -> Any:
     return value
 
 
+def _period_or_none(value: Any) -> float | None:
+    return None if value is None else positive(value)
+
+
 class Signals(NamedTuple):
     """What detectors see of a scenario, and the amplitude of (2η/3) i_f at its end, if known."""
 
@@ -62,7 +67,8 @@ class Scenario(Frozen):
         name: The run's name in tables and pictures.
         source: A drive with the outputs `i_dq`, `v_dq`, `omega` and `theta`, or a `Recording`.
         duration: How long to simulate a drive, in s. A recording has its own.
-        period: The time between the samples that detectors get, in s. A recording has its own.
+        period: The time between the samples that detectors get, in s. By default it is that of
+            the drive's sampled current controller, or 1e-4. A recording has its own.
         onset: When the fault begins, in s of the source's own time. None means healthy.
         phase: The faulty phase, "a", "b" or "c", if it is known.
         amplitude: The amplitude of (2η/3) i_f at the end, in A, if it is known.
@@ -74,7 +80,7 @@ class Scenario(Frozen):
     name: Annotated[str, label]
     source: Annotated[Any, _drive_or_recording, "Diagram | Recording"]
     duration: Positive | None = None
-    period: Positive = 1e-4
+    period: Annotated[Any, _period_or_none, "float | None"] = None
     onset: Real | None = None
     phase: Annotated[str, one_of(*PHASES)] | None = None
     amplitude: Positive | None = None
@@ -106,7 +112,13 @@ class Scenario(Frozen):
             self.refuse("duration", "Give the time to simulate the drive for.")
         if missing := [port for port in MEASURED if port not in self.source.outputs]:
             raise refusal("Scenario", "source", self.name, f"Give it the output '{missing[0]}'.")
-        machines = [each for each in _leaves(self.source) if isinstance(each, PMSM)]
+        leaves = _leaves(self.source)
+        own = next((each.period for each in leaves if isinstance(each, CurrentPI)), None)
+        self.period = self.period or own or USUAL_PERIOD
+        ticks = (own or self.period) * self._steps / self.period
+        if not math.isclose(ticks, round(ticks)):
+            self.refuse("period", f"Give the period of the drive's controller, {own:g}, or none.")
+        machines = [each for each in leaves if isinstance(each, PMSM)]
         if len(machines) == 1 and (fault := machines[0].fault) is not None and fault.eta > 0:
             self.onset = fault.time if self.onset is None else self.onset
             self.phase = self.phase or fault.phase

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from interturn import ParameterError, Scenario, drive
+from interturn import ParameterError, Scenario, drive, realistic_drive
 from interturn.blocks import Fault, Recording
 from interturn.comparison import IDEAL, Conditions, preset, random_scenario
 from interturn.comparison.generator import fault_of_conductance
@@ -78,6 +78,17 @@ def test_a_switching_run_has_the_size_asked_for_and_two_rates_that_agree():
     assert fast.currents[::10] == pytest.approx(sampled.currents[:-1])
     means = fast.voltages.reshape(-1, 10, 2).mean(axis=1)
     assert means == pytest.approx(sampled.voltages[:-1], abs=0.1)
+
+
+@pytest.mark.parametrize(("frequency", "rows"), [(8000, 20), (12500, 61), (3000, 7)])
+def test_a_scenario_takes_its_drives_period(frequency, rows):
+    options = {"period": 1 / frequency, "switching": True, "oversampling": rows}
+    plant = realistic_drive(MOTOR, speed=300.0, **options)
+    scenario = Scenario("x", plant, 0.002)
+    assert scenario.run().recording.period == 1 / frequency
+    assert scenario.run(oversampled=True).recording.period == pytest.approx(1 / frequency / rows)
+    with pytest.raises(ParameterError, match="period of the drive's controller"):
+        Scenario("x", plant, 0.002, period=0.97e-4)
 
 
 def test_a_continuous_drive_tells_its_own_truth():
