@@ -168,7 +168,7 @@ def _real_machine() -> Figure:
         axes.bar(runs.index[chosen], runs["Amplitude"][chosen], color=colour, label=label)
     axes.plot(runs["Threshold"], "_", color="black", ms=16, mew=1.5, label="threshold")
     for place in runs.index[runs["Amplitude"].isna()]:
-        axes.annotate("missed", (place, 0.055), ha="center", va="bottom", rotation=90, size=9)
+        axes.annotate("missed", (place, 0.065), ha="center", va="bottom", rotation=90, size=9)
     axes.set(yscale="log", ylim=(0.03, 2), xlim=(-0.7, len(runs) - 0.3), ylabel="fault current (A)")
     axes.set_yticks([0.05, 0.1, 0.2, 0.5, 1], ["0.05", "0.1", "0.2", "0.5", "1"])
     axes.set_xticks(runs.index, names, rotation=90, size=9)

@@ -13,7 +13,7 @@ from .evidence.causes import FAULTS, SIGNATURES, Cause, explain
 from .evidence.findings import Finding, pattern_of
 from .evidence.pattern import SYMMETRIC, Pattern
 from .evidence.readings import PARTS, Readings, Values
-from .evidence.signature import Examination, size_range
+from .evidence.signature import LATEST, Examination, size_range
 from .evidence.tuning import WRONG_BY, tuned
 from .subject import Subject
 
@@ -86,6 +86,8 @@ class Describer:
 
     def _may_alias(self, parts: range) -> bool:
         """Six-step harmonics fall off slowly, and rows that skip samples fold them onto N."""
+        if len(parts) < LATEST:  # so brief an alarm is mostly its own transient
+            return False
         readings = self.readings.within(parts)
         rows = math.tau / np.abs(readings.speed).max() / self.subject.recording.period
         sixth = sum(np.abs(readings.sequence(readings.parts.voltage, n)) for n in (6, -6))
