@@ -99,7 +99,7 @@ def look_alikes(name, count, kind):
         flaw = FLAWS[kind](seed % 3) | {"encoder_ripple_order": 2 * motor.pole_pairs}
         hardware = REALISTIC.imperfections.with_parameters(**flaw)
         conditions = REALISTIC.with_parameters(imperfections=hardware)
-        scenario = random_scenario(motor, 20_000 + seed, rating=rating, conditions=conditions)
+        scenario = random_scenario(motor, 50_000 + seed, rating=rating, conditions=conditions)
         causes = detect(scenario.run().recording, motor).causes
         listed += (kind, None if kind == "angle" else "abc"[seed % 3]) in causes
         likeliest[causes[0].kind if causes else "nothing"] += 1

@@ -152,7 +152,7 @@ def _by_another(
         assert verdict.signals is not None
         at_first = verdict.signals["amplitude"][verdict.signals["judged"].argmax()]
         verdict = replace(
-            verdict, standing=bool(at_first > ALREADY_THERE * verdict.alarms[0].fault_current)
+            verdict, standing=bool(at_first > ALREADY_THERE * (verdict.fault_current or 0.0))
         )
         notes += tuple(remarks.encoder_doubts(verdict, subject.recording, subject.motor))
         if "unbalance" not in detector.outputs:

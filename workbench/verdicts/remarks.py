@@ -125,7 +125,9 @@ def encoder_doubts(verdict: Verdict, recording: Recording, motor: Motor) -> list
         step = np.quantile(np.abs(np.diff(recording.angles[rows], 2)), 0.99)
         speed = np.median(np.abs(recording.speeds[rows]))
         ohms = math.hypot(motor.R_s, speed * min(motor.L_d, motor.L_q))
-        if alarm.fault_current * ohms > step * np.median(np.hypot(*recording.voltages[rows].T)):
+        if (alarm.fault_current or 0.0) * ohms > step * np.median(
+            np.hypot(*recording.voltages[rows].T)
+        ):
             return []
     return [
         f"The angle moves in steps of about {step:.2g} rad, which at some speeds look like a "

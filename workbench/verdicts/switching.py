@@ -14,6 +14,7 @@ from .subject import Subject
 from .verdict import AlarmInterval, Verdict
 
 OF_THE_RIPPLE = "The amperes are those of the short's switching ripple, not of its fundamental."
+NOT_IN_THE_RIPPLE = "The switching ripple shows no short, which speaks against one but is no proof."
 TOO_FAINT = "The log is too short, or its switching ripple is lost in the noise."
 ONLY_NEW_SHORTS = (
     "Only the switching ripple was judged. It hides a short that is older than the log, and at "
@@ -45,41 +46,30 @@ def ripple_alone(
 
 
 def combined(slow: Verdict, quick: Verdict) -> Verdict:
-    """The ripple tells a short's onset and phase, and the revolutions tell its size."""
-    if not quick.fault:
-        return quick if slow.fault is None else _no_short(slow, quick)
+    """The ripple tells a short's onset and phase. All amperes are those of the fundamental."""
+    both = f"{slow.detector} and ripple"
+    if not quick.fault and slow.fault is not None:
+        has_doubt = slow.fault and not slow.standing and len(slow.causes) > 1
+        return replace(
+            slow, detector=both, notes=slow.notes + (NOT_IN_THE_RIPPLE,) * bool(has_doubt)
+        )
     later = () if slow.standing else slow.alarms
     alarms = [each for each in later if not any(_overlap(each, other) for other in quick.alarms)]
-    sized = [next((each for each in later if _overlap(each, one)), one) for one in quick.alarms]
-    alarms += [
-        one._replace(fault_current=each.fault_current)
-        for one, each in zip(quick.alarms, sized, strict=True)
-    ]
+    for alarm in quick.alarms:
+        size = next((each.fault_current for each in later if _overlap(each, alarm)), None)
+        alarms.append(alarm._replace(fault_current=size))
     alarms.sort(key=lambda alarm: alarm.start)
-    if alarms[0].start < quick.alarms[0].start:
-        return replace(slow, alarms=tuple(alarms), detector=f"{slow.detector} and ripple")
-    is_sized = sized[0] is not quick.alarms[0]
+    if alarms and alarms[0].start < quick.alarms[0].start:
+        return replace(slow, alarms=tuple(alarms), detector=both)
+    is_sized = bool(alarms) and alarms[0].fault_current is not None
     return replace(
         quick,
         alarms=tuple(alarms),
-        fault_current_range=slow.fault_current_range if sized[0] in later[:1] else None,
+        fault_current_range=slow.fault_current_range if is_sized else None,
+        threshold=slow.threshold,
         reading=slow.reading,
-        notes=quick.notes[:-1] if is_sized else quick.notes,
+        notes=tuple(note for note in quick.notes if note != OF_THE_RIPPLE),
     )
-
-
-def _no_short(slow: Verdict, quick: Verdict) -> Verdict:
-    """A short that began while the ripple was judged would most likely have shown in it."""
-    verdict = replace(slow, detector=f"{slow.detector} and ripple")
-    if slow.onset is None or slow.standing or slow.reference:
-        return verdict
-    if any(start <= slow.onset <= end for start, end in quick.unjudged):
-        return verdict
-    causes = tuple(sorted(slow.causes, key=lambda cause: cause.kind == "short"))
-    if causes[0] == slow.causes[0]:
-        return verdict
-    first, *others = slow.alarms
-    return replace(verdict, causes=causes, alarms=(first._replace(phase=causes[0].phase), *others))
 
 
 def _overlap(one: AlarmInterval, other: AlarmInterval) -> bool:

@@ -34,13 +34,14 @@ class AlarmInterval(NamedTuple):
         start: When it was raised, in s.
         end: When it ended, or the log did, in s.
         phase: "a", "b" or "c", or None if the log does not tell.
-        fault_current: The settled amplitude of (2η/3) i_f, in A.
+        fault_current: The settled amplitude of (2η/3) i_f, in A, or None if only the switching
+            ripple shows the short.
     """
 
     start: float
     end: float
     phase: str | None
-    fault_current: float
+    fault_current: float | None
 
 
 @public
@@ -162,15 +163,12 @@ class Verdict:
         where = f" in phase {self.phase or ' or '.join(phases)}" if self.phase or phases else ""
         if self.phase and len(phases) > 1:
             where += f", or possibly {phases[1]},"
-        return f"Fault{where} {since}, with a fault current of {self.fault_current:.3g} A."
+        size = f", with a fault current of {self.fault_current:.3g} A" if self.fault_current else ""
+        return f"Fault{where} {since}{size}."
 
     def details(self) -> list[tuple[str, str]]:
         """Return the labelled lines that follow the headline."""
-        alarms = [
-            f"{_between(alarm[:2])} ({f'phase {alarm.phase}, ' if alarm.phase else ''}"
-            f"{alarm.fault_current:.3g} A)"
-            for alarm in self.alarms
-        ]
+        alarms = list(map(_described, self.alarms))
         rows = {
             "Causes": ", or ".join(map(_worded, self.causes)),
             "Size": self.fault_current_range
@@ -201,6 +199,12 @@ class Verdict:
     def __str__(self) -> str:
         details = (f"  {name + ':':<12}{text}" for name, text in self.details())
         return "\n".join([self.headline, *details, *(f"Note: {note}" for note in self.notes)])
+
+
+def _described(alarm: AlarmInterval) -> str:
+    known = [f"phase {alarm.phase}"] if alarm.phase else []
+    known += [] if alarm.fault_current is None else [f"{alarm.fault_current:.3g} A"]
+    return _between(alarm[:2]) + (f" ({', '.join(known)})" if known else "")
 
 
 def _worded(cause: Cause) -> str:

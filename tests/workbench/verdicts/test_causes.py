@@ -115,6 +115,8 @@ def test_the_switching_ripple_is_used_unasked_even_at_standstill():
     verdict = detect(log, GIVEN)
     assert (verdict.detector, verdict.causes) == ("ripple", (("short", "c"),))
     assert 0 < verdict.onset - 0.012 < 0.005
+    assert verdict.fault_current is verdict.threshold is None
+    assert str(verdict).startswith("Fault in phase c")
     slow = detect(dictated_log(duration=0.05), MOTOR, detector="ripple")
     assert (slow.fault, "no switching ripple" in slow.notes[-1]) == (None, True)
     with pytest.raises(ParameterError, match="Leave out the baseline"):

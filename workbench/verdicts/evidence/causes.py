@@ -22,7 +22,7 @@ FAULTS = ("short", "connection", "sensor")
 # is less if it stands from the start, since sensors are often built unequal.
 PRIOR = {"short": 0.0, "connection": 5.0, "sensor": 6.5, "dc-ripple": 7.0}
 UNEQUAL_FROM_NEW = -2.0
-# What it costs if a short grows steadily, and does not keep its size.
+# What it costs if a cause grows steadily, which only a sensor's error commonly does.
 GROWTH = 4.0
 # In rad: how far N may be turned. A shorted coil lies off its phase's axis, which counts twice.
 COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
@@ -110,9 +110,11 @@ def _faults(signature: Signature, is_change: bool) -> Iterator[_Fit]:
     def fit(cause: Cause, current: Values, axis: complex, spread: float, extra: float = 0) -> _Fit:
         """`current` is the course of F, for a cause of any size."""
         shape = current.conj() * axis
-        course = _course(signature, shape, spread) + extra
-        if cause.kind == "short":
-            course = min(course, _course(signature, shape * track.age, spread) + GROWTH)
+        course = _course(signature, shape, spread)
+        if cause.kind == "short" or signature.is_gradual:
+            growing = _course(signature, shape * track.age, spread)
+            course = min(course, growing + GROWTH * (cause.kind != "sensor"))
+        course += extra
         mirror = signature.saliency * signature.negative.conjugate() * (cause.kind != "connection")
         hints = _doubtful(signature.mirror - mirror, 0.25 * size + 3 * signature.noise)
         hints += _step(signature, np.exp(1j * np.angle(current.sum())))

@@ -13,6 +13,8 @@ LATEST, BEFORE = 4 * PARTS, 6 * PARTS
 SAME_POINT = 0.15
 # The logged angle's ripple counts as real if that leaves at most this share of the mirror.
 REAL_RIPPLE = 0.7
+# An alarm that begins below this share of its later size may have a cause that drifts.
+GRADUAL = 0.5
 
 
 class Track(NamedTuple):
@@ -47,6 +49,7 @@ class Signature(NamedTuple):
         impedance: Z, in Ω.
         noise: The standard deviation of N.
         positive: The step of the balanced part at the onset, and its standard deviation.
+        is_gradual: Whether the alarm began far smaller than it became.
         ripple: The RMS unexplained voltage at other frequencies, along V and across it, over |Z|.
     """
 
@@ -64,6 +67,7 @@ class Signature(NamedTuple):
     impedance: complex
     noise: float
     positive: tuple[complex, float] | None
+    is_gradual: bool
     ripple: tuple[float, float]
 
 
@@ -110,6 +114,7 @@ class Examination:
         revolutions = max(len(self.change[parts]) / PARTS, 0.5)
         variance = min(np.median(self.variance[parts]), np.var(self.change[parts]))
         noise = np.sqrt(variance / (2 * revolutions))
+        course = np.abs(self.change[_slice(settled)])
         return Signature(
             track=self._track(
                 np.flatnonzero(readings.parts.age >= PARTS + HALF) if is_standing else settled,
@@ -128,6 +133,7 @@ class Examination:
             impedance=mean(readings.impedance),
             noise=float(np.hypot(noise, abs(mean(self.doubt)))),
             positive=self._step(_slice(settled[: 2 * PARTS])),
+            is_gradual=bool(course[: 2 * PARTS].mean() < GRADUAL * np.quantile(course, 0.9)),
             ripple=self._ripple(parts),
         )
 
