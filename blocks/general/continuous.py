@@ -133,7 +133,7 @@ class Integrator(Labelled):
         reset: Signal = None,
         reset_to: Signal = None,
     ) -> States:
-        modes = {}
+        modes: dict[str, Signal] = {}
         if self._resets:
             modes["is_high"] = np.where(reset > 0, 1.0, 0.0)
             rises = modes["is_high"] > is_high
