@@ -297,4 +297,6 @@ def window_revolutions(detector: Block) -> int:
 def _start_up(detector: Block) -> float:
     """The revolutions until a flywheel has locked, the window is full and its edge has passed."""
     locking = sum(1 / b.bandwidth for b in _leaves(detector) if isinstance(b, Flywheel))
-    return locking + START_UP * window_revolutions(detector)
+    # An observer's start stays in the allowance for one more window, and would pass for noise.
+    echo = {"residual", "allowance"} <= set(detector.outputs)
+    return locking + (START_UP + echo) * window_revolutions(detector)

@@ -12,7 +12,7 @@ from interturn.blocks import Gain
 from interturn.demo import run_demo
 from interturn.diagrams.detectors.indicators import sequence
 
-from . import results, switching
+from . import detections, results, switching
 from .images import DOCS, keep
 
 IMAGES = DOCS / "images"
@@ -103,6 +103,8 @@ def method() -> None:
         it.detector(name, motor).draw(IMAGES / "detectors" / f"{name}.svg")
     sequence(motor).draw(IMAGES / "detectors" / "sequence.svg")
     it.monitor("conductance", motor).draw(IMAGES / "detectors" / "monitor.svg")
+    keep(detections.indicators(run_page("method/indicators.md", 1)), "indicators.png")
+    keep(detections.ripple(run_page("method/ripple.md", 1)), "ripple.png")
     run_demo(Path(), "default")
     for name in ("flux_current_d", "fault_current", "theta_1"):
         keep(Path(f"{name}.png"), f"paper/{name}.png")
