@@ -80,6 +80,6 @@ def gpebo_printed(motor: Motor, initial: ArrayLike = 0.0) -> Diagram:
     return in_notation(
         diagram,
         labels={"observer ->": r"$\hat{\imath}$"}
-        | dict.fromkeys(["regressor.direct", "regressor.linkage", "-> correction.Theta"], ""),
+        | dict.fromkeys(["regressor.direct", "regressor.linkage"], ""),
         names={"y_Psi": "", "Psi": ""},
     )

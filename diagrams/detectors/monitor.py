@@ -213,7 +213,7 @@ def _in_seconds(watched: Block, alarm: HeldAlarm, threshold: float | None) -> Di
             "other_phase": "unknown",
             "threshold": level,
         },
-    )
+    ).styled(hide=["unknown"], labels={"detector.judged ->": "valid"})
 
 
 def _of_parts_present(

@@ -25,7 +25,7 @@ LONGEST_PERIOD = 1e-4
 STRETCH, VARIATION, RARE = 1e-3, 0.15, 0.1
 SYMBOLS = {
     "current": "$i$",
-    "corner": "$w$",
+    "corner": r"$\omega_b$",
     "flux": r"$\psi$",
     "dead_flux": r"$\psi_d$",
     **dict.fromkeys(["slope", "push", "asymmetry", "fast", "slow", "standing"], ""),
@@ -115,7 +115,7 @@ def ripple(motor: Motor) -> Diagram:
     kept = ["-> fast.residual", "-> slow.residual", "-> regressor.flux"]
     return in_notation(
         diagram,
-        labels=labels | {"band.dead_time": ""},
+        labels=labels | {"band.dead_time": "", "clearest.judged": ""},
         tags=dict.fromkeys(tagged, True) | dict.fromkeys(kept, False),
     )
 

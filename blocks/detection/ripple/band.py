@@ -147,14 +147,14 @@ def _section(u: Signal, memory: Signal, gain: Signal) -> tuple[Signal, Signal]:
 class RippleBand(Block):
     r"""One band-pass for both sides of the equation, which tunes itself to the voltage's ripple.
 
-    $$ F(s) = \frac{1}{w} \cdot \frac{s^2}{s^2 + ws/\sqrt2 + w^2/4}
-              \cdot \frac{w^2}{s^2 + \sqrt2 ws + w^2} $$
+    $$ F(s) = \frac{1}{\omega_b} \cdot \frac{s^2}{s^2 + \omega_b s/\sqrt2 + \omega_b^2/4}
+              \cdot \frac{\omega_b^2}{s^2 + \sqrt2 \omega_b s + \omega_b^2} $$
 
     Within its band, $F$ is about as large as an integrator, so it makes a current of a slope and a
-    flux of a voltage. The corner $w$ settles at 0.7 of the mean frequency of that flux.
+    flux of a voltage. The corner $\omega_b$ settles at 0.7 of the mean frequency of that flux.
 
     Args:
-        lowest: The least $w$, in rad/s.
+        lowest: The least $\omega_b$, in rad/s.
 
     Inputs:
         slope: That of `InductorEquation`, in A/s.
@@ -165,7 +165,7 @@ class RippleBand(Block):
         current: $F$ slope, in A.
         flux: $F$ push and its first two derivatives, with 10 µs as the unit of time, as 3×2, in Wb.
         dead_flux: The same for `dead_time`.
-        corner: $w$, in rad/s.
+        corner: $\omega_b$, in rad/s.
     """
 
     lowest: Positive = 6000.0
@@ -230,7 +230,7 @@ class RippleBand(Block):
 class RipplePresence(Block):
     r"""For how long the voltage has held a switching ripple, and whether its pattern is new.
 
-    $$ \text{age} = \int w \, dt \quad \text{while} \quad w\,|\psi| > s\,|v| $$
+    $$ \text{age} = \int \omega_b \, dt \quad \text{while} \quad \omega_b\,|\psi| > s\,|v| $$
 
     The mean voltage sets the pattern of the pulses, so a step of it gives a ripple that the
     healthy model has not yet been tried on.
@@ -240,7 +240,7 @@ class RipplePresence(Block):
 
     Inputs:
         flux: That of `RippleBand`, whose first row is $\psi$, in Wb.
-        corner: That of `RippleBand`, $w$, in rad/s.
+        corner: That of `RippleBand`, $\omega_b$, in rad/s.
         v_dq: The voltage, in V.
 
     Outputs:
@@ -253,7 +253,7 @@ class RipplePresence(Block):
     inputs = {"flux": FLUXES, "corner": RATE, "v_dq": VOLTAGE_DQ}
     outputs = {"age": SCALAR, "novelty": SCALAR}
     sample_period = EVERY_STEP
-    symbol = r"$w|\psi|>s|v|$"
+    symbol = r"$\omega_b|\psi|>s|v|$"
 
     # In radians of the corner. Nothing tells greater ages apart, and single precision could not.
     OLDEST = 1e4
