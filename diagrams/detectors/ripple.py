@@ -28,7 +28,7 @@ SYMBOLS = {
     "corner": r"$\omega_b$",
     "flux": r"$\psi$",
     "dead_flux": r"$\psi_d$",
-    **dict.fromkeys(["slope", "push", "asymmetry", "fast", "slow", "standing"], ""),
+    **dict.fromkeys(["slope", "push", "light", "asymmetry", "fast", "slow", "standing"], ""),
 }
 
 
@@ -53,6 +53,7 @@ def ripple(motor: Motor) -> Diagram:
         "band.flux": ("presence", "regressor", *windows),
         "band.corner": ("presence", "healthy", *windows, "clearest"),
         "presence.age": ("healthy", *windows, "clearest"),
+        "band.current": ("healthy", *windows),
         "healthy.residual": windows,
         "healthy.doubt": windows,
         "healthy.power": ("standing", "clearest"),
@@ -76,9 +77,9 @@ def ripple(motor: Motor) -> Diagram:
             "equation.push -> band.push",
             "dead_time -> band.dead_time",
             "band.dead_flux -> regressor.dead_flux",
-            "band.current -> healthy.current",
             "regressor.nominal -> healthy.nominal",
             "regressor.Psi -> healthy.Psi",
+            "regressor.light -> healthy.light",
             "presence.novelty -> healthy.novelty",
             "healthy.asymmetry -> standing.asymmetry",
             "fast -> clearest.fast",
@@ -111,7 +112,14 @@ def ripple(motor: Motor) -> Diagram:
         for port in (*block.inputs, *block.outputs)
         if port in SYMBOLS
     }
-    tagged = ["clearest.hold", "band.corner", "presence.age", "healthy.doubt", "-> clearest.power"]
+    tagged = [
+        "clearest.hold",
+        "band.corner",
+        "presence.age",
+        "healthy.doubt",
+        "-> clearest.power",
+        "band.current",
+    ]
     kept = ["-> fast.residual", "-> slow.residual", "-> regressor.flux"]
     return in_notation(
         diagram,

@@ -39,7 +39,8 @@ class ClearestFinding(Block):
     $$ \text{judged} = (\text{age} > 600) \land (T_\text{slow} < s \cdot \text{ripple}) $$
 
     Args:
-        share: The share $s$. A higher threshold would let most shorts pass, so nothing is judged.
+        share: The share $s$. A higher threshold would let a short in a winding of many coils pass,
+            so quiet means nothing. Up to three times that, a short that is found still counts.
 
     Inputs:
         fast: The finding of a `RippleShort` with a short window.
@@ -57,7 +58,7 @@ class ClearestFinding(Block):
         hold: 1 while a window finds a short, which must not be learned as healthy.
     """
 
-    share: Share = 0.3
+    share: Share = 0.1
 
     inputs = {
         "fast": FINDING,
@@ -81,20 +82,23 @@ class ClearestFinding(Block):
     PATIENCE = 400.0
 
     def initial_state(self) -> States:
-        return {"left": 0.0, "clear": 0.0, "named": -1.0, "ever": 0.0}
+        return {"left": 0.0, "clear": np.zeros(2), "named": -1.0, "ever": 0.0}
 
     def _clearest(self, *findings: Signal) -> Finding:
         return Finding(
             *largest(np.hstack([_level(each) for each in findings])) @ np.stack(findings)
         )
 
-    def judged(self, age: Signal, clear: Signal) -> Signal:
-        return (age > LEARNED) & (clear > 0.5)
+    def _listens(self, age: Signal, clear: Signal) -> Signal:
+        return (age > LEARNED) & (clear[1] > 0.5)
+
+    def judged(self, age: Signal, clear: Signal, left: Signal) -> Signal:
+        return self._listens(age, clear) & ((clear[0] > 0.5) | (left > 0))
 
     def amplitude(
-        self, fast: Signal, slow: Signal, standing: Signal, age: Signal, clear: Signal
+        self, fast: Signal, slow: Signal, standing: Signal, age: Signal, clear: Signal, left: Signal
     ) -> Signal:
-        return self.judged(age, clear) * self._clearest(fast, slow, standing).amplitude
+        return self.judged(age, clear, left) * self._clearest(fast, slow, standing).amplitude
 
     def threshold(self, fast: Signal, slow: Signal, standing: Signal) -> Signal:
         return self._clearest(fast, slow, standing).threshold
@@ -119,15 +123,16 @@ class ClearestFinding(Block):
         ever: Signal,
         clock: Clock,
     ) -> States:
-        judged, clearest = self.judged(age, clear), self._clearest(fast, slow, standing)
-        sudden = judged * np.maximum(_level(fast), _level(slow))
+        listens, clearest = self._listens(age, clear), self._clearest(fast, slow, standing)
+        sudden = listens * np.maximum(_level(fast), _level(slow))
         found = (left > 0) | (_level(standing) > 1)
-        sharp = found | (Finding(*slow).threshold < self.share * np.sqrt(2 * power))
+        limits = self.share * np.sqrt(2 * power) * np.array([1.0, 3.0])
+        sharp = found | (Finding(*slow).threshold < limits)
         return {
             "left": _time_left(left, sudden, HYSTERESIS, clock),
             "clear": followed(clear, sharp, self.PATIENCE / (corner * clock.dt)),
-            "named": np.where(judged * _level(clearest) > 1, clearest.phase, named),
-            "ever": np.maximum(ever, judged),
+            "named": np.where(listens * _level(clearest) > 1, clearest.phase, named),
+            "ever": np.maximum(ever, self.judged(age, clear, left)),
         }
 
     def remark(self, ever: Signal) -> str | None:

@@ -76,12 +76,13 @@ class RippleRegressor(Block):
     Outputs:
         nominal: $Q^{-1} \psi$, the ripple current of the given motor, in A.
         Psi: The 18 terms that correct it, each as a row in dq, in A.
+        light: 1 while the current is so near zero that its ripple decides the dead time, else 0.
     """
 
     motor: MotorParameter
 
     inputs = {"flux": FLUXES, "dead_flux": FLUXES, "i_dq": CURRENT_DQ, "theta": ANGLE}
-    outputs = {"nominal": CURRENT_DQ, "Psi": REGRESSORS}
+    outputs = {"nominal": CURRENT_DQ, "Psi": REGRESSORS, "light": SCALAR}
     sample_period = EVERY_STEP
     symbol = r"$Q^{-1}\psi$"
 
@@ -90,7 +91,8 @@ class RippleRegressor(Block):
     # Smaller moves of the load would let its two terms fit whatever moves with them.
     BACKLASH = 0.01
     # In RMS ripples. Near zero current the sign at an edge is unknown, and a wrong one would teach
-    # the fit that there is no dead time. The terms fade in from here to twice as much.
+    # the fit that there is no dead time. The terms fade in from here to twice as much, and are
+    # trusted from three times as much.
     LIGHT = 2.0
 
     @property
@@ -118,6 +120,12 @@ class RippleRegressor(Block):
     def nominal(self, flux: Signal) -> Signal:
         return flux[0] / self._inductances
 
+    def _loaded(self, current: Signal, power: Signal) -> Signal:
+        return np.linalg.norm(current) / (self.LIGHT * np.sqrt(power) + TINY)
+
+    def light(self, current: Signal, power: Signal) -> Signal:
+        return np.clip(3 - self._loaded(current, power), 0.0, 1.0)
+
     def Psi(
         self,
         flux: Signal,
@@ -130,8 +138,8 @@ class RippleRegressor(Block):
         plain, rate, second_rate = flux / self._inductances
         crossed, crossed_rate, _ = flux[:, ::-1] * np.mean(1 / self._inductances)
         mirrored, mirrored_rate = (conjugate(times(x, rotation(2 * theta))) for x in (plain, rate))
-        loaded = np.linalg.norm(current) / (self.LIGHT * np.sqrt(power) + TINY) - 1
-        dead, dead_rate, _ = np.clip(loaded, 0.0, 1.0) * dead_flux / self._inductances
+        faded_in = np.clip(self._loaded(current, power) - 1, 0.0, 1.0)
+        dead, dead_rate, _ = faded_in * dead_flux / self._inductances
         terms = {
             "unequal gains": mirrored,
             "unequal gains, across": across(mirrored),
@@ -170,6 +178,7 @@ class HealthyFit(Block):
         current: The ripple current $i$, in A.
         nominal: $Q^{-1} \psi$, in A.
         Psi: The terms $\Psi$, in A.
+        light: That of `RippleRegressor`. It adds to the doubt.
         corner: That of `RippleBand`, in rad/s.
         age: That of `RipplePresence`.
         novelty: That of `RipplePresence`. It adds to the doubt, and shortens the memory.
@@ -188,6 +197,7 @@ class HealthyFit(Block):
         "current": CURRENT_DQ,
         "nominal": CURRENT_DQ,
         "Psi": REGRESSORS,
+        "light": SCALAR,
         "corner": RATE,
         "age": SCALAR,
         "hold": SCALAR,
@@ -211,9 +221,9 @@ class HealthyFit(Block):
     # Under a wholly new pattern: the factor on those shares, which is twice that for dead time,
     # and the memory in radians.
     NOVEL, RELEARNING = 25.0, 300.0
-    # Dead time fades in and out as the current nears zero. This share of its change within so many
-    # radians is in doubt.
-    FADING, LATELY = 0.7, 2000.0
+    # Dead time fades in and out as the current nears zero. In doubt are a share of its change
+    # within so many radians, and at light load a multiple of its whole size.
+    FADING, LATELY, AT_LIGHT_LOAD = 0.7, 2000.0, 2.0
 
     def initial_state(self) -> States:
         return {
@@ -250,6 +260,7 @@ class HealthyFit(Block):
         current: Signal,
         nominal: Signal,
         Psi: Signal,
+        light: Signal,
         corner: Signal,
         age: Signal,
         novelty: Signal,
@@ -278,7 +289,9 @@ class HealthyFit(Block):
         # Forgetting would lose the prior too, so each weight in turn is told of it again.
         x, S, _ = _measured(x, S, 0.0, in_turn, SIZE * faded)
 
-        fading = self.FADING * (np.sqrt(usual_dead) - np.sqrt(mean.dead_time))
+        usual, present = np.sqrt(usual_dead), np.sqrt(mean.dead_time)
+        fading = self.FADING * np.abs(usual - present)
+        fading = fading + self.AT_LIGHT_LOAD * light * np.maximum(usual, present)
         now = uncertainty + self._term_errors(Parts(*squares), step, novelty) + fading**2
         lately = np.minimum(age / 2, self.LATELY)
         return {

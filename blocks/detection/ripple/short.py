@@ -43,14 +43,18 @@ class RippleShort(Block):
 
     A slow fault loop gives $\gamma$, and a fast one $g$. The threshold is a multiple of what such a
     fit usually explains, and the healthy model's doubt is added. It also rises with whatever the
-    fit newly leaves unexplained, since a short would leave nothing.
+    fit newly leaves unexplained, since a short would leave nothing. And it is never below what a
+    change in a sensor's gain would give.
 
     Args:
         window: The window's time constant, in s. It is made to span a few periods of the ripple.
         margin: The threshold over the usual amplitude, between RMS values.
+        least: The least threshold, as a share of the phase's ripple current. One of three sensors
+            gives that if its gain rises by one and a half times as much.
 
     Inputs:
         residual: $e$, in A.
+        current: That of `RippleBand`, in A.
         doubt: That of `HealthyFit`, in A².
         flux: That of `RippleBand`, in Wb.
         theta: The electrical angle, in rad.
@@ -64,9 +68,11 @@ class RippleShort(Block):
 
     window: Positive
     margin: NonNegative = 4.0
+    least: NonNegative = 0.04
 
     inputs = {
         "residual": CURRENT_DQ,
+        "current": CURRENT_DQ,
         "doubt": POWER,
         "flux": FLUXES,
         "theta": ANGLE,
@@ -82,6 +88,8 @@ class RippleShort(Block):
     MEMORY = 5000.0
     # The fit explains about this much of white noise, over the window in radians.
     CHANCE = 0.6
+    # With fewer rows in the window, aliasing comes in bursts, and the margin grows.
+    ENOUGH_ROWS = 50.0
     # What is left may rise this far above the usual by chance. Beyond that it counts against a
     # short: most of all across the axis, where even a short that is badly fitted adds nothing.
     SLACK, AGAINST, AGAINST_ACROSS = 1.2, 0.5, 4.0
@@ -94,6 +102,7 @@ class RippleShort(Block):
             "products": np.zeros((2, 3)),
             "squares": np.zeros((2, 3)),
             "along": np.zeros(3),
+            "ripples": np.zeros(3),
             "total": 0.0,
             "mean_doubt": 0.0,
             "usual": np.zeros(3),
@@ -112,31 +121,38 @@ class RippleShort(Block):
         # A short adds admittance, though the sensors' lag may turn it far.
         explained = explained * (np.sum(parts, axis=0) > -np.sqrt(explained) / 2)
         best, flags = np.max(explained), largest(explained)
-        return Powers(best, np.abs(total - best), np.abs(total - flags @ along)), numbered(flags)
+        return Powers(best, np.abs(total - best), np.abs(total - flags @ along)), flags
 
     def finding(
         self,
         products: Signal,
         squares: Signal,
         along: Signal,
+        ripples: Signal,
         total: Signal,
         mean_doubt: Signal,
         usual: Signal,
         doubt: Signal,
         corner: Signal,
         age: Signal,
+        clock: Clock,
     ) -> Signal:
-        now, phase = self._fit(products, squares, along, total)
+        now, flags = self._fit(products, squares, along, total)
         new = Powers(*np.maximum(np.hstack(now) - self.SLACK * usual, 0.0))
         explained, left, _ = usual
         by_chance = self.CHANCE * left / np.clip(age - FITTED, 1.0, self._span(corner))
-        allowed = self.margin**2 * np.maximum(explained, by_chance) + np.maximum(doubt, mean_doubt)
+        scant = np.maximum(self.ENOUGH_ROWS * corner * clock.dt / self._span(corner), 1.0)
+        allowed = scant * self.margin**2 * np.maximum(explained, by_chance) + np.maximum(
+            doubt, mean_doubt
+        )
         allowed = allowed + self.AGAINST * new.left + self.AGAINST_ACROSS * new.across
-        return np.hstack(Finding(np.sqrt(2 * now.explained), np.sqrt(2 * allowed), phase))
+        allowed = np.maximum(allowed, self.least**2 * (flags @ ripples))
+        return np.hstack(Finding(np.sqrt(2 * now.explained), np.sqrt(2 * allowed), numbered(flags)))
 
     def update(
         self,
         residual: Signal,
+        current: Signal,
         doubt: Signal,
         flux: Signal,
         theta: Signal,
@@ -146,6 +162,7 @@ class RippleShort(Block):
         products: Signal,
         squares: Signal,
         along: Signal,
+        ripples: Signal,
         total: Signal,
         mean_doubt: Signal,
         usual: Signal,
@@ -154,7 +171,7 @@ class RippleShort(Block):
         step, seen = corner * clock.dt, np.maximum(age - FITTED, 0.0)
         span = self._span(corner)
         window, memory = np.minimum(seen, span) / step, np.minimum(seen, self.MEMORY) / step
-        e, *shapes = (PHASE_AXES @ rotate(x, theta) for x in (residual, *flux[:2]))
+        e, i, *shapes = (PHASE_AXES @ rotate(x, theta) for x in (residual, current, *flux[:2]))
 
         (explained, left, across), _ = self._fit(products, squares, along, total)
         # A window that has only begun to fill fits anything.
@@ -167,6 +184,7 @@ class RippleShort(Block):
             "products": followed(products, e * np.stack(shapes), window),
             "squares": followed(squares, np.stack(shapes) ** 2, window),
             "along": followed(along, e**2, window),
+            "ripples": followed(ripples, i**2, window),
             "total": followed(total, residual @ residual, window),
             "mean_doubt": followed(mean_doubt, doubt, window),
             "usual": np.where(hold, usual, followed(usual, now, memory)),

@@ -90,6 +90,17 @@ def test_it_is_quiet_without_a_short(options):
     assert not result["alarm"].any()
 
 
+def test_a_sensor_whose_gain_rises_by_5_percent_is_no_short():
+    healthy = log()
+    axis = np.c_[np.cos(healthy.angles), -np.sin(healthy.angles)]
+    error = 0.05 * (np.arange(len(axis)) * healthy.period > 0.014)
+    added = 2 / 3 * error * np.sum(axis * healthy.currents, axis=1)
+    drifted = healthy.with_parameters(currents=healthy.currents + added[:, None] * axis)
+    result = replay(monitor("ripple", misjudged(PAPER)), drifted)
+    assert result["judged"][-1]
+    assert not result["alarm"].any()
+
+
 @pytest.mark.parametrize("fault", [one_percent(PAPER, "c", time=0.0), Fault(0.4, 5, "b")])
 def test_a_short_that_is_older_than_the_log_is_found_once_the_rotor_has_turned(fault):
     assert_found(watched(fault=fault), fault.phase, 0.018, onset=0.0)
