@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-DIGITS = 4
+DIGITS, MOST_DIGITS = 4, 7
 MOST_TERMS = 5
 MOST_ENTRIES = 3
 
@@ -37,9 +37,15 @@ def plotted(*heights: float) -> Look:
     return Look(curve=tuple((2 * k / last - 1, height) for k, height in enumerate(heights)))
 
 
-def number(value: float) -> str:
-    """Write a number as mathtext."""
-    mantissa, _, exponent = f"{value:.{DIGITS}g}".partition("e")
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def number(value: float, digits: int = DIGITS) -> str:
+    """Write a number as mathtext. One that is near 1 keeps the digits that tell it from 1."""
+    while abs(_rounded(value, digits)) == 1 != abs(_rounded(value, 12)):
+        digits += 1
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
     if not exponent:
         return mantissa
     if 0 < int(exponent) < 6:
@@ -57,12 +63,23 @@ def quantity(value: Any, stand_in: str) -> str:
     return f"${text}$" if "^" in text else text.replace("-", "−")
 
 
-def polynomial(coefficients: Sequence[float], variable: str) -> str:
+def _digits_in_z(coefficients: Sequence[float]) -> int | None:
+    """Return the digits that keep a polynomial's value at z = 1, near which slow poles crowd."""
+    value = sum(coefficients)
+    if abs(value) < 1e-14 * sum(map(abs, coefficients)):
+        return DIGITS
+    for digits in range(DIGITS, MOST_DIGITS + 1):
+        if abs(sum(_rounded(each, digits) for each in coefficients) - value) <= 0.01 * abs(value):
+            return digits
+    return None
+
+
+def polynomial(coefficients: Sequence[float], variable: str, digits: int = DIGITS) -> str:
     """Write a polynomial as mathtext, from its highest power down."""
     text = ""
     for power, value in reversed(list(enumerate(reversed(coefficients)))):
         if value:
-            factor = number(abs(value))
+            factor = number(abs(value), digits)
             term = {0: "", 1: variable}.get(power, f"{variable}^{{{power}}}")
             sign = "-" if value < 0 else "+" if text else ""
             text += sign + (term if factor == "1" and term else factor + term)
@@ -71,7 +88,9 @@ def polynomial(coefficients: Sequence[float], variable: str) -> str:
 
 def ratio(numerator: Sequence[float], denominator: Sequence[float], variable: str) -> str:
     """Write a transfer function as mathtext, or name it if it is too long to read."""
-    if max(np.count_nonzero(numerator), np.count_nonzero(denominator)) > MOST_TERMS:
+    parts = numerator, denominator
+    over, under = (_digits_in_z(part) if variable == "z" else DIGITS for part in parts)
+    if not (over and under) or max(map(np.count_nonzero, parts)) > MOST_TERMS:
         return f"$G({variable})$"
-    above, below = polynomial(numerator, variable), polynomial(denominator, variable)
+    above, below = polynomial(numerator, variable, over), polynomial(denominator, variable, under)
     return f"${above}$" if below == "1" else rf"$\dfrac{{{above}}}{{{below}}}$"

@@ -369,15 +369,15 @@ class Figure:
         (x, y), ahead, away, rise = point, self._ahead, 4.0, 0.0
         for note in slot.notes:
             least = max(
-                4, _level_reach([note])[side < 0] + 2.5 - RADIUS, rise
-            )  # past the main wire
+                TAG if slot.tag else 4, _level_reach([note])[side < 0] + 2.5 - RADIUS, rise
+            )  # past the main wire, and from a tag past that wire's sign
             rise = self._clear(note, (-ahead * away, y), ahead > 0, side, least)
             at = -ahead * away, y + side * rise
             self._write(note, at, ahead > 0, "note")
             away += note.width + PADDING
         if slot.tag:
             gap = 1.5 + _level_reach([slot.tag.text])[side < 0]
-            rise = self._clear(slot.tag.text, point, 0.5, side, TAG + gap)
+            rise = self._clear(slot.tag.text, point, 0.5, side, TAG * (1 + bool(slot.notes)) + gap)
             end = x, y + side * round(rise - gap)
             self._tag(slot, slot.tag, [point, end], (x, y + side * rise), 0.5)
         self.boxes.append(Box(x, y, x, y).grown(3, LEAD))

@@ -186,6 +186,8 @@ class Level:
     def _node(self, name: str, block: Block) -> Node:
         look, other = look_of(block), self._other
         node = Node(name, join(self._path, name), type(block).__name__, look, lines_of(look))
+        if isinstance(block, Expression):
+            node.kind = f"= {one_line(block.formula)}"
         node.flipped = self._style["flip"].get(name)
         node.pin = self._style["pins"].get(name)
         # The general blocks' inputs are operands, and readers compare subsystems' ports.
@@ -223,7 +225,7 @@ class Level:
         caption = None if self._as_typed else self._label(name, NORMAL, "names")
         label = self._style["labels"].get(name)
         titled = form == "subsystem" or node.inner
-        gates = node.lines if form == "subsystem" and not node.inner else ()
+        gates = node.lines if form == "subsystem" else ()
         if titled:
             node.lines, caption = (caption or self._name(name, NORMAL), *gates), BLANK
         elif form == "gain" and node.title.string == ANY_MATRIX and self._name(name, NORMAL).math:
@@ -238,6 +240,9 @@ class Level:
             else:
                 node.lines = (*(line for line in lines if line.string), *gates)
                 node.look = node.look._replace(curve=())
+        if node.inner and gates:  # a frame has one line for its title
+            title = " ".join(line.string for line in (node.title, *gates))
+            node.lines = (node.title._replace(string=title, typed=""),)
         if caption is None and self._style["names"].get(ALL, True):
             caption = self._name(name, NORMAL)
         written = "".join(line.string for line in node.lines)
@@ -274,6 +279,10 @@ class Level:
         # A formula is written in its inputs' names, so they stay whatever the labels say.
         is_formula = isinstance(block, Expression) and node.label is None
         lettered = is_formula or sum(len(port) == 1 for port in inputs) > 1  # as u is beside x
+        telling = [
+            *block.optional_inputs,
+            *(p for p in inputs if is_formula and self._alias(name, p)),
+        ]
         signs = dict(zip(block.inputs, node.look.signs, strict=False))
         for port in _up_to_last(block.inputs, inputs) if form == "bar" else inputs:
             pin = Pin(name, port)
@@ -284,7 +293,7 @@ class Level:
             usual = BLANK
             if port in signs:
                 usual = Text(signs[port], NORMAL)
-            elif (several or form == "subsystem" or port in block.optional_inputs) and (
+            elif (several or form == "subsystem" or port in telling) and (
                 lettered
                 or self._tells(port, EMPTY_INPUT)
                 or _out_of_turn(port, block.inputs, inputs)
@@ -294,6 +303,11 @@ class Level:
             for slot in self._add_inputs(node, pin, label if label and inside else usual):
                 if label and label.string and not inside:
                     slot.notes = (label, *slot.notes)
+
+    def _alias(self, name: str, port: str) -> bool:
+        """Tell whether a formula's input has a name that is not that of the block before it."""
+        sources = (link.source for link in self._arriving[name, port])
+        return port != "u" and not any(pin and pin.block == port for pin in sources)
 
     def _tells(self, port: str, empty: re.Pattern[str]) -> bool:
         return self._as_typed or not empty.fullmatch(port)

@@ -94,6 +94,7 @@ class Circle(NamedTuple):
     colour: str = INK
     weight: float = 0.7
     fill: str = PAPER
+    dashed: bool = False
 
     @property
     def box(self) -> Box:
@@ -174,7 +175,7 @@ def in_black_and_white(element: Element) -> Element:
     """Return an element without colour. A line that stood out by its colour is dashed."""
     if isinstance(element, Label):
         return element._replace(colour=INK)
-    if isinstance(element, Shape) and element.colour not in (INK, GREY):
+    if element.colour not in (INK, GREY):
         element = element._replace(dashed=True)
     solid = element.fill == element.colour
     return element._replace(colour=INK, fill=element.fill and (INK if solid else PAPER))  # type: ignore[arg-type]

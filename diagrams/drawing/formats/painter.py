@@ -50,8 +50,8 @@ def _artist(element: Element, page: Transform, scale: float) -> Artist:
         patch = patches.Circle((element.x, element.y), element.radius)
     else:
         patch = patches.Polygon(element.points, closed=bool(element.fill))
-        if element.dashed and element.weight:
-            patch.set_linestyle((0, (3 / element.weight, 2 / element.weight)))
+    if element.dashed and element.weight:
+        patch.set_linestyle((0, (3 / element.weight, 2 / element.weight)))
     patch.set(
         facecolor=element.fill or "none",
         edgecolor=element.colour,

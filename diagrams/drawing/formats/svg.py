@@ -9,7 +9,7 @@ from html import escape
 
 from matplotlib.path import Path
 
-from ..scene import PAPER, Circle, Element, Label, Scene, Shape, short
+from ..scene import PAPER, Circle, Element, Label, Scene, short
 from ..text import EM, formula, glyph
 
 COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
@@ -50,18 +50,13 @@ class _Writer:
         paint = f'fill="{element.fill or "none"}"'
         if element.weight:
             paint += f' stroke="{element.colour}" stroke-width="{short(element.weight)}"'
+        dashes = ' stroke-dasharray="3 2"' if element.dashed else ""
         if isinstance(element, Circle):
             x, y, radius = map(short, element[:3])
-            return f'<circle {about} cx="{x}" cy="{y}" r="{radius}" {paint}/>'
-        return self._shape(element, f"{about} {paint}")
-
-    @staticmethod
-    def _shape(shape: Shape, attributes: str) -> str:
-        points = " ".join(f"{short(x)},{short(y)}" for x, y in shape.points)
-        dashes = ' stroke-dasharray="3 2"' if shape.dashed else ""
-        return (
-            f'<{"polygon" if shape.fill else "polyline"} {attributes} points="{points}"{dashes}/>'
-        )
+            return f'<circle {about} cx="{x}" cy="{y}" r="{radius}" {paint}{dashes}/>'
+        points = " ".join(f"{short(x)},{short(y)}" for x, y in element.points)
+        kind = "polygon" if element.fill else "polyline"
+        return f'<{kind} {about} {paint} points="{points}"{dashes}/>'
 
     def _label(self, label: Label) -> str:
         text, x, y = label.text, short(label.x), short(label.y)

@@ -119,7 +119,7 @@ class _Writer:
         return [f"draw=ink{element.colour[1:]}", *([f"fill=ink{fill[1:]}"] if fill else [])]
 
     def _options(self, style: str, shape: Shape | Circle) -> str:
-        dashed = isinstance(shape, Shape) and shape.dashed and style != "group"
+        dashed = shape.dashed and style != "group"
         white = shape.fill == PAPER and style in ("group", "subsystem")
         more = ["dashed"] * dashed + ["draw=black", "fill=white"] * white
         return ", ".join([style, *more, *self._tint(shape)])

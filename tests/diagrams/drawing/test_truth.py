@@ -2,6 +2,7 @@
 
 import re
 
+import control as ct
 import numpy as np
 import pytest
 from support.drawing_cases import BUILT_IN
@@ -9,6 +10,7 @@ from support.drawing_geometry import Picture
 
 from interturn import Diagram
 from interturn.blocks import (
+    LTI,
     Constant,
     Demux,
     Enable,
@@ -21,6 +23,7 @@ from interturn.blocks import (
     Mux,
     Norm,
     Step,
+    Sum,
     Trigger,
 )
 
@@ -79,6 +82,7 @@ def test_a_closed_subsystem_shows_that_it_is_gated(gate, mark):
     for options in ({}, {"labels": {"sub": "a label"}}):
         assert mark in picture_of(diagram, **options).texts("sign", owner="sub")
     assert not picture_of(diagram, depth=1).find("wire", owner="sub.gate.y")
+    assert f"sub {mark}" in picture_of(diagram, depth=1, hide=["sub.gate"]).names()
 
 
 def test_an_integrator_shows_that_it_is_limited():
@@ -97,6 +101,29 @@ def test_a_formula_s_inputs_keep_the_names_that_it_uses():
     picture = picture_of(diagram, labels={"f.in1": "speed"})
     assert sorted(picture.texts("port")) == ["in1", "in2"]
     assert picture.texts("note") == ["speed"]
+
+
+def test_a_formula_of_one_input_does_not_borrow_another_signal_s_name():
+    diagram = Diagram({"k": Gain(3), "f": Expression("sin(x)")}, ["k -> f"], {"x": "k"})
+    assert picture_of(diagram).texts("port") == ["$x$"]
+
+
+@pytest.mark.parametrize(
+    ("block", "written"),
+    [
+        (Gain(0.99999), "0.99999"),
+        (LTI(ct.c2d(ct.tf(1, [1, 1]), 1e-5)), r"$\dfrac{10^{-5}}{z-0.99999}$"),
+        (LTI(ct.c2d(ct.tf(100, [1, 10, 100]), 1e-5)), "$G(z)$"),
+    ],
+)
+def test_rounding_moves_no_pole_onto_the_unit_circle(block, written):
+    assert picture_of(Diagram({"block": block})).texts("sign") == [written]
+
+
+def test_a_changed_sum_is_dashed_in_black_and_white():
+    old, new = (Diagram({"s": Sum(signs)}) for signs in ("+-", "-+"))
+    (circle,) = picture_of(new, against=old, monochrome=True).find("block")
+    assert circle.element.get("stroke-dasharray")
 
 
 def test_a_matrix_gain_shows_its_own_symbol():
