@@ -9,7 +9,7 @@ import numpy as np
 
 from interturn.blocks.machine.motor import PHASES
 
-from .evidence.causes import FAULTS, SIGNATURES, Cause, explain
+from .evidence.causes import FAULTS, SIGNATURES, Cause, ended_short, explain
 from .evidence.findings import Finding, pattern_of
 from .evidence.pattern import SYMMETRIC, Pattern
 from .evidence.readings import PARTS, Readings, Values
@@ -23,6 +23,12 @@ WRONG_GUESS = 3.0
 IN_THE_VOLTAGE = 0.25
 # With more than this share of N in the voltage, a controller has answered the fault.
 ANSWERED = 0.6
+# N must itself have moved by this share of a change, or the pattern was wrong.
+UNMOVED = 0.25
+ENDED = (
+    "The change looks like the end of a short in phase {}, which the log began with. If so, the "
+    "alarm marks the healthy part."
+)
 # A change within this angle of an abnormal standing asymmetry is the same fault, grown.
 IN_LINE = math.radians(10)
 # Harmonics may alias if the 6th has this share of the voltage, and a revolution fewer rows than
@@ -37,6 +43,7 @@ class Description(NamedTuple):
     size: float
     size_range: tuple[float, float] | None
     causes: tuple[Cause, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def is_fault(self) -> bool:
@@ -63,13 +70,18 @@ class Describer:
         is_latest = finding.rows.stop == len(subject.recording.angles)
         signature = examination.signature(finding.settled, is_latest, is_standing)
         unknown = tuple(Cause(kind, None) for kind in FAULTS)
+        if signature.moved < UNMOVED * signature.size:  # only what was expected of N has changed
+            return Description(None, 0.0, None, ())
+        is_brief = len(finding.settled) < LATEST / 2 and not is_latest
+        if is_brief and abs(signature.negative) < 2 * signature.noise:  # it never came to rest
+            return Description(None, 0.0, None, ())
         if subject.basis == "currents":
             return Description(None, signature.size, None, unknown)
         in_voltage = abs(signature.negative - signature.in_current) / signature.size
         if subject.basis == "voltages" and signature.positive and in_voltage > ANSWERED:
             # The voltage has moved, and an angle that follows it takes up the balanced step.
             signature = signature._replace(positive=(0j, math.inf))
-        causes, phase = explain(signature, is_change=not is_standing)
+        causes, phase = explain(signature, not is_standing, wrong_by[1])
         is_guess = wrong_by.max() > WRONG_BY.max()
         if is_guess and in_voltage > IN_THE_VOLTAGE and causes[0].is_fault:
             causes, phase = unknown, None
@@ -82,6 +94,9 @@ class Describer:
         if self.is_abnormal and abs(cmath.phase(signature.normal / signature.negative)) < IN_LINE:
             signature = signature._replace(size=signature.size + abs(signature.normal))
         sizes = size_range(signature, wrong_by)
+        if phase and causes[0].is_fault and (ended := ended_short(signature, wrong_by[1])):
+            causes = (ended, *(each for each in causes if each != ended))
+            return Description(None, signature.size, sizes, causes, (ENDED.format(ended.phase),))
         return Description(phase, signature.size, sizes, causes)
 
     def _may_alias(self, parts: range) -> bool:
@@ -109,7 +124,7 @@ class Describer:
         """What a short adds to the balanced current, if one explains the log."""
         whole = range(PARTS, len(self.readings.negative))
         signature = Examination(self.readings, SYMMETRIC, range(0)).signature(whole, True, True)
-        (kind, phase), *_ = explain(signature, is_change=False)[0]
+        (kind, phase), *_ = explain(signature, False, WRONG_BY[1])[0]
         if kind != "short":
             return 0.0
         return self.readings.negative.conj() * SIGNATURES[PHASES.index(phase)] / 2

@@ -45,7 +45,7 @@ def plot(verdict: Verdict, path: str | os.PathLike[str] | None) -> Figure:
             )
     peaks = [np.max(signals[name], where=shown, initial=0.0) for name in CURVES]
     axes.set(xlim=verdict.span, ylim=(0, 1.1 * max(peaks) or 1.0), xlabel="t (s)", ylabel="A")
-    axes.set_title(verdict.headline, loc="left")
+    axes.set_title(verdict.headline.replace(". ", ".\n"), loc="left")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     if path is not None:

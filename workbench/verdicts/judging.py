@@ -89,7 +89,8 @@ def detect(
         notes += ("The reference's own motor was used, and not the one that was given.",)
     blank = Verdict(None, name, span, notes=notes, reference=bool(stored))
     if any(finding.severe for finding in findings):
-        return replace(blank, unjudged=(span,))
+        other = ("Or the log is of another machine than the reference.",) * bool(stored)
+        return replace(blank, unjudged=(span,), notes=notes + other)
     if not is_default:
         return _by_another(subject, watching, blank, healthy, threshold)
     verdict = _monitored(subject, watching, blank, healthy, threshold)
@@ -101,7 +102,7 @@ def detect(
         beyond = stored.beyond(readings) if stored else []
         verdict = replace(
             verdict,
-            notes=(*notes, *beyond, *remarks.doubts(verdict, subject)),
+            notes=(*verdict.notes, *beyond, *remarks.doubts(verdict, subject)),
             limits=tuple(remarks.limits(verdict, subject, level, has_ripple=quick is not None)),
         )
     return verdict if quick is None else combined(verdict, quick)
@@ -152,7 +153,7 @@ def _by_another(
         assert verdict.signals is not None
         at_first = verdict.signals["amplitude"][verdict.signals["judged"].argmax()]
         verdict = replace(
-            verdict, standing=bool(at_first > ALREADY_THERE * (verdict.fault_current or 0.0))
+            verdict, standing=bool(at_first > ALREADY_THERE * verdict.alarms[0].fault_current)
         )
         notes += tuple(remarks.encoder_doubts(verdict, subject.recording, subject.motor))
         if "unbalance" not in detector.outputs:

@@ -33,7 +33,7 @@ def why_unjudged(recording: Recording, stage: Diagram, verdict: Verdict) -> str:
     speeds = np.abs(recording.speeds)
     if np.median(speeds) <= MIN_SPEED:
         return f"The speed is too low: judging needs more than {MIN_SPEED:.0f} electrical rad/s."
-    if np.median(np.hypot(*recording.voltages.T)) <= limits["min_voltage"]:
+    if np.mean(np.hypot(*recording.voltages.T)) <= limits["min_voltage"]:
         return f"The voltage is too low: judging needs more than {limits['min_voltage']:.2g} V."
     if np.median(speeds) * recording.period > 2 * math.pi * LONGEST_STEP:
         rows = 1 / LONGEST_STEP
@@ -60,7 +60,10 @@ def doubts(verdict: Verdict, subject: Subject) -> list[str]:
             "A reference, learned while it was healthy, would tell."
         )
     elif verdict.reference:
-        notes.append("This holds if the reference is of this very machine, with these sensors.")
+        notes.append(
+            "This holds if the reference is of this very machine, with these sensors, and has "
+            " seen how much it varies from day to day."
+        )
     elif (verdict.asymmetry or 0.0) > (verdict.threshold or 0.0):
         notes.append(
             f"The {'baseline' if verdict.baseline else 'start of the log'} itself reads "
@@ -107,7 +110,8 @@ def limits(
         hidden.append("What the log shows instead could mask a fault of its own size.")
     if standing_threshold and not (verdict.baseline or verdict.reference):
         hidden.append(
-            f"A fault that is older than the log shows only above {standing_threshold:.2g} A."
+            f"A fault that grows slowly or is older than the log shows only above "
+            f"{standing_threshold:.2g} A."
         )
     return hidden if has_ripple else [*hidden, ZERO_VECTOR]
 
@@ -125,9 +129,7 @@ def encoder_doubts(verdict: Verdict, recording: Recording, motor: Motor) -> list
         step = np.quantile(np.abs(np.diff(recording.angles[rows], 2)), 0.99)
         speed = np.median(np.abs(recording.speeds[rows]))
         ohms = math.hypot(motor.R_s, speed * min(motor.L_d, motor.L_q))
-        if (alarm.fault_current or 0.0) * ohms > step * np.median(
-            np.hypot(*recording.voltages[rows].T)
-        ):
+        if alarm.fault_current * ohms > step * np.median(np.hypot(*recording.voltages[rows].T)):
             return []
     return [
         f"The angle moves in steps of about {step:.2g} rad, which at some speeds look like a "

@@ -1,5 +1,6 @@
 """What `detect` returns, in words and as JSON."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -34,14 +35,14 @@ class AlarmInterval(NamedTuple):
         start: When it was raised, in s.
         end: When it ended, or the log did, in s.
         phase: "a", "b" or "c", or None if the log does not tell.
-        fault_current: The settled amplitude of (2η/3) i_f, in A, or None if only the switching
+        fault_current: The settled amplitude of (2η/3) i_f, in A, or NaN if only the switching
             ripple shows the short.
     """
 
     start: float
     end: float
     phase: str | None
-    fault_current: float | None
+    fault_current: float
 
 
 @public
@@ -112,11 +113,14 @@ class Verdict:
             "fault": self.fault,
             "onset": self.onset,
             "phase": self.phase,
-            "fault_current": self.fault_current,
+            "fault_current": _known(self.fault_current),
             "fault_current_range": self.fault_current_range and list(self.fault_current_range),
             "causes": [cause._asdict() for cause in self.causes],
             "standing": self.standing,
-            "alarms": [alarm._asdict() for alarm in self.alarms],
+            "alarms": [
+                alarm._asdict() | {"fault_current": _known(alarm.fault_current)}
+                for alarm in self.alarms
+            ],
             "unjudged": [_named(stretch) for stretch in self.unjudged],
             "baseline": _named(self.baseline) if self.baseline else None,
             "span": _named(self.span),
@@ -163,8 +167,14 @@ class Verdict:
         where = f" in phase {self.phase or ' or '.join(phases)}" if self.phase or phases else ""
         if self.phase and len(phases) > 1:
             where += f", or possibly {phases[1]},"
-        size = f", with a fault current of {self.fault_current:.3g} A" if self.fault_current else ""
-        return f"Fault{where} {since}{size}."
+        size = (
+            f", with a fault current of {self.fault_current:.3g} A"
+            if _known(self.fault_current)
+            else ""
+        )
+        has_rivals = bool(phases) and any(cause.kind != "short" for cause in self.causes)
+        rivals = " A short is the likeliest cause, not the only one." * has_rivals
+        return f"Fault{where} {since}{size}.{rivals}"
 
     def details(self) -> list[tuple[str, str]]:
         """Return the labelled lines that follow the headline."""
@@ -201,9 +211,13 @@ class Verdict:
         return "\n".join([self.headline, *details, *(f"Note: {note}" for note in self.notes)])
 
 
+def _known(size: float | None) -> float | None:
+    return None if size is None or math.isnan(size) else size
+
+
 def _described(alarm: AlarmInterval) -> str:
     known = [f"phase {alarm.phase}"] if alarm.phase else []
-    known += [] if alarm.fault_current is None else [f"{alarm.fault_current:.3g} A"]
+    known += [] if math.isnan(alarm.fault_current) else [f"{alarm.fault_current:.3g} A"]
     return _between(alarm[:2]) + (f" ({', '.join(known)})" if known else "")
 
 

@@ -50,9 +50,9 @@ def watched(
     is_abnormal = bool(standing) and standing[0].settled.start < FIRST_LOOK
     describe = Describer(subject, readings, stored, is_abnormal)
     new = joined([each for each in monitored if each.healthy] + changed)
-    described = {each: told for each in new if (told := describe(each)).size >= each.least}
+    described = {each: told for each in new if (told := describe(each)).size > each.least}
     if not any(each.is_fault for each in described.values()):
-        described |= {each: describe(each) for each in standing}
+        described |= {each: told for each in standing if (told := describe(each)).size}
     faults = {finding: each for finding, each in described.items() if each.is_fault}
     first = next(iter(faults or described), None)
 
@@ -76,6 +76,7 @@ def watched(
             for finding, each in faults.items()
         ),
         causes=described[first].causes if first else (),
+        notes=level.notes + (described[first].notes if first else ()),
         standing=first in standing,
         fault_current_range=faults[first].size_range if first in faults else None,
         threshold=float(np.median(signals["threshold"][counted & (signals["judged"] > 0)])),

@@ -113,9 +113,11 @@ def test_the_switching_ripple_is_used_unasked_even_at_standstill():
     run = switched(MOTOR, fault, t_end=0.02, omega=0, current=(8, 8))
     log = Recording(run.t[1] - run.t[0], run.i_dq, run.v_dq, run.omega, run.theta)
     verdict = detect(log, GIVEN)
-    assert (verdict.detector, verdict.causes) == ("ripple", (("short", "c"),))
+    assert (verdict.detector, verdict.causes[0]) == ("ripple", ("short", "c"))
     assert 0 < verdict.onset - 0.012 < 0.005
-    assert verdict.fault_current is verdict.threshold is None
+    assert np.isnan(verdict.fault_current)
+    assert verdict.to_dict()["fault_current"] is verdict.threshold is None
+    assert "nan" not in str(verdict)
     assert str(verdict).startswith("Fault in phase c")
     slow = detect(dictated_log(duration=0.05), MOTOR, detector="ripple")
     assert (slow.fault, "no switching ripple" in slow.notes[-1]) == (None, True)

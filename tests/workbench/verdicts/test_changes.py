@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from support.bench_logs import misjudged
+from support.bench_logs import MACHINES, bench_log, misjudged
 from support.dictated_logs import MOTOR, OMEGA, PERIOD, dictated_log, pulse, ramp
 
 from interturn import ParameterError, detect
+from interturn.blocks import Fault
 from interturn.verdicts.gaps import piece
 
 GIVEN = misjudged(MOTOR)
@@ -151,3 +152,19 @@ def test_with_no_motor_the_phase_is_named_only_where_it_needs_none():
     verdict = detect(log(short=begins(1), controlled=True))
     assert (verdict.fault, verdict.phase) == (True, None)
     assert verdict.fault_current_range[0] < 1 < verdict.fault_current_range[1]
+
+
+def test_a_fault_within_the_first_revolutions_is_not_extrapolated_into_a_larger_one():
+    motor, current, speed, short = MACHINES["surface"]
+    whole = bench_log(
+        motor, Fault(*short, "b", 0.335), current, speed, step_time=0.55, span=(0.3, 0.7)
+    )
+    verdict = detect(whole.recording, misjudged(motor))
+    assert verdict.phase == "b"
+    assert verdict.fault_current == pytest.approx(whole.amplitude, rel=0.25)
+
+
+def test_the_end_of_a_short_beside_a_standing_asymmetry_is_not_given_to_another_phase():
+    verdict = detect(log(short=pulse(0, 0.5, 0, 0.3), **UNEVEN), GIVEN)
+    assert (verdict.phase, verdict.causes[0]) == (None, ("short", "b"))
+    assert "end of a short in phase b" in str(verdict)

@@ -14,7 +14,7 @@ from interturn.blocks.detection.phasors import TINY
 from interturn.blocks.machine.motor import PHASES
 
 from .readings import Values
-from .signature import Signature
+from .signature import Signature, with_impedances
 
 SIGNATURES = np.exp(4j * math.pi / 3 * np.arange(3))
 FAULTS = ("short", "connection", "sensor")
@@ -30,6 +30,8 @@ COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
 COILS = (1, 2, 3, 4, 6, 8, 12, 16)
 # In rad. With only two sensors, phase c is computed from them, which turns their error.
 SENSOR_TURNS = {"a": (0, -math.pi / 6), "b": (0, math.pi / 6), "c": (0,)}
+# The odds that L is as small as it may be, as given, and as large as it may be.
+INDUCTANCE_ODDS = (0.15, 0.7, 0.15)
 # The share by which wrong parameters may bend N's course over the operating points.
 MISFIT = 0.1
 # The standard deviation of a failing sensor's gain error.
@@ -67,8 +69,13 @@ class _Fit(NamedTuple):
     total: float
 
 
-def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], str | None]:
-    """Return the causes, and the likeliest one's phase unless another is about as likely."""
+def explain(
+    signature: Signature, is_change: bool, wrong_by: float
+) -> tuple[tuple[Cause, ...], str | None]:
+    """Return the causes, and the likeliest one's phase unless another is about as likely.
+
+    `wrong_by` is the factor by which L may be wrong.
+    """
     if abs(signature.negative) < LEFT_OVER * abs(signature.other_angle):
         return (Cause("angle", None),), None
     has_rough_angle = signature.angle_ripple > abs(signature.negative)
@@ -78,7 +85,7 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     (along, across), link = signature.ripple, _link_ripple(signature)
     if along > max(3 * across, abs(signature.negative) / math.sqrt(2)) and link < POSSIBLE / 2:
         return (Cause("dc-ripple", None),), None
-    fits = list(_faults(signature, is_change))
+    fits = list(_faults(signature, is_change, wrong_by))
     least = min(fit.course for fit in fits)
     link += max(least, 0.0) + POSSIBLE / 2 + _step(signature, 0)
     fits.append(_Fit(Cause("dc-ripple", None), link, link + PRIOR["dc-ripple"]))
@@ -98,13 +105,33 @@ def explain(signature: Signature, is_change: bool) -> tuple[tuple[Cause, ...], s
     return causes, None if is_tied else best.phase
 
 
+def ended_short(signature: Signature, wrong_by: float) -> Cause | None:
+    """A short whose end explains a change clearly better than any fault's beginning, if any."""
+    if signature.positive is None:
+        return None
+    step, deviation = signature.positive
+    reverse = signature._replace(
+        track=signature.track._replace(negative=-signature.track.negative),
+        negative=-signature.negative,
+        mirror=-signature.mirror,
+        in_current=-signature.in_current,
+        positive=(-step, deviation),
+    )
+    begun, ended = (
+        min(_faults(each, True, wrong_by), key=lambda fit: fit.total)
+        for each in (signature, reverse)
+    )
+    is_better = ended.cause.kind == "short" and ended.total < begun.total - SECOND_PHASE
+    return ended.cause if is_better else None
+
+
 def _is_driven(signature: Signature) -> bool:
     """Whether N is no more than what wrong parameters leave of an unbalance in the voltage."""
     in_voltage = signature.negative - signature.in_current
     return abs(signature.negative) < LEFT_OVER * min(abs(signature.in_current), abs(in_voltage))
 
 
-def _faults(signature: Signature, is_change: bool) -> Iterator[_Fit]:
+def _faults(signature: Signature, is_change: bool, wrong_by: float) -> Iterator[_Fit]:
     track, size = signature.track, abs(signature.negative)
 
     def fit(cause: Cause, current: Values, axis: complex, spread: float, extra: float = 0) -> _Fit:
@@ -114,26 +141,29 @@ def _faults(signature: Signature, is_change: bool) -> Iterator[_Fit]:
         if cause.kind == "short" or signature.is_gradual:
             growing = _course(signature, shape * track.age, spread)
             course = min(course, growing + GROWTH * (cause.kind != "sensor"))
-        course += extra
         mirror = signature.saliency * signature.negative.conjugate() * (cause.kind != "connection")
         hints = _doubtful(signature.mirror - mirror, 0.25 * size + 3 * signature.noise)
         hints += _step(signature, np.exp(1j * np.angle(current.sum())))
-        return _Fit(cause, course, course + hints + PRIOR[cause.kind])
+        return _Fit(cause, course, course + hints + PRIOR[cause.kind] + extra)
 
+    others = with_impedances(signature, np.ones(1), wrong_by ** np.array([-1.0, 0.0, 1.0]))
+    turns = np.exp(1j * np.angle(signature.negative / others))
     gain_error = 1.5 * size / (np.abs(track.current).max() + TINY)
     sensor_cost = min(gain_error / GAIN_ERROR, 1e3) ** 2
     sensor_cost += 0 if is_change else UNEQUAL_FROM_NEW
     for phase, axis in zip(PHASES, SIGNATURES, strict=True):
-        # The lag is unknown, so its likelihoods are averaged.
-        coils, currents = zip(*_short_currents(signature, axis), strict=True)
-        _, *costs = zip(
-            *(fit(Cause("short", phase), each, axis, COIL_OFFSET) for each in currents), strict=True
-        )
-        yield _Fit(Cause("short", phase), *(_either(each, 1 / np.array(coils)) for each in costs))
+        # The lag and L are unknown, so their likelihoods are averaged.
+        shorts, weights = [], []
+        for coils, current in _short_currents(signature, axis):
+            for turn, weight in zip(turns, INDUCTANCE_ODDS, strict=True):
+                shorts.append(fit(Cause("short", phase), current, axis * turn, COIL_OFFSET))
+                weights.append(weight / coils)
+        cause, *costs = zip(*shorts, strict=True)
+        yield _Fit(cause[0], *(_either(each, weights) for each in costs))
         drop = -track.current / track.impedance.conj()
         yield fit(Cause("connection", phase), drop, axis, WRONG_IMPEDANCE)
-        for turn in SENSOR_TURNS[phase]:
-            for error in np.exp(1j * turn) * np.outer([1, -1], track.current):
+        for angle in SENSOR_TURNS[phase]:
+            for error in np.exp(1j * angle) * np.outer([1, -1], track.current):
                 yield fit(Cause("sensor", phase), error, axis, WRONG_IMPEDANCE, sensor_cost)
     if not is_change:  # several sensors may be off, which makes any angle
         yield fit(Cause("sensor", None), track.current, 1, math.inf, sensor_cost)
@@ -184,6 +214,6 @@ def _doubtful(error: complex, deviation: float) -> float:
     return 2 * math.log1p(abs(error / deviation) ** 2)
 
 
-def _either(costs: Sequence[float], weights: Values) -> float:
+def _either(costs: Sequence[float], weights: Sequence[float]) -> float:
     least = min(costs)
     return least - 2 * math.log(np.average(np.exp((least - np.array(costs)) / 2), weights=weights))

@@ -16,8 +16,8 @@ RISE, FALL = PARTS + HALF, 2 * PARTS
 VANISHED = 0.1
 # An alarm that settles below this share of its threshold was a passing disturbance.
 PASSING = 0.5
-# A later change has another cause if it has this share of an alarm's size, across its direction.
-ANOTHER = 0.5
+# A later change has another cause if it has this share of either's size across the alarm's.
+ANOTHER = 0.4
 
 
 class Finding(NamedTuple):
@@ -74,8 +74,8 @@ def _another(readings: Readings, episode: Episode) -> Episode | None:
     if not later or later[0].alarm.stop < len(episode.settled):
         return None
     # One that only grows or shrinks keeps its direction, or nearly so.
-    across = (later[0].change / episode.change).imag
-    return later[0] if abs(across) > ANOTHER else None
+    ratio = later[0].change / episode.change
+    return later[0] if abs(ratio.imag) > ANOTHER * max(abs(ratio), 1) else None
 
 
 def of_monitor(readings: Readings, alarms: list[range], baseline: range) -> list[Finding]:

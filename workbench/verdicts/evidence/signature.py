@@ -39,6 +39,7 @@ class Signature(NamedTuple):
         size: The amplitude of N.
         negative: N.
         normal: The healthy N, which was taken off it.
+        moved: How far N itself has moved since just before the alarm, if that was seen.
         other_angle: N against the angle that was not believed: the logged or the steady one.
         angle_ripple: The size of what the logged angle's whole ripple adds to N.
         mirror: N's mirror.
@@ -57,6 +58,7 @@ class Signature(NamedTuple):
     size: float
     negative: complex
     normal: complex
+    moved: float
     other_angle: complex
     angle_ripple: float
     mirror: complex
@@ -123,6 +125,7 @@ class Examination:
             size=float(abs(scale) * np.median(sizes)),
             negative=negative,
             normal=mean(readings.steadied) - steady,
+            moved=abs(gained(readings.steadied)) if self.before else np.inf,
             other_angle=other_angle,
             angle_ripple=abs(mean(readings.angle_share[0])),
             mirror=mirror,
@@ -194,12 +197,16 @@ def _slice(parts: range) -> slice:
     return slice(parts.start, parts.stop)
 
 
+def with_impedances(signature: Signature, ohms: Values, henries: Values) -> Values:
+    """N, if R_s and L were larger by each pair of some factors."""
+    z, in_current = signature.impedance, signature.in_current
+    others = np.add.outer(z.real * ohms, 1j * z.imag * henries).ravel()
+    return in_current + (signature.negative - in_current) * z / others
+
+
 def size_range(signature: Signature, wrong_by: Values) -> tuple[float, float]:
     """The least and the largest size, in A, if R_s and L may be wrong by these two factors."""
-    z, negative = signature.impedance, signature.negative
-    ohms, henries = (np.geomspace(1 / each, each, 9) for each in wrong_by)
-    others = np.add.outer(z.real * ohms, 1j * z.imag * henries)
-    sizes = np.abs(signature.in_current + (negative - signature.in_current) * z / others)
-    sizes *= signature.size / (abs(negative) + 1e-18)
+    others = with_impedances(signature, *(np.geomspace(1 / each, each, 9) for each in wrong_by))
+    sizes = np.abs(others) * signature.size / (abs(signature.negative) + 1e-18)
     spare = 2 * signature.noise + 0.1 * signature.size
     return max(float(sizes.min()) - spare, 0.0), float(sizes.max()) + spare
