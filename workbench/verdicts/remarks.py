@@ -62,7 +62,7 @@ def doubts(verdict: Verdict, subject: Subject) -> list[str]:
     elif verdict.reference:
         notes.append(
             "This holds if the reference is of this very machine, with these sensors, and has "
-            " seen how much it varies from day to day."
+            "seen how much it varies from day to day."
         )
     elif (verdict.asymmetry or 0.0) > (verdict.threshold or 0.0):
         notes.append(
