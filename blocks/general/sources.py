@@ -111,7 +111,8 @@ class Ramp(Source):
         return self.initial + self.slope * np.maximum(t - self.time, 0)
 
     def _look(self) -> Look:
-        return Look(curve=((-1, -0.8), (-0.4, -0.8), (1, 0.9)))
+        end = -0.8 if np.all(self.slope < 0) else 0.8
+        return Look(curve=((-1, -end), (-0.4, -end), (1, end)))
 
 
 class Sine(Source):
@@ -202,9 +203,9 @@ class Pulse(Source):
         return self.time, self.width, self.period or 0.0
 
     def _look(self) -> Look:
-        return Look(
-            curve=((-1, -0.8), (-0.4, -0.8), (-0.4, 0.8), (0.4, 0.8), (0.4, -0.8), (1, -0.8))
-        )
+        top = -0.8 if np.all(self.amplitude < 0) else 0.8
+        rise, fall = ((-0.4, -top), (-0.4, top)), ((0.4, top), (0.4, -top))
+        return Look(curve=((-1, -top), *rise, *fall, (1, -top)))
 
 
 class Noise(Labelled):
