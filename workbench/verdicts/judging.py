@@ -99,11 +99,12 @@ def detect(
     if verdict.fault is not None and verdict.signals is not None:
         readings, level = subject.readings(verdict.signals["judged"]), verdict.threshold
         verdict = watched(subject, readings, verdict, threshold, stored)
+        has_ripple = quick is not None and quick.fault is not None
         beyond = stored.beyond(readings) if stored else []
         verdict = replace(
             verdict,
             notes=(*verdict.notes, *beyond, *remarks.doubts(verdict, subject)),
-            limits=tuple(remarks.limits(verdict, subject, level, has_ripple=quick is not None)),
+            limits=tuple(remarks.limits(verdict, subject, level, has_ripple)),
         )
     return verdict if quick is None else combined(verdict, quick)
 

@@ -27,11 +27,10 @@ ONLY_NEW_SHORTS = (
 
 
 def by_ripple(subject: Subject, blank: Verdict) -> Verdict | None:
-    """Return the verdict of `ripple`, if it can judge any of the log."""
+    """Return the verdict of `ripple`, if the log holds the switching ripple."""
     if subject.basis != "rotor" or subject.is_guess or why_no_ripple(subject.recording):
         return None
-    verdict = ripple_alone(subject, "ripple", replace(blank, detector="ripple"), None)
-    return None if verdict.fault is None else verdict
+    return ripple_alone(subject, "ripple", replace(blank, detector="ripple"), None)
 
 
 def ripple_alone(
@@ -51,6 +50,8 @@ def ripple_alone(
 
 def combined(slow: Verdict, quick: Verdict) -> Verdict:
     """The ripple tells a short's onset and phase. All amperes are those of the fundamental."""
+    if quick.fault is None:
+        return replace(slow, notes=slow.notes + quick.notes[-1:] * (slow.fault is None))
     both = f"{slow.detector} and ripple"
     if not quick.fault and slow.fault is not None:
         has_doubt = slow.fault and not slow.standing and len(slow.causes) > 1

@@ -28,6 +28,8 @@ GROWTH = 4.0
 COIL_OFFSET, WRONG_IMPEDANCE = math.radians(30), math.radians(12)
 # The numbers of coils in series that a phase may have. More are rarer, and give more lag.
 COILS = (1, 2, 3, 4, 6, 8, 12, 16)
+# The sine of the lag of a short that its leakage alone limits.
+HARD_SHORT = math.sin(math.radians(75))
 # In rad. With only two sensors, phase c is computed from them, which turns their error.
 SENSOR_TURNS = {"a": (0, -math.pi / 6), "b": (0, math.pi / 6), "c": (0,)}
 # The odds that L is as small as it may be, as given, and as large as it may be.
@@ -141,9 +143,12 @@ def _faults(signature: Signature, is_change: bool, wrong_by: float) -> Iterator[
         if cause.kind == "short" or signature.is_gradual:
             growing = _course(signature, shape * track.age, spread)
             course = min(course, growing + GROWTH * (cause.kind != "sensor"))
-        mirror = signature.saliency * signature.negative.conjugate() * (cause.kind != "connection")
-        hints = _doubtful(signature.mirror - mirror, 0.25 * size + 3 * signature.noise)
-        hints += _step(signature, np.exp(1j * np.angle(current.sum())))
+        # A connection adds a voltage, and the others a current, which meets the rotor's saliency.
+        saliency, z = signature.saliency * (cause.kind != "connection"), signature.impedance
+        excess = signature.mirror - saliency * signature.negative.conjugate()
+        hints = _doubtful(excess, 0.25 * size + 3 * signature.noise)
+        along = np.exp(1j * np.angle(current.sum()))
+        hints += _step(signature, along + saliency / 3 * z / z.conjugate() / along)
         return _Fit(cause, course, course + hints + PRIOR[cause.kind] + extra)
 
     others = with_impedances(signature, np.ones(1), wrong_by ** np.array([-1.0, 0.0, 1.0]))
@@ -183,9 +188,12 @@ def _short_currents(signature: Signature, axis: complex) -> Iterator[tuple[int, 
     unbalanced = 1 + axis * signature.backward_voltage.conjugate() / signature.voltage
     admittance = abs(signature.negative / (signature.voltage * unbalanced))
     for coils in COILS:
-        if abs(sine := 1.5 * (coils - 1) * admittance * reactance) < 1:
-            loop = math.sqrt(1 - sine**2) - 1j * sine * track.impedance.imag / reactance
-            yield coils, track.voltage * unbalanced / loop
+        sine = 1.5 * (coils - 1) * admittance * reactance
+        lag = np.clip(sine, -HARD_SHORT, HARD_SHORT)
+        loop = math.sqrt(1 - lag**2) - 1j * lag * track.impedance.imag / reactance
+        yield coils, track.voltage * unbalanced / loop
+        if lag != sine:  # more coils could not pass so much
+            return
 
 
 def _course(signature: Signature, shape: Values, spread: float) -> float:
