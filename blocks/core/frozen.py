@@ -138,7 +138,11 @@ class Frozen:
         ports = {side: getattr(self, side, {}) for side in ("inputs", "outputs")}
         in_order = sorted(dataclasses.fields(self), key=lambda each: bool(each.kw_only))
         values = {each.name: getattr(self, each.name) for each in in_order}
-        return described(type(self), values, **ports)
+        return described(type(self).__name__, self._docstring(), values, **ports)
+
+    def _docstring(self) -> str:
+        # Not an inherited one, whose equation the class may have replaced.
+        return type(self).__doc__ or ""
 
 
 del Frozen.__dataclass_transform__  # type: ignore[attr-defined]  # it only fills help()

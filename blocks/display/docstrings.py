@@ -17,10 +17,11 @@ SUBSCRIPTED = r"""(?<![\w."'])([^\W\d_])_([^\W_]|dq|flux|loop|FCT)\b"""
 _INLINE = re.compile(rf"`([^`]+)`|\$(?!\s)([^$]+)(?<!\s)\$(?!\d)|{SUBSCRIPTED}")
 
 
-def described(kind: type, parameters: Mapping[str, Any], **ports: Mapping[str, Any]) -> Html:
-    """Return a class's text and equations, and tables of some parameters and ports."""
-    # Not an inherited docstring, whose equation the class may have replaced.
-    text = inspect.cleandoc(kind.__doc__ or "") + "\n"
+def described(
+    title: str, docstring: str, parameters: Mapping[str, Any], **ports: Mapping[str, Any]
+) -> Html:
+    """Return a docstring's text and equations, and tables of some parameters and ports."""
+    text = inspect.cleandoc(docstring) + "\n"
     sections = dict(_SECTION.findall(text))
     introduction = _SECTION.split(text)[0].partition(">>>")[0]
     summary, *paragraphs = re.split(r"\n\s*\n|(?=\$\$)", introduction, maxsplit=1)
@@ -29,7 +30,7 @@ def described(kind: type, parameters: Mapping[str, Any], **ports: Mapping[str, A
     for side, types in ports.items():
         named = {name: str(each) for name, each in types.items()}
         tables.append(_table(side[:-1].title(), "Type", named, sections.get(side.title(), "")))
-    return panel(kind.__name__, _inline(summary), *map(_prose, paragraphs), *tables)
+    return panel(title, _inline(summary), *map(_prose, paragraphs), *tables)
 
 
 def _prose(text: str) -> Html:

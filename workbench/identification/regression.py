@@ -77,6 +77,8 @@ def solve(
     if motor is not None and not motor.flux:  # without a magnet, d and −d are alike
         offsets = offsets[np.abs(offsets) <= np.pi / 2]
     problem = _Problem(windows, slips, prior, basis, offsets, MODEL_ERROR * volts)
+    # Dead time follows the DC link, so at low speed it may be far more than is usual.
+    basis[4, 4] = np.hypot(basis[4, 4], _best(problem)[0][4])
     misfit = _rms(_residual(problem, *_best(problem)))
     problem = problem._replace(noise=float(np.linalg.norm([problem.noise, misfit, unbalance])))
     values, offset = _best(problem)

@@ -14,7 +14,7 @@ from ...core.ports import ANY, Port, PortError, Ports, Shape, describe_shape
 from ...core.size import FORMULA, excess, or_raise_limits
 from .operations import FUNCTIONS, OPERATIONS, Misfit, alike
 from .syntax import Term, parse
-from .typesetting import look_of
+from .typesetting import as_latex, look_of
 
 _SCALARS = ("det", "trace", "sum", "mean", "norm")
 
@@ -80,6 +80,9 @@ class Expression(Labelled):
 
     def _look(self) -> Look:
         return look_of(self.formula)
+
+    def _docstring(self) -> str:
+        return super()._docstring().replace(r"f(t, \dots)", as_latex(self.formula))
 
 
 def _value(term: Term, values: Mapping[str, Signal]) -> Signal:

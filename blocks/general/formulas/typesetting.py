@@ -17,13 +17,14 @@ LINE_LENGTH, MOST_LINES = 36, 6
 MOST_LEVELS = 5
 
 CHOICE, OR, AND, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(8)
+BESIDE = r"\,"
 _BETWEEN = {
     **{"or": (r"\vee", OR), "and": (r"\wedge", AND), "+": ("+", SUM), "-": ("-", SUM)},
     **{sign: (sign, COMPARISON) for sign in "<>"},
     **{"<=": (r"\leq", COMPARISON), ">=": (r"\geq", COMPARISON)},
     **{"==": ("=", COMPARISON), "!=": (r"\neq", COMPARISON)},
     **{"*": (r"\cdot", PRODUCT), "/": ("/", PRODUCT), "cross": (r"\times", PRODUCT)},
-    **{"@": (r"\,", PRODUCT), "dot": (r"\,", PRODUCT)},
+    **{"@": (BESIDE, PRODUCT), "dot": (BESIDE, PRODUCT)},
 }
 _AROUND = {
     "abs": ("|", "|"),
@@ -36,14 +37,19 @@ _PRINTED = {"log": "ln", "trace": "tr", "sign": "sgn"}
 
 
 class Set(NamedTuple):
-    """Mathtext, and how tightly it binds."""
+    """Mathtext, how tightly it binds, and the sign of its outermost product."""
 
     tex: str
     binding: int = ATOM
+    product: str | None = None
 
     def within(self, binding: int) -> str:
         """Return it as an operand that must bind at least so tightly."""
         return self.tex if self.binding >= binding else _fenced(self.tex)
+
+    def before(self, sign: str) -> str:
+        """Return it as a left factor. Products of two kinds do not associate."""
+        return self.within(PRODUCT if self.product in (None, sign) else POWER)
 
     def after(self, binding: int) -> str:
         """Return it as a right operand, where a minus sign needs brackets too."""
@@ -55,13 +61,20 @@ def look_of(formula: str) -> Look:
     term = parse(formula)
     lines = _lines(term)
     fit = all(_length(line) <= 1.5 * LINE_LENGTH and _levels(line) <= MOST_LEVELS for line in lines)
+    symbols = {name: as_symbol(name) or name for name in term.names()}
+    fit &= len(set(symbols.values())) == len(symbols)  # x1 and x_1 would look alike
     if fit and len(lines) <= MOST_LINES and all(map(str.isascii, lines)):
         return written(*(f"${line}$" for line in lines))
     lines = textwrap.wrap(" ".join(formula.split()), LINE_LENGTH)
     if len(lines) > MOST_LINES:
-        names = ", ".join(dict.fromkeys(term.names()))
+        names = ", ".join(symbols)
         lines = [f"f({textwrap.shorten(names, LINE_LENGTH, placeholder=' …')})"]
     return Look(lines=tuple(lines), verbatim=True)
+
+
+def as_latex(formula: str) -> str:
+    """Return a formula for a page, where it has room on one line."""
+    return _set(parse(formula)).tex
 
 
 def _lines(term: Term) -> list[str]:
@@ -105,16 +118,20 @@ def _set(term: Term, inline: bool = False) -> Set:
         case "*", [a, b] if re.fullmatch(r"({-})?[\d.]+", a.tex) and not re.match(
             r"\d|\\df", b.tex
         ):
-            return Set(rf"{a.tex}\,{b.within(POWER)}", PRODUCT)
+            return Set(f"{a.tex}{BESIDE}{b.within(POWER)}", PRODUCT)
         case _, [a, b] if kind in _BETWEEN:
             sign, binding = _BETWEEN[kind]
+            if binding == PRODUCT:
+                family = r"\cdot" if kind == "/" else sign
+                return Set(f"{a.before(family)} {sign} {b.after(POWER)}", PRODUCT, family)
             left = a.within(binding + (binding == COMPARISON))
             return Set(f"{left} {sign} {b.after(binding + 1)}", binding)
         case "outer", [a, b]:
-            return Set(rf"{a.within(PRODUCT)}\,{_raised(b, _RAISED['transpose']).tex}", PRODUCT)
+            row = _raised(b, _RAISED["transpose"])
+            return Set(f"{a.before(BESIDE)}{BESIDE}{row.tex}", PRODUCT, BESIDE)
         case "solve", [a, b]:
-            return Set(rf"{_raised(a, '-1').tex}\,{b.within(POWER)}", PRODUCT)
-        case "**", [a, b] if not re.search("[_^]", b.tex):
+            return Set(f"{_raised(a, '-1').tex}{BESIDE}{b.within(POWER)}", PRODUCT, BESIDE)
+        case "**", [a, b] if not re.search("[_^]|^{-}1$", b.tex):  # −1 would read as an inverse
             return _raised(a, b.tex)
         case "**", _:
             kind = "pow"
@@ -123,7 +140,7 @@ def _set(term: Term, inline: bool = False) -> Set:
         case _, [a] if kind in _AROUND:
             return Set(_fenced(a.tex, *_AROUND[kind]))
         case "negative", [a]:
-            return Set(f"{{-}}{a.after(PRODUCT)}", PRODUCT)
+            return Set(f"{{-}}{a.after(PRODUCT)}", PRODUCT, a.product)
         case "sqrt", [a]:
             return Set(rf"\sqrt{{{a.tex}}}", POWER)
         case "where", [condition, a, b]:

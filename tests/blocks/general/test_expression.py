@@ -248,6 +248,11 @@ def test_any_text_is_refused_or_runs_in_the_shape_that_it_announces():
     [
         ("det(M) * sin(t)", r"\mathrm{det}(M)\cdot\mathrm{sin}(t)"),
         ("-2 * theta_hat / (1 + x**2)", r"\dfrac{{-}2\,\hat{\theta}}{1+x^{2}}"),
+        ("(A * B) @ x", r"(A\cdotB)\,x"),
+        ("dot(a, b) * c", r"(a\,b)\cdotc"),
+        ("cross(a, b) * c", r"(a\timesb)\cdotc"),
+        ("2 * A @ B @ x", r"2\,A\,B\,x"),
+        ("A**-1", r"\mathrm{pow}(A,\,{-}1)"),
         ("a - (b - c) * (d + e)", r"a-(b-c)\cdot(d+e)"),
         ("(a**b)**c - (-a)**2", r"(a^{b})^{c}-({-}a)^{2}"),
         ("outer(p + q, p) @ inv(A.T)", r"(p+q)\,p^{\mathrm{T}}\,(A^{\mathrm{T}})^{-1}"),
@@ -258,6 +263,10 @@ def test_it_is_drawn_as_mathematics(formula, shown):
     (line,) = lines_of(Expression(formula)._look())
     assert line.math
     assert line.string.replace(" ", "") == f"${shown}$"
+
+
+def test_names_that_would_share_a_symbol_are_shown_as_typed():
+    assert Expression("x1 - x_1")._look().lines == ("x1 - x_1",)
 
 
 def test_every_look_can_be_set_by_matplotlib_and_by_tex():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.exact_logs import ROUND, SALIENT, exact_log, phases
 
-from interturn import fit_motor, recording_from
-from interturn.blocks import Motor
+from interturn import Imperfections, Scenario, fit_motor, preset, realistic_drive, recording_from
+from interturn.blocks import Motor, Step, Table
 
 PERIOD = 1e-4
 # L_q / L_d, the flux over L_d at the rated current, and i_d / |i_q|.
@@ -53,6 +53,22 @@ def test_the_truth_is_within_three_uncertainties(kind):
             for name, value in fit.estimates.items():
                 assert abs(value - truth[name]) < 3 * fit.uncertainties[name], (seed, name)
     assert stated
+
+
+def test_much_dead_time_at_low_speed_is_not_taken_for_resistance():
+    motor, rating = preset("traction")
+    plant = realistic_drive(
+        motor,
+        speed=Table([0.4, 0.7], [240, 960]),
+        load=Step(0.2, 8.4, 58.8),
+        rating=rating,
+        imperfections=Imperfections(dead_time=3e-6),
+    )
+    fit = fit_motor(Scenario("run-up", plant, duration=0.9).run().recording, motor)
+    assert {"L_q", "flux"} <= set(fit.estimates)
+    for name, value in fit.estimates.items():
+        truth = motor.parameters.get(name, 0.0)
+        assert abs(value - truth) < 3 * fit.uncertainties[name], name
 
 
 def test_a_reluctance_machine_keeps_its_axes():

@@ -34,6 +34,10 @@ def test_a_block_shows_its_equation_its_values_and_its_ports():
     assert Page(MOTOR).tables[0][1][:2] == ["R_s", "1.5"]
 
 
+def test_an_expression_shows_its_own_formula():
+    assert "y=sin(θ)" in "".join(Page(blocks.Expression("sin(theta)")).text.split())
+
+
 def test_ports_that_depend_on_the_parameters_are_the_blocks_own():
     inputs = Page(Sum("+-+")).tables[1][1:]
     assert [row[0] for row in inputs] == ["in1", "in2", "in3"]
@@ -42,7 +46,7 @@ def test_ports_that_depend_on_the_parameters_are_the_blocks_own():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_equation_is_set(kind):
-    page = Page(described(kind, {}))
+    page = Page(described(kind.__name__, kind.__doc__ or "", {}))
     assert page.attributes.count(("display", "block")) == kind.__doc__.count("$$") // 2
     assert not re.search(r"[\\$`]|&#", page.text)
 
