@@ -70,10 +70,20 @@ def turning_ratio(log: Stretch, signal: str) -> float | None:
         piece = log.rows(first, first + rows - 1)
         x = getattr(piece, signal) * np.exp(1j * piece.theta)
         step = np.vdot(x[:-1], x[1:])
-        if abs(step) > 0.8 * np.vdot(x, x).real and abs(np.angle(step)) * rows > 2 * np.pi:
+        if abs(step) > 0.8 * np.vdot(x, x).real and _turns_by(x, float(np.angle(step))):
             vector.append(np.angle(step))
             angle.append((piece.theta[-1] - piece.theta[0]) / (rows - 1))
     if not vector:
         return None
     slope = float(np.dot(vector, angle) / np.dot(vector, vector))
     return 1 / slope if abs(slope) > 1e-3 else np.inf
+
+
+def _turns_by(vector: Values, step: float) -> bool:
+    """Whether it makes whole revolutions at this step. Pulses jump about, and make none."""
+    if abs(step) * len(vector) <= 2 * np.pi:
+        return False
+    rows = round(2 * np.pi / abs(step))
+    still = vector * np.exp(-1j * step * np.arange(len(vector)))
+    means = still[: len(still) // rows * rows].reshape(-1, rows).mean(axis=1)
+    return bool(np.mean(np.abs(means) ** 2) > 0.5 * np.mean(np.abs(vector) ** 2))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.bench_logs import MACHINES, bench_log, misjudged
 from support.exact_logs import NAMES, ROUND, exact_log
+from support.switched_circuit import switched
 
 from interturn import ParameterError, recording_from
 from interturn.blocks import Fault
@@ -136,3 +137,14 @@ def test_a_standing_offset_in_the_voltages_is_not_a_wrong_angle():
     assert not any("for each revolution of the angle" in each.message for each in found)
     [wrong] = findings(log.signals, ROUND, theta=log.theta / 1.6)
     assert "--scale theta=1.6" in wrong.message
+
+
+def test_pulses_are_not_taken_for_fast_rotation():
+    def current(t):
+        return 0.0, 3.0 if t < 0.002 else 10.0
+
+    log = switched(
+        ROUND, t_end=0.008, omega=-400.0, current=current, period=62.5e-6, rate=1e6, start=1.3e-5
+    )
+    recording = recording_from(log.t, i_abc=log.i_abc, v_abc=log.v_abc, theta=log.theta)
+    assert not any(finding.severe for finding in check_log(recording, ROUND))
