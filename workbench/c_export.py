@@ -14,6 +14,8 @@ from interturn.blocks.core.signatures import public
 from interturn.blocks.machine.ports import MEASURED
 from interturn.diagrams import Diagram, detector
 from interturn.diagrams.core.output_files import replacing
+from interturn.diagrams.detectors.monitor import reads_ripple
+from interturn.diagrams.detectors.ripple import LONGEST_PERIOD
 from interturn.solvers import SimulationWarning
 from interturn.solvers.c_source import generate
 from interturn.solvers.c_source.boundary import Boundary
@@ -111,6 +113,9 @@ def export_c(
         remedy = f"Give a C identifier that C itself does not use, such as '{prefix(name)}'."
         raise refusal("export_c", "name", name, remedy)
     diagram = _as_diagram(diagram, motor)
+    if period >= LONGEST_PERIOD and reads_ripple(diagram):
+        remedy = "The ripple detector needs ten or more samples a switching period, such as 5e-6."
+        raise refusal("export_c", "period", period, remedy)
     # Among other names, "theta" or "omega" need not be a drive's, but "i_dq" still has two axes.
     by_name = {port: Port(kind.shape) for port, kind in MEASURED.items() if kind.shape}
     if diagram.inputs.keys() <= MEASURED.keys():

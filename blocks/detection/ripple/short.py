@@ -201,7 +201,8 @@ class StandingShort(Block):
 
     Args:
         gains: The most asymmetry of unequal gains. Two sensors that err by ±2 % give 0.023.
-        lags: The same for unequal lags, in units of 10 µs. Two that are 2.5 µs apart give 0.14.
+        lags: The same for unequal lags, in units of 10 µs. Three channels that are sampled in
+            turn within 5 µs give 0.14, and two sensors that are 5 µs apart give 0.29.
 
     Inputs:
         asymmetry: That of `HealthyFit`.
@@ -213,7 +214,7 @@ class StandingShort(Block):
     """
 
     gains: Positive = 0.04
-    lags: Positive = 0.15
+    lags: Positive = 0.7
 
     inputs = {"asymmetry": ASYMMETRY, "power": POWER, "omega": SPEED}
     outputs = {"finding": FINDING}
@@ -222,6 +223,8 @@ class StandingShort(Block):
 
     # The rotor must have turned by this angle, in rad, within about this time, in s.
     TURN, WITHIN = 4.0, 0.05
+    # A late channel also reads the ripple smaller in step, by up to this share of its lag.
+    GAIN_OF_LAG = 0.5
 
     def initial_state(self) -> States:
         return {"turned": 0.0}
@@ -231,7 +234,9 @@ class StandingShort(Block):
 
     def finding(self, asymmetry: Signal, power: Signal, turned: Signal) -> Signal:
         phasors, variances = asymmetry[:, :2], asymmetry[:, 2]
-        limits = np.array([self.gains, self.lags]) + 2 * np.sqrt(variances)
+        limits = np.hstack(
+            [self.gains + self.GAIN_OF_LAG * np.linalg.norm(phasors[1]), self.lags]
+        ) + 2 * np.sqrt(variances)
         sizes = np.maximum(SIGNATURES @ phasors.T, 0.0)
         levels = np.linalg.norm(sizes / limits, axis=1)
         flags = largest(levels)

@@ -101,6 +101,18 @@ def test_a_sensor_whose_gain_rises_by_5_percent_is_no_short():
     assert not result["alarm"].any()
 
 
+def test_a_channel_that_is_sampled_a_row_late_is_no_short():
+    healthy = log()
+    axis = np.c_[np.cos(healthy.angles), -np.sin(healthy.angles)]
+    added = 2 / 3 * np.diff(np.sum(axis * healthy.currents, axis=1), prepend=np.nan)
+    skewed = healthy.with_parameters(
+        currents=healthy.currents - np.nan_to_num(added)[:, None] * axis
+    )
+    result = replay(monitor("ripple", PAPER), skewed)
+    assert result["judged"][-1]
+    assert not result["alarm"].any()
+
+
 @pytest.mark.parametrize("fault", [one_percent(PAPER, "c", time=0.0), Fault(0.4, 5, "b")])
 def test_a_short_that_is_older_than_the_log_is_found_once_the_rotor_has_turned(fault):
     assert_found(watched(fault=fault), fault.phase, 0.018, onset=0.0)
@@ -151,6 +163,11 @@ def test_the_monitors_options():
 def test_it_saves_and_loads(tmp_path):
     monitor("ripple", PAPER).save(tmp_path / "ripple.toml")
     assert Diagram.load(tmp_path / "ripple.toml") == monitor("ripple", PAPER)
+
+
+def test_it_is_not_exported_for_a_controllers_period():
+    with pytest.raises(ParameterError, match="ten or more samples"):
+        export_c(monitor("ripple", PAPER), 1e-4)
 
 
 @needs_compiler
