@@ -68,6 +68,8 @@ def watched(
     known = (stored or pattern_of(readings, baseline)).expected(regressors)
     healthy = baseline or (first.healthy if first else range(len(known)))
     normal = known if stored else pattern_of(readings, healthy).expected(regressors[healthy])
+    lasting = [each.settled.start for each in faults if each.rows.stop == len(signals.t)]
+    latest = max([len(known) - LATEST, 0, *lasting])
     return replace(
         level,
         fault=bool(faults),
@@ -80,7 +82,7 @@ def watched(
         standing=first in standing,
         fault_current_range=faults[first].size_range if first in faults else None,
         threshold=float(np.median(signals["threshold"][counted & (signals["judged"] > 0)])),
-        reading=float(abs((readings.steadied - known)[-LATEST:].mean())),
+        reading=float(abs((readings.steadied - known)[latest:].mean())),
         asymmetry=float(np.median(np.abs(normal))) if len(normal) else None,
         signals=with_signals(signals, alarm=alarm, phase=phase),
     )

@@ -123,3 +123,15 @@ def test_the_switching_ripple_is_used_unasked_even_at_standstill():
     assert (slow.fault, "no switching ripple" in slow.notes[-1]) == (None, True)
     with pytest.raises(ParameterError, match="Leave out the baseline"):
         detect(log, MOTOR, detector="ripple", baseline=(0, 0.01))
+
+
+@pytest.mark.parametrize("gain_error", [-1.0, -0.1])
+def test_a_failing_sensor_in_a_clean_log_is_not_the_end_of_a_short(gain_error):
+    verdict = detect(flawed("sensor", 0, gain_error), GIVEN)
+    assert ("sensor", "a") in verdict.causes
+    assert "end of a short" not in str(verdict)
+
+
+def test_the_reading_is_that_of_a_fault_which_has_just_begun():
+    verdict = detect(dictated_log(short=ONSET, duration=0.23), MOTOR)
+    assert verdict.reading == pytest.approx(1, rel=0.05)

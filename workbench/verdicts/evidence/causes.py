@@ -5,7 +5,7 @@ adds F to the balanced part. A cost is −2 ln of a likelihood, or the square of
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ HARD_SHORT = math.sin(math.radians(75))
 # In rad. With only two sensors, phase c is computed from them, which turns their error.
 SENSOR_TURNS = {"a": (0, -math.pi / 6), "b": (0, math.pi / 6), "c": (0,)}
 # The odds that L is as small as it may be, as given, and as large as it may be.
-INDUCTANCE_ODDS = (0.15, 0.7, 0.15)
+INDUCTANCE_ODDS = np.array([0.15, 0.7, 0.15])
 # The share by which wrong parameters may bend N's course over the operating points.
 MISFIT = 0.1
 # The standard deviation of a failing sensor's gain error.
@@ -43,6 +43,8 @@ POSSIBLE, SECOND_PHASE, TIE = 10.0, 3.0, 0.25
 # An alarm is put down to the angle if less than this share is left with the right angle, and to
 # the supply if it is less than this share of an unbalance that the voltage drives.
 LEFT_OVER = 0.4
+# A machine's own asymmetry seldom cancels a short to less than this share.
+HOLDS_A_SHORT = 0.1
 
 
 class Cause(NamedTuple):
@@ -64,11 +66,15 @@ class Cause(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """The cost of N's own course, and that with the weaker evidence, which only ranks."""
+    """The cost of N's own course, and that with the weaker evidence, which only ranks.
+
+    `spared` is how much less the second would be, if L were as wrong as suits this cause best.
+    """
 
     cause: Cause
     course: float
     total: float
+    spared: float = 0.0
 
 
 def explain(
@@ -100,7 +106,7 @@ def explain(
     for kind in (*PRIOR, "angle"):
         own = [fit for fit in fits if fit.cause.kind == kind and fit.course < least + POSSIBLE]
         for fit in own:
-            if fit.total < own[0].total + SECOND_PHASE:
+            if fit.total - fit.spared < own[0].total + SECOND_PHASE:
                 kept.setdefault(fit.cause, fit.total)
     best, *others = causes = tuple(sorted(kept, key=kept.__getitem__))
     is_tied = any(each.kind == best.kind and kept[each] < kept[best] + TIE for each in others)
@@ -109,7 +115,9 @@ def explain(
 
 def ended_short(signature: Signature, wrong_by: float) -> Cause | None:
     """A short whose end explains a change clearly better than any fault's beginning, if any."""
-    if signature.positive is None:
+    # A short ends at once, and the log must have begun with something that could hold one.
+    began_clean = abs(signature.normal) < HOLDS_A_SHORT * abs(signature.negative)
+    if signature.positive is None or signature.is_gradual or began_clean:
         return None
     step, deviation = signature.positive
     reverse = signature._replace(
@@ -158,13 +166,17 @@ def _faults(signature: Signature, is_change: bool, wrong_by: float) -> Iterator[
     sensor_cost += 0 if is_change else UNEQUAL_FROM_NEW
     for phase, axis in zip(PHASES, SIGNATURES, strict=True):
         # The lag and L are unknown, so their likelihoods are averaged.
-        shorts, weights = [], []
-        for coils, current in _short_currents(signature, axis):
-            for turn, weight in zip(turns, INDUCTANCE_ODDS, strict=True):
-                shorts.append(fit(Cause("short", phase), current, axis * turn, COIL_OFFSET))
-                weights.append(weight / coils)
-        cause, *costs = zip(*shorts, strict=True)
-        yield _Fit(cause[0], *(_either(each, weights) for each in costs))
+        coils, currents = zip(*_short_currents(signature, axis), strict=True)
+        cause = Cause("short", phase)
+        costs = np.array(
+            [
+                [fit(cause, each, axis * turn, COIL_OFFSET)[1:3] for turn in turns]
+                for each in currents
+            ]
+        )
+        by_inductance = _either(costs, 1 / np.array(coils))
+        course, total = _either(by_inductance, INDUCTANCE_ODDS)
+        yield _Fit(cause, course, total, total - by_inductance[:, 1].min())
         drop = -track.current / track.impedance.conj()
         yield fit(Cause("connection", phase), drop, axis, WRONG_IMPEDANCE)
         for angle in SENSOR_TURNS[phase]:
@@ -222,6 +234,7 @@ def _doubtful(error: complex, deviation: float) -> float:
     return 2 * math.log1p(abs(error / deviation) ** 2)
 
 
-def _either(costs: Sequence[float], weights: Sequence[float]) -> float:
-    least = min(costs)
-    return least - 2 * math.log(np.average(np.exp((least - np.array(costs)) / 2), weights=weights))
+def _either(costs: Values, odds: Values) -> Values:
+    """The cost of any one of the cases along the first axis."""
+    least = costs.min(axis=0)
+    return least - 2 * np.log(np.average(np.exp((least - costs) / 2), axis=0, weights=odds))

@@ -29,6 +29,10 @@ DEVIATIONS = 3.5
 LEEWAY = 0.1
 # An asymmetry above this share of the current is remarked on.
 SUSPECT = 0.05
+ONE_SERIES = (
+    "Note: It allows only for as much variation as these logs have. If they are from one day or "
+    "one series of runs, later healthy logs may read as faulty."
+)
 BASES = {"rotor": "the rotor's angle", "voltages": "no angle", "currents": "currents alone"}
 COMMENTS = {
     "basis": "what the logs' angle followed: rotor, voltages or currents",
@@ -188,7 +192,7 @@ class Reference(Frozen):
         )
         is_large = self.asymmetry > SUSPECT * np.abs(self.active_current).max()
         doubt = "Note: That is more than a sound machine usually has. Were these logs healthy?"
-        return "\n".join([headline, *ranges, *[doubt] * bool(is_large)])
+        return "\n".join([headline, *ranges, ONE_SERIES, *[doubt] * bool(is_large)])
 
 
 @public
