@@ -10,7 +10,7 @@ from interturn import compare, detector, preset
 from interturn.blocks import Filter, Gain, Sum
 
 
-def ripple(motor):
+def high_pass(motor):
     # The ripple is a vector of half the fault's amplitude, and √2 gives it the fault's RMS value.
     return detector("open-loop", motor).add(
         {"slow": Filter(400.0), "fast": Sum("+-"), "scale": Gain(math.sqrt(2), unit="A")},
@@ -23,12 +23,12 @@ def ripple(motor):
 
 
 result = compare(
-    {"open-loop": "open-loop", "ripple": ripple, "conductance": "conductance"},
+    {"open-loop": "open-loop", "high-pass": high_pass, "conductance": "conductance"},
     "traction",
     groups=["ideal", "realistic"],
     runs=2,
 )
 print(result)
-result.save("out/ripple.html")
+result.save("out/high_pass.html")
 motor, _ = preset("traction")
-ripple(motor).draw("out/ripple.svg", against=detector("open-loop", motor))
+high_pass(motor).draw("out/high_pass.svg", against=detector("open-loop", motor))

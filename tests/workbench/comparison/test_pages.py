@@ -26,5 +26,5 @@ def test_a_pages_code_runs(page, printed, tmp_path, monkeypatch, capsys):
 def test_the_examples_detector_sizes_a_fault_despite_wrong_parameters(monkeypatch):
     monkeypatch.setattr(Comparison, "save", lambda *_: None)  # the report has its own test
     result = runpy.run_path(str(ROOT / "examples" / "compare_detectors.py"))["result"]
-    errors = [result.row(name, "realistic").amplitude_error for name in ("ripple", "open-loop")]
+    errors = [result.row(name, "realistic").amplitude_error for name in ("high-pass", "open-loop")]
     assert errors[0] < 0.1 < errors[1]
