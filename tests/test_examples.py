@@ -117,7 +117,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
         ("README.md", "1.38 A"),
         ("docs/first-detector.md", "1.38 A\nAlarm at 0.11 s in phase b"),
         ("docs/method/decision.md", " c\n"),
-        ("docs/detecting.md", "True 0.31"),
+        ("docs/detecting.md", "True 0.307"),
         ("docs/logs.md", "True"),
         ("docs/guide.md", "Did you mean 'plant'"),
         ("docs/accuracy.md", "0.500 {'ticks': 20"),

@@ -48,8 +48,12 @@ def detect(
         ),
     ] = None,
     detector: Annotated[
-        str, typer.Option(metavar="NAME|FILE", help="A detector's name, or a diagram file.")
-    ] = "conductance",
+        str,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="A detector's name, or a diagram file. auto is conductance and ripple.",
+        ),
+    ] = "auto",
     baseline: Annotated[
         str | None,
         typer.Option(
@@ -105,7 +109,8 @@ def detect(
     healthy = verdicts.load_reference(reference) if reference else None
     pole_pairs = pole_pairs or pole_pairs_of(machine, healthy)
     stretch = None if baseline is None else parse_stretch("--baseline", baseline)
-    chosen = detector if detector in BUILDERS else open_diagram(detector, motor, plugin).diagram
+    is_named = detector in ("auto", *BUILDERS)
+    chosen = detector if is_named else open_diagram(detector, motor, plugin).diagram
     options: dict[str, Any] = {"reference": healthy, "detector": chosen, "baseline": stretch}
     options |= {"threshold": threshold, "check": check}
     logs = log_files(files)

@@ -25,7 +25,7 @@ from .switching import by_ripple, combined, ripple_alone
 from .verdict import Interval, Verdict
 from .watching import watched
 
-DEFAULT_DETECTOR = "conductance"
+DEFAULT_DETECTOR, CONDUCTANCE = "auto", "conductance"
 # A fault that read this share of its size when judging began was there from the start.
 ALREADY_THERE = 0.5
 
@@ -47,7 +47,8 @@ def detect(
         recording: The log, as `read_log` or `recording_from` gives it.
         motor: The motor, whose parameters may be rough. A reference brings its own. With neither,
             the phase and the size may be unknown.
-        detector: A detector's name, or a diagram with a detector's ports.
+        detector: A detector's name, or a diagram with a detector's ports. "auto" is
+            "conductance", joined by "ripple" if the log holds the switching ripple.
         baseline: The start and the end of a healthy stretch, in seconds of the log's own time.
             Its asymmetry is taken as normal, and the rest of the log is judged against it.
             By default the log's own past serves.
@@ -68,7 +69,9 @@ def detect(
     if motor is not None:
         checked("detect", "motor", motor, instance(Motor))
     healthy = None if baseline is None else within(recording, baseline)
-    is_default = isinstance(detector, str) and detector == DEFAULT_DETECTOR
+    is_free = isinstance(detector, str) and detector == DEFAULT_DETECTOR
+    detector = CONDUCTANCE if is_free else detector
+    is_default = isinstance(detector, str) and detector == CONDUCTANCE
     stored = None if reference is None else as_reference("detect", reference)
     if stored and (healthy or not is_default):
         raise ParameterError(
@@ -95,7 +98,7 @@ def detect(
         return _by_another(subject, watching, blank, healthy, threshold)
     verdict = _monitored(subject, watching, blank, healthy, threshold)
     # A baseline or a threshold says what counts as a fault, in terms that the ripple has not.
-    quick = None if healthy or threshold is not None else by_ripple(subject, blank)
+    quick = by_ripple(subject, blank) if is_free and not healthy and threshold is None else None
     if verdict.fault is not None and verdict.signals is not None:
         readings, level = subject.readings(verdict.signals["judged"]), verdict.threshold
         verdict = watched(subject, readings, verdict, threshold, stored)
@@ -120,7 +123,7 @@ def _monitored(
     recording, motor = subject.recording, subject.motor
     stage = monitor(detector, motor, threshold=threshold)
     if baseline:
-        is_default = blank.detector == DEFAULT_DETECTOR
+        is_default = blank.detector == CONDUCTANCE
         variants = conductance_variants(motor) if is_default else {blank.detector: detector}
         measured, (start, end) = longest_piece(recording, baseline)
         name, stage, asymmetry = train(variants, measured, motor, (start, end), threshold)

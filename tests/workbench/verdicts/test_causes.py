@@ -119,6 +119,7 @@ def test_the_switching_ripple_is_used_unasked_even_at_standstill():
     assert verdict.to_dict()["fault_current"] is verdict.threshold is None
     assert "nan" not in str(verdict)
     assert str(verdict).startswith("Fault in phase c")
+    assert detect(log, GIVEN, detector="conductance").fault is None
     slow = detect(dictated_log(duration=0.05), MOTOR, detector="ripple")
     assert (slow.fault, "no switching ripple" in slow.notes[-1]) == (None, True)
     with pytest.raises(ParameterError, match="Leave out the baseline"):
