@@ -213,7 +213,9 @@ def _in_seconds(watched: Block, alarm: HeldAlarm, threshold: float | None) -> Di
             "other_phase": "unknown",
             "threshold": level,
         },
-    ).styled(hide=["unknown"], labels={"detector.judged ->": "valid"})
+    ).styled(
+        hide=["unknown"], labels={"detector.judged ->": "valid", "fault_current": "fault current"}
+    )
 
 
 def _of_parts_present(

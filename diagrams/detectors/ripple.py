@@ -123,7 +123,8 @@ def ripple(motor: Motor) -> Diagram:
     kept = ["-> fast.residual", "-> slow.residual", "-> regressor.flux"]
     return in_notation(
         diagram,
-        labels=labels | {"band.dead_time": "", "clearest.judged": ""},
+        labels=labels
+        | {"band.dead_time": "", "clearest.judged": "", "fault_current": "fault ripple"},
         tags=dict.fromkeys(tagged, True) | dict.fromkeys(kept, False),
     )
 
