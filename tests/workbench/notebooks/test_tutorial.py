@@ -79,7 +79,7 @@ def test_the_tutorial_in_a_kernel(shown):
     assert [page.text.split()[0] for page in pages] == titles
     assert all(page.tables for page in pages)
     assert "28 runs: 28 ok" in pages[3].text
-    assert "Fault in phase c from t = 0.31" in pages[5].text
+    assert "Fault in phase c from t = 0.307" in pages[5].text
 
     (bar,) = of_type(shown[ASKED_FOR], "text/html")
     assert "progress" in Page(bar).tags
