@@ -3,12 +3,14 @@ import os
 
 import pytest
 
-from interturn import simulate
-
 os.environ.setdefault("MPLBACKEND", "agg")
+# The matrices are small, and beside other workers the threads of BLAS only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(params=["native", "python", "interpreter"])
 def run(request):
     """`simulate` on each engine in turn."""
+    from interturn import simulate
+
     return functools.partial(simulate, engine=request.param)

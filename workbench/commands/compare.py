@@ -19,7 +19,7 @@ def compare(
         typer.Argument(
             metavar="[DETECTOR]...",
             help="Built-in names or diagram files. 'all' is every built-in one. By default, every "
-            "method, and the paper's observers with both indicators.",
+            "method, and gpebo+sequence.",
         ),
     ] = None,
     motor: Annotated[

@@ -17,9 +17,8 @@ from .scenario import label
 Entrant = str | Block | Callable[[Motor], Block]
 Detectors = Iterable[str] | Mapping[str, Entrant]
 
-# Every method, and the paper's working observers with the other indicator too.
-BOTH = ("open-loop", "gpebo", "adaptive-open-loop", "adaptive-gpebo")
-DEFAULT = [each for name in METHODS for each in [name, *[f"{name}+sequence"] * (name in BOTH)]]
+# The sequence indicator scores alike behind every observer, so one stands for all.
+DEFAULT = [each for name in METHODS for each in [name, *["gpebo+sequence"] * (name == "gpebo")]]
 
 INSIDE = "compared"
 # The outputs that the decision stage reads, where a detector has them.

@@ -52,8 +52,8 @@ def compare(
 
     Args:
         detectors: Built-in names, or a dict that gives each of your names a diagram, a function of
-            the motor or a built-in name. By default every built-in method takes part, and the
-            paper's observers do so with both indicators.
+            the motor or a built-in name. By default every built-in method takes part, and
+            "gpebo" does so with both indicators.
         motor: The nominal motor that the detectors get, or a preset: "paper" or "traction".
         scenarios: The runs to score. By default they are the standard `groups`.
         calibration: Healthy runs that set the thresholds for your own `scenarios`. A group without
