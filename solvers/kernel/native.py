@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import platform
+import threading
 import weakref
 from collections.abc import Sequence
 from ctypes import c_int32, c_int64, c_void_p
@@ -15,10 +16,12 @@ from ..results.buffer import ResultBuffer
 from ..stepping.ledger import Ledger
 from .base import Kernel
 from .llvm_tick import module_text
-from .plan import PLANNING, Binding
+from .plan import Binding
 from .program import Code, Program
 
 KEPT_KERNELS = 64
+# Threads compile a program once. Others may meanwhile trace, or run what is compiled.
+_COMPILING = threading.Lock()
 
 _CALLBACK = ctypes.CFUNCTYPE(c_int32, c_int32)
 _RUN = ctypes.CFUNCTYPE(
@@ -108,8 +111,8 @@ def _addresses(arrays: Sequence[Any], offset: int = 0) -> Any:
 
 
 def _function(program: Program, lanes: int) -> Any:
-    with PLANNING:
-        if lanes not in program.compiled:
+    if lanes not in program.compiled:
+        with _COMPILING:
             # Decaying states end as subnormal numbers, which are slow on x86. Python code that
             # the kernel calls must keep the usual arithmetic, though.
             program.compiled[lanes] = compiled(program.code, _ON_X86 and not program.spans, lanes)

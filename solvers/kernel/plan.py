@@ -94,7 +94,7 @@ class Plan:
 
 
 _kept: OrderedDict[Plan, tuple[int, Hashable]] = OrderedDict()
-# Held while a plan is looked for or made, so that threads of a sweep compile it once.
+# Held while a plan is looked for or made, so that threads of a sweep trace it once.
 PLANNING = threading.RLock()
 
 

@@ -204,17 +204,20 @@ class _Bench:
             )
             for each in scenarios
         ]
+        # A group's first run is the one that compiles, and the others' runs can go on beside it.
+        firsts = {each.group: place for place, each in reversed(list(enumerate(scenarios)))}
+        order = sorted(range(len(tasks)), key=lambda place: place not in firsts.values())
         work, tried = Work(try_detectors, partial(rehearse, tasks[0])), {}
         # Threads share the compiled kernels, which run outside the interpreter's lock.
         for place, outcome in share_out(
             work,
-            tasks,
+            [tasks[place] for place in order],
             list(work.rehearse()),
             self._jobs,
             prefer_threads=True,
             words=lambda left: (f"{len(left)} scenarios", "the comparison"),
         ):
-            tried[place] = outcome
+            tried[order[place]] = outcome
             self._done += 1
             self._show(self._done)
         return [tried[place] for place in range(len(tasks))]
