@@ -1,11 +1,19 @@
 import functools
 import os
+import sys
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "agg")
 # The matrices are small, and beside other workers the threads of BLAS only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(params=["native", "python", "interpreter"])

@@ -14,12 +14,6 @@ from interturn.blocks import Constant, Gain
 from interturn.sweeps.outcomes import Outcome
 
 
-@pytest.fixture(autouse=True)
-def closed_figures():
-    yield
-    pyplot.close("all")
-
-
 def study(cases, measure=lambda *values: sum(values)):
     """A run fails where `measure` gives None."""
     if isinstance(cases, dict):
