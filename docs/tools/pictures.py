@@ -46,7 +46,7 @@ def estimates(result: it.Result, *detectors: str) -> Figure:
 
 def first_steps() -> None:
     run_page("guide.md", 1)["loop"].draw(IMAGES / "first_loop.svg")
-    run_page("guide.md", 5)
+    run_page("guide.md", 6)
     keep(Path("out/loop.png"), "first_result.png")
 
     page = run_page("first-detector.md", 2)
