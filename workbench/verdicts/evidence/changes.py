@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interturn.blocks.detection.phasors import TINY
+from interturn.blocks.detection.threshold import AutoThreshold
 
 from .pattern import DRIFT, Pattern, learn, revolutions_of, terms_of, usual_size
 from .readings import HALF, PARTS, Readings, Values, delayed, mean_of_last, spread_of_last
@@ -24,8 +25,6 @@ LAG = 2 * PARTS
 CHANCE = 1e-4
 # In parts: the memory of the noise's level.
 NOISE_MEMORY = 64 * PARTS
-# The geometric mean of the size of a Gaussian phasor, over its RMS: e^(−γ/2).
-NOISE_READING = 0.75
 # The factors on the two bounds of a transient's leakage.
 MIRROR_MARGIN, MOTION_MARGIN = 1.25, 2.0
 # An alarm ends below this share of the threshold of a window that read this many times it.
@@ -168,7 +167,8 @@ def _level(sizes: Values, valid: Values) -> tuple[Values, Values]:
         NOISE_MEMORY * mean_of_last(np.r_[0.0, valid * each], NOISE_MEMORY)[1:]
         for each in (1.0, np.log(sizes + TINY))
     )
-    return (count > 0) * np.exp(total / np.maximum(count, 1)) / NOISE_READING, count
+    level = np.exp(total / np.maximum(count, 1)) / AutoThreshold.NOISE_READING
+    return (count > 0) * level, count
 
 
 def _noise_margins(readings: Readings) -> list[Values]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interturn.blocks.detection.phasors import TINY
+from interturn.blocks.detection.threshold import AutoThreshold
 
 from .readings import HALF, PARTS, Readings, Values, mean_of_last, spread_of_last
 
@@ -22,7 +23,7 @@ LARGEST = np.array([0.3, 0.3, 1.0, 0.3])
 # Terms may cancel at one operating point, so each may be this many times their sum.
 CANCELLING = 2.0
 # The share of the usual asymmetry that drifts with temperature, so that it cannot be learned.
-DRIFT = 0.2
+DRIFT = AutoThreshold.DRIFT
 # The share of the machine's own asymmetry that the four terms may miss.
 MISFIT = 0.05
 
